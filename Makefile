@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PACKAGES := analysis cluster pipeline sims
+
+.PHONY: demo test lint types bench clean
+
+demo: $(VENV)/.demo
+	$(BIN)/macrorep run examples/production-line/study.toml --out build/demo.zarr
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n 2 -q
+
+lint: $(VENV)/.dev types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
+
+# mypy needs the packages to sit under a folder called macrorep.
+types: $(VENV)/.dev
+	@mkdir -p build/types/macrorep
+	@for name in $(PACKAGES); do ln -sfn ../../../$$name build/types/macrorep/$$name; done
+	cd build/types && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --strict -p macrorep
+
+clean:
+	rm -rf build $(VENV) *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.demo: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[simpy]"
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	@touch $@ $(VENV)/.demo

@@ -1,0 +1,1 @@
+"""Studies, the Dask graph that runs them, and the store."""

@@ -1,0 +1,1 @@
+"""What is simulated: model protocols, random streams and built-in models."""

@@ -1,0 +1,1 @@
+"""What drives a simulation: field data, families, priors and posteriors."""

@@ -1,0 +1,180 @@
+"""The keys that say where an input's data are and how to read them."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
+
+Scalar = bool | int | float | str
+Filter = str | dict[str, Scalar | tuple[Scalar, ...]]
+Unit = Literal["milliseconds", "seconds", "minutes", "hours", "days", "weeks"]
+
+_UNIT_SPELLINGS = {"ms": "milliseconds", "s": "seconds", "sec": "seconds", "min": "minutes"}
+_UNIT_SPELLINGS |= {"h": "hours", "hr": "hours", "d": "days"}
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+#: Pairs of keys that describe different kinds of data.
+_CONFLICTS = [
+    ("column", "start"),
+    ("censored", "upper"),
+    ("start", "upper"),
+    *(("timestamps", key) for key in ("start", "censored", "upper", "covariate", "labels")),
+    *(("labels", key) for key in ("start", "censored", "upper", "covariate", "unit")),
+]
+#: A key, and the key without which it would have no effect.
+_NEEDS = [
+    ("start", "end"),
+    ("end", "start"),
+    ("day", "timestamps"),
+    ("open_hours", "timestamps"),
+    ("open_days", "open_hours"),
+]
+
+
+def _key(description: str, **limits: Any) -> Any:
+    return Field(default=None, description=description, **limits)
+
+
+class DataSource(BaseModel):
+    """The reading keys of a study's `[inputs.NAME]` table. Whatever is not set is detected."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    data: Any = _key("A file's path, or the values as a list, array, Series or DataFrame.")
+    column: str | int | None = _key("The column of values, by name or by position from 1.")
+    sheet: str | int | None = _key("The workbook's sheet, by name or by position from 1.")
+    header: bool | int | None = _key("The row that holds the column names, or false for none.")
+    footer: int | None = _key("How many rows at the end are not data.", ge=0)
+    delimiter: str | None = _key('The character between columns, or "tab" or "space".')
+    encoding: str | None = _key('The encoding of a text file, such as "cp1251".')
+    decimal: Literal[".", ","] | None = _key("The decimal mark.")
+    thousands: Literal[",", ".", " ", "'"] | None = _key("The mark between groups of digits.")
+    dayfirst: bool | None = _key("Whether 01/02/2024 is 1 February (true) or 2 January (false).")
+    missing: tuple[str | int | float, ...] = Field(
+        default=(), description='More texts or numbers that mean "no value", such as -999.'
+    )
+    where: Filter | None = _key("The rows to keep, such as \"Group == 'ILEC' and Time > 0\".")
+    unit: Unit | None = _key("The unit in which durations and gaps between arrivals are given.")
+    duration_format: Literal["h:mm", "m:ss"] | None = _key("What a duration such as 1:30 means.")
+    start: str | int | None = _key("The column of start times, when values are end minus start.")
+    end: str | int | None = _key("The column of end times, when values are end minus start.")
+    timestamps: bool | str = Field(
+        default=False,
+        description="True, or a column's name, to turn arrival times into the gaps between them.",
+    )
+    day: str | int | None = _key("The column that gives each arrival's date or day.")
+    open_hours: str | tuple[float, float] | None = _key(
+        'When arrivals can come each day, such as "07:30-21:00", or "00:00-24:00" for always.'
+    )
+    open_days: tuple[str, ...] | None = _key('The weekdays that are open, such as "Mon-Fri".')
+    censored: Filter | None = _key('The rows that are right-censored, such as "status == 0".')
+    upper: str | int | None = _key("The column of upper bounds, for interval-censored values.")
+    covariate: str | int | None = _key("The column that holds x, when the input is a fitted line.")
+    labels: bool = Field(default=False, description="True to read the values as category labels.")
+
+    @field_validator("data")
+    @classmethod
+    def _check_data(cls, data: Any) -> Any:
+        if isinstance(data, os.PathLike):
+            return os.fspath(data)
+        if data is None or isinstance(data, str | list | tuple | Mapping):
+            return data
+        if isinstance(data, range):
+            return list(data)
+        if hasattr(data, "__array__") and np.ndim(data) > 0:
+            return data
+        raise ValueError(f"{data!r} is neither a file's path nor a list of values")
+
+    @field_serializer("data", when_used="json")
+    def _data_as_json(self, data: Any) -> Any:
+        if data is None or isinstance(data, str):
+            return data
+        if isinstance(data, Mapping) or hasattr(data, "columns"):
+            return {str(name): _plain(values) for name, values in data.items()}
+        return _plain(data)
+
+    @field_validator("missing", "open_days", mode="before")
+    @classmethod
+    def _allow_one(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, str | int | float) else value
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _spell_unit(cls, unit: Any) -> Any:
+        if not isinstance(unit, str):
+            return unit
+        word = unit.strip().lower()
+        return _UNIT_SPELLINGS.get(word, word if word.endswith("s") else word + "s")
+
+    @field_validator("delimiter")
+    @classmethod
+    def _check_delimiter(cls, delimiter: str | None) -> str | None:
+        if delimiter is None:
+            return None
+        character = _DELIMITER_NAMES.get(delimiter.lower(), delimiter)
+        if len(character) != 1 or character in '"\r\n':
+            raise ValueError(f'{delimiter!r} cannot divide columns: give one character, or "tab"')
+        return character
+
+    @field_validator("header")
+    @classmethod
+    def _check_header(cls, header: bool | int | None) -> bool | int | None:
+        if header is not None and not isinstance(header, bool) and header < 1:
+            raise ValueError(f"rows count from 1, not {header}; header = false means no header")
+        return header
+
+    @model_validator(mode="after")
+    def _check_reading_keys(self) -> Self:
+        given = self.reading_keys()
+        for first, second in _CONFLICTS:
+            if first in given and second in given:
+                raise ValueError(f"{first} and {second} cannot be used together: remove one")
+        for key, needed in _NEEDS:
+            if key in given and needed not in given:
+                raise ValueError(f"{key} has no effect without {needed}: add it, or remove {key}")
+        if isinstance(self.timestamps, str) and self.column is not None:
+            raise ValueError("timestamps and column both name a column: set timestamps = true")
+        if self.decimal is not None and self.decimal == self.thousands:
+            raise ValueError(f'decimal and thousands are both "{self.decimal}": change one')
+        if given and "data" not in given:
+            raise ValueError(f"{given[0]} has no effect without data: add it, or remove {given[0]}")
+        return self
+
+    def reading_keys(self) -> list[str]:
+        """The reading keys that are set to something other than their default."""
+        return [
+            key
+            for key, field in DataSource.model_fields.items()
+            if (value := getattr(self, key)) is not None
+            and (field.default is None or value != field.default)
+        ]
+
+
+def _plain(value: Any) -> Any:
+    """Nested lists of what strict JSON can hold, with null for a missing value."""
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        import pandas as pd
+
+        value = pd.Series([value]).iloc[0]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not np.isfinite(value):
+        return None if np.isnan(value) else str(value)
+    if value is None or isinstance(value, Scalar):
+        return value
+    if value is np.ma.masked or str(type(value).__name__) in ("NAType", "NaTType"):
+        return None
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if hasattr(value, "__iter__"):
+        return [_plain(item) for item in value]
+    return str(value)

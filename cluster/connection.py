@@ -1,0 +1,67 @@
+"""One way to a Dask client, wherever the workers are."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .errors import ClusterError
+from .jobqueue import jobqueue_client
+from .local import local_client
+from .remote import remote_client
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+@contextmanager
+def connect(
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cluster_file: Path | None = None,
+    client: "Client | None" = None,
+) -> Iterator["Client"]:
+    """Yield a client, then stop whatever was started for it and nothing else.
+
+    Give at most one option: a number of local `workers` (by default, one for each usable core),
+    the address or scheduler file of a running `scheduler`, a `cluster_file` that describes jobs
+    for a batch queue, or your own `client`. A new client never becomes Dask's default one.
+    """
+    options = {"workers": workers, "scheduler": scheduler, "cluster": cluster_file, "client": client}
+    given = [name for name, value in options.items() if value is not None]
+    if len(given) > 1:
+        raise ClusterError(f"{' and '.join(given)} each say where to run. Give only one of them.")
+
+    opening: AbstractContextManager[Client]
+    if client is not None:
+        opening = nullcontext(_usable(client))
+    elif scheduler is not None:
+        opening = remote_client(str(scheduler))
+    elif cluster_file is not None:
+        opening = jobqueue_client(Path(cluster_file))
+    else:
+        opening = local_client(workers)
+    with opening as opened:
+        yield opened
+
+
+def capacity(client: "Client") -> int:
+    """How many tasks the cluster can run at once, as of now."""
+    # scheduler_info() lists only the first few workers.
+    return int(sum(client.nthreads().values()))
+
+
+def _usable(client: "Client") -> "Client":
+    from distributed import Client
+
+    if not isinstance(client, Client):
+        raise ClusterError(
+            f"client is a {type(client).__name__}, not a distributed.Client. "
+            "Wrap a cluster as Client(cluster), or give an address as scheduler."
+        )
+    if client.asynchronous:
+        raise ClusterError("The client is asynchronous. Make one with asynchronous=False.")
+    if client.status in ("closing", "closed"):
+        raise ClusterError("The client is closed. Make a new one, and keep it open for the run.")
+    return client

@@ -1,0 +1,116 @@
+"""A client for a scheduler that is already running."""
+
+import json
+import socket
+import ssl
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+
+from .errors import ClusterError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+CONNECT_SECONDS = 10
+TLS_ADVICE = (
+    "Set distributed.comm.tls.ca-file, .client.cert and .client.key in Dask's configuration."
+)
+
+
+@contextmanager
+def remote_client(scheduler: str) -> Iterator["Client"]:
+    """`scheduler` is an address, or the file that `dask scheduler --scheduler-file` wrote."""
+    address = _address(scheduler)
+    _knock(address)
+
+    from distributed import Client
+
+    try:
+        client = Client(address, set_as_default=False, timeout=CONNECT_SECONDS)
+    except (OSError, RuntimeError, ValueError, TypeError) as error:
+        raise ClusterError(
+            f"Something listens at {address}, but it did not answer as a Dask scheduler "
+            f"({error.__cause__ or error}). Check the port, and whether the address should start "
+            "with tcp:// or tls://."
+        ) from None
+    with closing(client):
+        yield client
+
+
+def _address(scheduler: str) -> str:
+    """The address with its protocol."""
+    import dask
+
+    if "://" not in scheduler and (Path(scheduler).exists() or ":" not in scheduler):
+        return _read_address(Path(scheduler))
+    if "://" in scheduler:
+        return scheduler
+    encrypted = dask.config.get("distributed.comm.require-encryption", None)
+    return f"{'tls' if encrypted else 'tcp'}://{scheduler}"
+
+
+def _read_address(path: Path) -> str:
+    # Given a file that is missing, Dask would wait for ever.
+    try:
+        return str(json.loads(path.read_bytes())["address"])
+    except FileNotFoundError:
+        problem = "is neither a file nor an address"
+    except OSError as error:
+        problem = f"cannot be read ({error.strerror})"
+    except (ValueError, KeyError, TypeError):
+        problem = "holds no scheduler's address"
+    raise ClusterError(
+        f'The scheduler "{path}" {problem}. Give an address such as tcp://HOST:8786, or the file '
+        "written by `dask scheduler --scheduler-file`."
+    )
+
+
+def _knock(address: str) -> None:
+    """Fail at once, with the cause, where Dask would retry until its time ran out."""
+    try:
+        parts = urlsplit(address)
+        if parts.scheme not in ("tcp", "tls"):
+            return
+        host, port = parts.hostname, parts.port
+    except ValueError:
+        host = port = None
+    if not host or not port:
+        raise ClusterError(f'"{address}" is not an address. Write it as tcp://HOST:PORT.')
+
+    context = _tls_context(address) if parts.scheme == "tls" else None
+    try:
+        with socket.create_connection((host, port), timeout=CONNECT_SECONDS) as connection:
+            if context:
+                _shake_hands(context, connection, address)
+    except OSError as error:
+        raise ClusterError(
+            f"No scheduler answers at {address} ({error.strerror or error}). "
+            "Check the address, and that `dask scheduler` is running there."
+        ) from None
+
+
+def _tls_context(address: str) -> ssl.SSLContext:
+    from distributed import Security
+
+    try:
+        context = Security().get_connection_args("client")["ssl_context"]
+    except OSError as error:
+        raise ClusterError(
+            f"The TLS files for {address} cannot be used ({error}). {TLS_ADVICE}"
+        ) from None
+    if not isinstance(context, ssl.SSLContext):
+        raise ClusterError(f"{address} needs TLS, and Dask has no certificates. {TLS_ADVICE}")
+    return context
+
+
+def _shake_hands(context: ssl.SSLContext, connection: socket.socket, address: str) -> None:
+    try:
+        context.wrap_socket(connection).close()
+    except OSError as error:
+        raise ClusterError(
+            f"TLS with {address} failed ({error}). If that scheduler has no TLS, write tcp://. "
+            f"Otherwise the certificates do not match its own. {TLS_ADVICE}"
+        ) from None

@@ -1,0 +1,37 @@
+"""The built-in models. Each is a batch model in a module of the same name."""
+
+from collections.abc import Callable, Iterator, Mapping
+from importlib import import_module
+from typing import Any
+
+from ..errors import InputError, suggest
+
+BUILT_IN_NAMES = ("queue", "mm1")
+
+
+def built_in(name: str) -> Callable[..., Any]:
+    """The built-in model of this name. Its module is imported only now."""
+    if name not in BUILT_IN_NAMES:
+        raise InputError(f'There is no built-in model "{name}". {suggest(name, BUILT_IN_NAMES)}')
+    identifier = name.replace("-", "_")
+    model: Callable[..., Any] = getattr(import_module(f".{identifier}", __name__), identifier)
+    return model
+
+
+class _BuiltIn(Mapping[str, Callable[..., Any]]):
+    def __getitem__(self, name: str) -> Callable[..., Any]:
+        if name not in self:
+            raise KeyError(name)
+        return built_in(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in BUILT_IN_NAMES
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(BUILT_IN_NAMES)
+
+    def __len__(self) -> int:
+        return len(BUILT_IN_NAMES)
+
+
+BUILT_IN: Mapping[str, Callable[..., Any]] = _BuiltIn()

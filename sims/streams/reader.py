@@ -1,0 +1,174 @@
+"""One input's streams in a group of runs. Both model protocols read their samples here."""
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..coordinates import address
+from ..errors import InputError
+from ..inputs.family import Code, Draws, Family, Floats, Ints, Recipe, Table
+from ..runs import Runs
+from .philox import Words, name_streams
+from .tables import build_guides, look_up
+from .variates import MOST_TRIES, SCRATCH, fill_from_recipe
+
+#: Most runs that are prepared together, and so the most that a batch model gets in one call.
+MOST_RUNS = 1024
+#: Most table entries that one input holds at a time, unless a single draw has more.
+MOST_ENTRIES = 1 << 16
+
+_UNIFORM_RECIPE = np.array([Code.UNIFORM]), np.array([[[0.0, 1.0, 0.0, 0.0]]]), -np.inf, np.inf
+
+
+def groups(runs: Runs) -> Iterator[slice]:
+    """Consecutive runs whose tables fit in memory together."""
+    sizes = [family.table_size for draws in runs.inputs.values() for family in draws.families]
+    largest = max(sizes, default=0)
+    start = 0
+    while start < len(runs):
+        stop = min(start + MOST_RUNS, len(runs))
+        if largest:
+            most_draws = max(1, MOST_ENTRIES // largest)
+            changes = np.flatnonzero(np.diff(runs.row[start:stop]))
+            if len(changes) >= most_draws:
+                stop = start + int(changes[most_draws - 1]) + 1
+        yield slice(start, stop)
+        start = stop
+
+
+@lru_cache(maxsize=256)
+def _root(key: int, purpose: str, name: str) -> Words:
+    high, low = divmod(address(key, purpose, name), 1 << 64)
+    return np.array([low, high], dtype=np.uint64)
+
+
+def stream_words(runs: Runs, purpose: str, name: str) -> Words:
+    """128 bits for each run, which depend on its coordinates and on these two words."""
+    words = np.empty((len(runs), 2), dtype=np.uint64)
+    draw, replication = (np.array(part, dtype=np.int64) for part in (runs.draw, runs.replication))
+    name_streams(_root(runs.key, purpose, name), draw, replication, words)
+    return words
+
+
+def run_generator(words: Words) -> np.random.Generator:
+    return np.random.Generator(np.random.PCG64DXSM(int(words[0]) | int(words[1]) << 64))
+
+
+def as_samples(family: Family, raw: Floats) -> NDArray[Any]:
+    """What a model receives: labels, whole numbers or floats."""
+    if family.labels is not None:
+        kind = None if has_numbers(family) else object
+        return np.array(family.labels, dtype=kind)[raw.astype(np.intp)]
+    return raw.astype(np.int64) if family.discrete else raw
+
+
+def has_numbers(family: Family) -> bool:
+    return family.labels is None or all(isinstance(label, Real) for label in family.labels)
+
+
+class _Part:
+    """The draws of one family, made ready for sampling."""
+
+    def __init__(self, family: Family, theta: Floats, slot: Ints) -> None:
+        self.family, self.theta = family, theta
+        #: For each run, its row of `theta`; −1 if its draw is of another family.
+        self.slot = slot
+        self.table: tuple[Any, ...] | None = None
+        sampler = family.sampler(theta)
+        self.inverts = sampler is None
+        if isinstance(sampler, Recipe):
+            self.recipe: tuple[Any, ...] = (slot, *_pack(sampler, len(theta)))
+        else:
+            self.recipe = (np.minimum(slot, 0), *_UNIFORM_RECIPE)
+        if isinstance(sampler, Table):
+            self.table = _guide(sampler)
+
+
+def _pack(recipe: Recipe, draws: int) -> tuple[Ints, Floats, float, float]:
+    terms = np.zeros((draws, len(recipe.codes), 4))
+    terms[..., :2] = recipe.parameters
+    terms[..., 2] = recipe.shift
+    if len(recipe.codes) > 1:
+        terms[:, 1:, 3] = np.cumsum(recipe.weights[:, :-1], axis=1)
+    return np.array(recipe.codes, dtype=np.int64), terms, float(recipe.low), float(recipe.high)
+
+
+def _guide(table: Table) -> tuple[Any, ...]:
+    weights = np.require(table.weights, np.float64, ["C", "W"])
+    cumulative = np.empty_like(weights)
+    guides = np.zeros((len(weights), weights.shape[1] + 2), dtype=np.uint32)
+    build_guides(weights, cumulative, guides)
+    return np.require(table.values, np.float64, ["C", "W"]), cumulative, guides
+
+
+class Reader:
+    """Remembers how far each run has read. Nothing is prepared until it is needed."""
+
+    def __init__(self, runs: Runs, name: str, draws: Draws | None = None) -> None:
+        """Read the input `name`; or, under that name, a stream of the single row of `draws`."""
+        self.runs, self.name = runs, name
+        if draws is None:
+            rows, self.draw_of_run = np.unique(runs.row, return_inverse=True)
+            self.draws = runs.inputs[name].take(rows)
+        else:
+            self.draws, self.draw_of_run = draws, np.zeros(len(runs), dtype=np.int64)
+        self._position = np.zeros(len(runs), dtype=np.int64)
+        # For time-varying families: the total of the plain samples, and the last arrival's time.
+        self._total, self._clock = np.zeros((2, len(runs)))
+
+    @cached_property
+    def means(self) -> Floats:
+        return self.draws.means()
+
+    @cached_property
+    def sds(self) -> Floats:
+        return self.draws.sds()
+
+    @cached_property
+    def _prepared(self) -> tuple[list[_Part], Words, Floats]:
+        parts = []
+        for family, rows, theta in self.draws.by_family():
+            slot = np.full(len(self.draws), -1)
+            slot[rows] = np.arange(len(rows))
+            parts.append(_Part(family, theta, slot[self.draw_of_run]))
+        return parts, stream_words(self.runs, "input", self.name), np.empty(SCRATCH)
+
+    def read(self, runs: Ints, out: Floats) -> Floats:
+        """Fill each row of `out` with the next samples of one of `runs`; labels as positions."""
+        parts, streams, scratch = self._prepared
+        for part in parts:
+            slot, *recipe = part.recipe
+            if not fill_from_recipe(out, runs, streams, self._position, slot, scratch, *recipe):
+                raise InputError(
+                    f'Input "{self.name}": {MOST_TRIES:,} samples of {part.family.name} in a row '
+                    f"fell outside [{recipe[2]:g}, {recipe[3]:g}]. Widen the bounds."
+                )
+            if part.table is not None:
+                look_up(out, runs, part.slot, *part.table)
+            if part.inverts or part.family.time_varying:
+                self._finish(part, runs, out)
+        return out
+
+    def rewind(self, runs: Ints) -> None:
+        self._position[runs] = self._total[runs] = self._clock[runs] = 0
+
+    def _finish(self, part: _Part, runs: Ints, out: Floats) -> None:
+        """The steps that the family itself takes, in NumPy."""
+        rows = np.flatnonzero(part.slot[runs] >= 0)
+        if not len(rows) or not out.shape[1]:
+            return
+        own = runs[rows]
+        samples, theta = out[rows], part.theta[part.slot[own]][:, None, :]
+        if part.inverts:
+            samples = np.array(part.family.from_uniform(samples, theta), dtype=np.float64)
+        if part.family.time_varying:
+            samples[:, 0] += self._total[own]
+            totals = np.cumsum(samples, axis=1)
+            times = part.family.warp(totals, theta)
+            samples = np.diff(times, axis=1, prepend=self._clock[own, None])
+            self._total[own], self._clock[own] = totals[:, -1], times[:, -1]
+        out[rows] = samples

@@ -1,0 +1,40 @@
+"""Distributions without parameters, for a batch model's own streams."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..inputs.family import Code, Family, Floats, Recipe
+
+
+@dataclass
+class Standard(Family):
+    name: str
+    code: Code
+    parameters: tuple[float, float]
+    moments: tuple[float, float]
+    parameter_names: tuple[str, ...] = ()
+
+    def mean(self, theta: Floats) -> Floats:
+        return np.full(theta.shape[:-1], self.moments[0])
+
+    def sd(self, theta: Floats) -> Floats:
+        return np.full(theta.shape[:-1], self.moments[1])
+
+    def from_uniform(self, u: Floats, theta: Floats) -> Floats:
+        if self.code is Code.NORMAL:
+            from scipy.special import ndtri
+
+            return np.asarray(ndtri(u))
+        return u if self.code is Code.UNIFORM else -np.log1p(-u)
+
+    def sampler(self, theta: Floats) -> Recipe:
+        ones = np.ones((len(theta), 1))
+        return Recipe(np.array([self.code]), ones, ones[..., None] * self.parameters, 0 * ones)
+
+
+STANDARD = {
+    "uniform": Standard("uniform", Code.UNIFORM, (0.0, 1.0), (0.5, 12**-0.5)),
+    "exponential": Standard("exponential", Code.EXPONENTIAL, (1.0, 0.0), (1.0, 1.0)),
+    "normal": Standard("normal", Code.NORMAL, (0.0, 1.0), (0.0, 1.0)),
+}

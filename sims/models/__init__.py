@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import InputError, suggest
 
-BUILT_IN_NAMES = ("queue", "mm1")
+BUILT_IN_NAMES = ("queue", "network", "mm1")
 
 
 def built_in(name: str) -> Callable[..., Any]:

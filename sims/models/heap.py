@@ -1,0 +1,43 @@
+"""A binary heap of (time, event) for compiled models, held in two arrays that the caller owns.
+
+The entry after the last holds infinity, so `times[0]` is the next time even when it is empty.
+"""
+
+import math
+
+import numpy as np
+
+from ..compiled import inlined
+from ..inputs.family import Floats, Ints
+
+_ONE = np.uint64(1)
+
+
+@inlined
+def push(times: Floats, events: Ints, size: int, time: float, event: int) -> int:
+    """Add an event, and return the new size."""
+    at = np.uint64(size)
+    times[at + _ONE] = math.inf
+    while at and times[(at - _ONE) >> _ONE] > time:
+        parent = (at - _ONE) >> _ONE
+        times[at], events[at] = times[parent], events[parent]
+        at = parent
+    times[at], events[at] = time, event
+    return size + 1
+
+
+@inlined
+def pop(times: Floats, events: Ints, size: int) -> int:
+    """Remove the first event, and return the new size."""
+    last = np.uint64(size - 1)
+    time, event = times[last], events[last]
+    at, child = np.uint64(0), _ONE
+    while child < last:
+        child += np.uint64(times[child + _ONE] < times[child])
+        if times[child] >= time:
+            break
+        times[at], events[at] = times[child], events[child]
+        at, child = child, child + child + _ONE
+    times[at], events[at] = time, event
+    times[last] = math.inf
+    return size - 1

@@ -1,7 +1,15 @@
 """Field data from files, arrays and data frames."""
 
+from .frames import column_numbers, numeric_columns, read_table
 from .read import read_observations
 from .source import DataSource
 from .text import read_text
 
-__all__ = ["DataSource", "read_observations", "read_text"]
+__all__ = [
+    "DataSource",
+    "column_numbers",
+    "numeric_columns",
+    "read_observations",
+    "read_table",
+    "read_text",
+]

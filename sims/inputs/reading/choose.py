@@ -1,0 +1,118 @@
+"""Which column holds the data, when the study does not say."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from ...errors import InputError
+from . import cells as cell
+from .cells import Kind
+from .source import DataSource
+from .table import Column, Table
+
+_ROW_NUMBER_NAME = re.compile(
+    r"id|ids|#|no\.?|nr\.?|idx|index|obs|row ?(?:names?|numbers?|id|no\.?)?|unnamed: 0(?:\.1)?"
+)
+_IDENTIFIER_NAME = re.compile(r".*(?:[ _.-](?:id|ID|Id)|[a-z](?:ID|Id))")
+
+
+def is_row_numbers(column: Column, table: Table) -> bool:
+    """Whether the column numbers or identifies the rows."""
+    if _ROW_NUMBER_NAME.fullmatch(cell.fold(column.name)) or _IDENTIFIER_NAME.fullmatch(
+        column.name
+    ):
+        # "index" or "obs" may well name a measurement, which has fractions or ties.
+        sample = [cell.as_text(value) for value in column.whole[:1000]]
+        if column.name.lower().endswith("id") or (
+            all(text.isdecimal() or not text for text in sample) and len(set(sample)) == len(sample)
+        ):
+            return True
+    if len(table.columns) == 1:
+        return False
+    unnamed_first = not column.name and column is table.columns[0]
+    if unnamed_first and any(other.name for other in table.columns):
+        return all(cell.as_text(value).isdecimal() for value in column.whole[:1000])
+    return _counts_rows(column) and (len(column.whole) > 2 or unnamed_first)
+
+
+def _counts_rows(column: Column) -> bool:
+    first = cell.as_text(column.whole[0])
+    return first in ("0", "1") and all(
+        cell.as_text(value) == str(number) for number, value in enumerate(column.whole, int(first))
+    )
+
+
+def data_columns(table: Table, source: DataSource, kinds: Collection[Kind]) -> list[Column]:
+    """The columns of these kinds, without row numbers."""
+    return [
+        column
+        for column in table.columns
+        if column.kind(source.missing) in kinds and not is_row_numbers(column, table)
+    ]
+
+
+def choose_column(
+    table: Table, source: DataSource, taken: Collection[str], filtered: Collection[str], text: bool
+) -> Column:
+    """The one column that can be the data.
+
+    `taken` have another job in the study, and `filtered` are used to pick rows, so they are the
+    data only if nothing else is. With `text`, labels are as likely as numbers.
+    """
+    preferences: list[list[Kind]] = [["number", "time"], ["date"], ["text"]]
+    if source.timestamps:
+        preferences = [["time", "date"], ["number"]]
+    elif source.unit:
+        preferences = [["time"], ["number"], ["date"], ["text"]]
+    elif text:
+        preferences = [["number", "text"], ["time", "date"]]
+    found = {id(column) for column in data_columns(table, source, cell.KINDS)}
+    free = [
+        (column, column.kind(source.missing))
+        for column in table.columns
+        if id(column) in found and column.key not in taken
+    ]
+    for kinds in preferences:
+        fitting = [column for column, kind in free if kind in kinds]
+        fitting = [column for column in fitting if column.key not in filtered] or fitting
+        if len(fitting) == 1:
+            _report_passed_over(table, fitting[0], found)
+            return fitting[0]
+        if fitting:
+            what = "numeric columns" if kinds[0] == "number" and not text else "possible columns"
+            raise InputError(
+                f"{table.origin.place} has {len(fitting)} {what}: "
+                f"{_listed(fitting)}. Set column to the one that holds the data."
+            )
+    if len(table.columns) == 1 and not is_row_numbers(table.columns[0], table):
+        return table.columns[0]
+    raise InputError(
+        f"{table.origin.place} has no column of values, apart from row numbers and columns in "
+        f"other use (it has {_listed(table.columns)}). Check the data, or set column."
+    )
+
+
+def _listed(columns: list[Column]) -> str:
+    names = [f'"{column.name}"' if column.name else column.key for column in columns[:20]]
+    return ", ".join(names) + (", …" if len(columns) > 20 else "")
+
+
+def _report_passed_over(table: Table, chosen: Column, found: Collection[int]) -> None:
+    """Say so when the choice rests on a guess about another column."""
+    for column in table.columns:
+        if column is chosen:
+            continue
+        if id(column) not in found and column.name and _counts_rows(column):
+            named = _ROW_NUMBER_NAME.fullmatch(cell.fold(column.name))
+            doubt = "" if named or _IDENTIFIER_NAME.fullmatch(column.name) else "counts the rows"
+        elif column.is_text and column.kind() == "text":
+            damaged = np.mean([cell.is_damaged_number(text) for text in column.cells[:100]])
+            doubt = "holds numbers mixed with text" if damaged > 0.3 else ""
+        else:
+            continue
+        if doubt:
+            table.origin.warn(
+                f"{table.origin.place}: read {chosen.title}, since {column.title} {doubt}. "
+                "Set column to be sure."
+            )

@@ -28,7 +28,12 @@ def connect(
     the address or scheduler file of a running `scheduler`, a `cluster_file` that describes jobs
     for a batch queue, or your own `client`. A new client never becomes Dask's default one.
     """
-    options = {"workers": workers, "scheduler": scheduler, "cluster": cluster_file, "client": client}
+    options = {
+        "workers": workers,
+        "scheduler": scheduler,
+        "cluster": cluster_file,
+        "client": client,
+    }
     given = [name for name, value in options.items() if value is not None]
     if len(given) > 1:
         raise ClusterError(f"{' and '.join(given)} each say where to run. Give only one of them.")

@@ -43,7 +43,9 @@ def jobqueue_client(path: Path) -> Iterator["Client"]:
             raise ClusterError(f"{path}: the queue refused the job. {error}") from None
         if described.min_jobs < described.max_jobs:
             cluster.adapt(minimum_jobs=described.min_jobs, maximum_jobs=described.max_jobs)
-        keeper = asyncio.run_coroutine_threadsafe(_replace_ended(cluster), cluster.loop.asyncio_loop)
+        keeper = asyncio.run_coroutine_threadsafe(
+            _replace_ended(cluster), cluster.loop.asyncio_loop
+        )
         try:
             yield client
         finally:
@@ -71,6 +73,9 @@ def _options(described: ClusterFile) -> dict[str, Any]:
         "dashboard_address": f"{LOOPBACK}:0",
         **(setting("scheduler_options") or {}),
     }
+    arguments = list(setting("worker_extra_args") or ())
+    if not any(argument.startswith("--dashboard-address") for argument in arguments):
+        options["worker_extra_args"] = [*arguments, "--dashboard-address", f"{LOOPBACK}:0"]
     configured = Security()
     if configured.tls_ca_file and options.get("security", True):
         options["security"] = configured

@@ -1,0 +1,35 @@
+"""What a child and its parent share: messages on pipes, and a few files."""
+
+import mmap
+import signal
+from pathlib import Path
+from typing import IO
+
+#: Values of the progress counter besides a run's position.
+PREPARING = -1
+IN_BATCH = -2
+#: Asks a child for its traceback.
+SHOW_STACK = getattr(signal, "SIGUSR2", None)
+
+PROGRESS_FILE = "progress"
+TRACE_FILE = "trace"
+MODEL_FOLDER = "model"
+
+
+def send(pipe: IO[bytes], message: bytes) -> None:
+    pipe.write(len(message).to_bytes(8, "little") + message)
+    pipe.flush()
+
+
+def receive(pipe: IO[bytes]) -> bytes | None:
+    """The next message, or None if the other side has gone."""
+    header = pipe.read(8)
+    length = int.from_bytes(header, "little")
+    message = pipe.read(length)
+    return message if len(header) == 8 and len(message) == length else None
+
+
+def open_progress(folder: Path) -> memoryview:
+    """One shared integer, which survives a crash and costs no system call to set."""
+    with (folder / PROGRESS_FILE).open("r+b") as file:
+        return memoryview(mmap.mmap(file.fileno(), 8)).cast("q")

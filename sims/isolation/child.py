@@ -1,0 +1,92 @@
+"""The process that holds one model: `python -m macrorep.sims.isolation.child FOLDER`.
+
+The first message is the model's source. Each later one is a request, and gets one reply.
+"""
+
+import faulthandler
+import os
+import pickle
+import sys
+import traceback
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+from ..batches import is_batch
+from ..bundle.loading import LoadedModel
+from ..errors import InputError
+from ..protocol import simulate
+from ..runs import Runs
+from . import channel, requests
+
+
+def main(folder: Path) -> None:
+    incoming, outgoing = _take_pipes()
+    trace = os.open(folder / channel.TRACE_FILE, os.O_WRONLY | os.O_CREAT)
+    faulthandler.enable(trace, all_threads=False)
+    if channel.SHOW_STACK:
+        faulthandler.register(channel.SHOW_STACK, trace, all_threads=False)
+    progress = channel.open_progress(folder)
+    if (first := channel.receive(incoming)) is None:
+        return
+    model = LoadedModel(pickle.loads(first), folder / channel.MODEL_FOLDER)
+    sys.argv[:] = [model.source.description]
+    with model.active():
+        while (message := channel.receive(incoming)) is not None:
+            reply = _answer(model, progress, message)
+            for stream in (sys.stdout, sys.stderr):
+                with suppress(OSError, ValueError):
+                    stream.flush()
+            channel.send(outgoing, pickle.dumps(reply))
+
+
+def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
+    """Move the pipes out of the model's way: it reads nothing, and prints to standard error."""
+    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    return pipes
+
+
+def _answer(
+    model: LoadedModel, progress: memoryview, message: bytes
+) -> tuple[Any, Exception | None]:
+    try:
+        function = model.function()
+        request, arguments, options = pickle.loads(message)
+        if request is requests.run:
+            if options.pop("timed"):
+                _warm_up(arguments[0])
+            options["before_run"] = partial(progress.__setitem__, 0)
+            if is_batch(function):
+                progress[0] = channel.IN_BATCH
+        return request(model.source, function, *arguments, **options), None
+    except InputError as error:
+        return None, InputError(str(error))
+    except Exception:
+        # As text, since the parent cannot unpickle an exception whose class is the model's.
+        return None, RuntimeError(f"In the model's process:\n{traceback.format_exc()}")
+
+
+_warmed: set[str] = set()
+
+
+def _warm_up(runs: Runs) -> None:
+    """Compile our samplers now, so that the time does not count against the model's timeout."""
+    families = {family.name for draws in runs.inputs.values() for family in draws.families}
+    if not families <= _warmed:
+        _warmed.update(families)
+        simulate(_touch_inputs, runs.take(slice(1)), {})
+
+
+def _touch_inputs(inputs: Any) -> float:
+    for name in inputs:
+        inputs[name].sample(20)
+    return 0.0
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
+    os._exit(0)  # without waiting for any thread that the model left running

@@ -1,0 +1,65 @@
+"""Holding a user's model in this process, for debuggers and for runs without workers."""
+
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..bundle.loading import LoadedModel
+from ..bundle.model_source import Archive, ModelSource
+
+MOST_MODELS = 8
+
+
+class _Held(NamedTuple):
+    model: LoadedModel
+    stamps: object  # of the real files, when it was loaded
+    copy: tempfile.TemporaryDirectory[str] | None
+
+
+# The working folder and sys.modules belong to the whole process.
+_lock = threading.RLock()
+_held: dict[tuple[str, str], _Held] = {}  # the most recently used is last
+
+
+@contextmanager
+def model_here(source: ModelSource, *, keep_stdout: bool = False) -> Iterator[Any]:
+    """Yield the model's function, with its working folder and modules in place."""
+    with _lock:
+        key = source.hash, source.archive.root
+        stamps = _stamps(source.archive)
+        if key in _held and _held[key].stamps != stamps:
+            _drop(key)
+        held = _held[key] = _held.pop(key, None) or _load(source, stamps)
+        if len(_held) > MOST_MODELS:
+            _drop(next(iter(_held)))
+        with held.model.active(), nullcontext() if keep_stdout else redirect_stdout(sys.stderr):
+            yield held.model.function()
+
+
+def _load(source: ModelSource, stamps: object) -> _Held:
+    if source.archive.matches_real_files():
+        return _Held(LoadedModel(source, Path(source.archive.root)), stamps, None)
+    # The files are on another machine, or no longer those that the hash stands for.
+    copy = tempfile.TemporaryDirectory(prefix="macrorep-model-")
+    source.archive.unpack(Path(copy.name))
+    return _Held(LoadedModel(source, Path(copy.name)), stamps, copy)
+
+
+def _drop(key: tuple[str, str]) -> None:
+    if copy := _held.pop(key).copy:
+        copy.cleanup()
+
+
+def _stamps(archive: Archive) -> object:
+    """Enough about the real files to notice an edit without reading them."""
+    try:
+        os.stat(os.path.join(archive.root, archive.working))
+        states = [os.stat(os.path.join(archive.root, name)) for name in archive.checksums]
+    except OSError:
+        return None
+    return [(state.st_ctime_ns, state.st_mtime_ns, state.st_size) for state in states]

@@ -1,0 +1,82 @@
+"""Children that are between requests, so that a model is imported once and not for each block."""
+
+import atexit
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from ..bundle.model_source import ModelSource
+from .process import Child
+
+IDLE_SECONDS = 60.0
+#: Models whose idle children are kept. A notebook makes a new model with every edit.
+MOST_MODELS = 4
+
+
+class _Idle(NamedTuple):
+    hash: str
+    child: Child
+    since: float
+
+
+class Pool:
+    """Lends each child to one thread at a time."""
+
+    def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        """Start empty. A forked process must not use its parent's children."""
+        self._idle: list[_Idle] = []  # oldest first
+        self._lock = threading.Lock()
+        self._timer: threading.Timer | None = None
+
+    @contextmanager
+    def borrow(self, source: ModelSource) -> Iterator[Child]:
+        """A child with this model. Any exception ends it, since a reply may be outstanding."""
+        child = self._take(source.hash) or Child(source)
+        try:
+            yield child
+        except BaseException:
+            child.close()
+            raise
+        with self._lock:
+            self._idle.append(_Idle(source.hash, child, time.monotonic()))
+        self._retire()
+
+    def close(self) -> None:
+        with self._lock:
+            while self._idle:
+                self._idle.pop().child.close()
+
+    def _take(self, hash: str) -> Child | None:
+        with self._lock:
+            for idle in [idle for idle in reversed(self._idle) if idle.hash == hash]:
+                self._idle.remove(idle)
+                if idle.child.alive:
+                    return idle.child
+                idle.child.close()
+        return None
+
+    def _retire(self, from_timer: bool = False) -> None:
+        with self._lock:
+            recent = list(dict.fromkeys(idle.hash for idle in reversed(self._idle)))[:MOST_MODELS]
+            for idle in list(self._idle):
+                if idle.hash not in recent or time.monotonic() - idle.since > IDLE_SECONDS:
+                    self._idle.remove(idle)
+                    idle.child.close()
+            if from_timer:
+                self._timer = None
+            if self._idle and self._timer is None:
+                self._timer = threading.Timer(IDLE_SECONDS / 4, self._retire, [True])
+                self._timer.daemon = True
+                self._timer.start()
+
+
+POOL = Pool()
+atexit.register(POOL.close)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=POOL.forget)

@@ -1,0 +1,45 @@
+"""The things that can be asked of a model, in whichever process holds it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..bundle.model_source import ModelSource
+from ..command import check_settings, run_command
+from ..errors import InputError
+from ..inputs.family import Draws
+from ..protocol import check_model, exact_response, simulate
+from ..responses import failure_text
+from ..runs import Outcome, Runs
+
+
+def run(
+    source: ModelSource, function: Any, runs: Runs, settings: Mapping[str, Any], **options: Any
+) -> Outcome:
+    if source.kind == "command":
+        return run_command(source.entry, runs, settings, **options)
+    return simulate(function, runs, settings, **options)
+
+
+def check(
+    source: ModelSource, function: Any, names: Sequence[str], scenarios: Sequence[Mapping[str, Any]]
+) -> None:
+    for settings in scenarios:
+        if source.kind == "command":
+            check_settings(settings)
+        else:
+            _blaming_model("check", check_model, function, names, settings)
+
+
+def exact(
+    source: ModelSource, function: Any, inputs: Mapping[str, Draws], settings: Mapping[str, Any]
+) -> Any:
+    return _blaming_model("exact response", exact_response, function, inputs, settings)
+
+
+def _blaming_model(part: str, action: Any, *arguments: Any) -> Any:
+    try:
+        return action(*arguments)
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"The model's {part} failed:\n\n{failure_text(error)}") from None

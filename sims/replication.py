@@ -102,8 +102,9 @@ class Input:
             self._raw = self._feed.heads[self._run]
         else:
             self._raw = self._read(min(8 * len(self._raw), _LARGEST_BUFFER))
-        self._buffer = as_samples(self._family, self._raw)[::-1].tolist()
-        return self._buffer
+        buffer: list[Any] = as_samples(self._family, self._raw)[::-1].tolist()
+        self._buffer = buffer
+        return buffer
 
     def _take(self, count: int) -> Floats:
         if self._raw is _NOTHING:

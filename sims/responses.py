@@ -104,7 +104,7 @@ def _by_name(result: Any) -> Mapping[Any, Any]:
 def _number(output: str, value: Any) -> float:
     if not isinstance(value, float):
         if isinstance(value, np.ndarray) and value.ndim == 0:
-            value = value.item()
+            value = math.nan if np.ma.is_masked(value) else value.item()
         if not isinstance(value, Real | Decimal | np.bool_):
             raise BadResult(
                 f'The model returned {reprlib.repr(value)} ({type(value).__name__}) for "{output}".'

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import InputError, suggest
 
-BUILT_IN_NAMES = ("queue", "network", "mm1")
+BUILT_IN_NAMES = ("queue", "network", "critical-care", "quadratic", "mm1", "regression")
 
 
 def built_in(name: str) -> Callable[..., Any]:

@@ -1,5 +1,6 @@
 """Arrival times up to a horizon, for models that run for a fixed time."""
 
+import itertools
 import math
 
 import numpy as np
@@ -15,6 +16,7 @@ Small = NDArray[np.uint32]
 
 #: A run's arrivals are all held in memory, at some 50 bytes each.
 MOST_ARRIVALS = 20_000_000
+LARGEST_GUESS = 1e6
 
 
 def too_many(name: str) -> InputError:
@@ -27,7 +29,7 @@ def too_many(name: str) -> InputError:
 def expected_arrivals(gaps: BatchInput, horizon: float) -> float:
     """A guess for the busiest run. It sizes arrays and has no effect on results."""
     shortest = float(gaps.mean.min())
-    return min(horizon / shortest, 1e6) if shortest > 0 else 1000.0
+    return min(horizon / shortest, LARGEST_GUESS) if shortest > 0 else LARGEST_GUESS
 
 
 class Arrivals:
@@ -48,7 +50,7 @@ class Arrivals:
         """Add the arrivals whose gaps are `scale` times the samples."""
         clocks = np.zeros(len(gaps))
         size = 2 * int(expected / 2 + 1.5 * math.sqrt(expected) + 4)
-        while True:
+        for attempt in itertools.count():
             samples = amounts(gaps, size, self._room)
             while not _append(
                 samples, scale, self.horizon, kind, clocks, self.times, self.kinds, self.counts
@@ -56,6 +58,8 @@ class Arrivals:
                 self._grow(gaps.name)
             if clocks.min() >= self.horizon:
                 return
+            if attempt:  # The guess was poor.
+                size = min(2 * size, int(LARGEST_GUESS))
 
     def _grow(self, name: str) -> None:
         if self.counts.max() > MOST_ARRIVALS:

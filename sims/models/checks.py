@@ -35,6 +35,10 @@ def built_in_model(
     return decorate
 
 
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or np.ndim(value) > 0
+
+
 @dataclass(frozen=True)
 class Checker:
     """Raises errors that name the model."""

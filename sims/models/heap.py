@@ -41,3 +41,18 @@ def pop(times: Floats, events: Ints, size: int) -> int:
     times[at], events[at] = time, event
     times[last] = math.inf
     return size - 1
+
+
+@inlined
+def insert(times: Floats, events: Ints, end: int, time: float, event: int) -> None:
+    """Add an event to a sorted list, which is also a heap, and is quicker while it is short.
+
+    The list stops before `end`, and minus infinity stands before its first entry. An infinite
+    `time` changes nothing, which spares the caller a branch.
+    """
+    at = np.uint64(end)
+    times[at + _ONE] = math.inf
+    while times[at - _ONE] > time:
+        times[at], events[at] = times[at - _ONE], events[at - _ONE]
+        at -= _ONE
+    times[at], events[at] = time, event

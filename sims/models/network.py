@@ -1,7 +1,7 @@
 """A message-switching network (Kleinrock, 1976; Zouaoui, 2001, section 3.5.4).
 
 A link serves in order of arrival, so a message's departure is known as soon as it arrives. New
-messages are sorted beforehand; only those between two links wait in a heap, which stays small.
+messages are sorted beforehand; only those between two links are on the list of events.
 """
 
 import math
@@ -15,14 +15,17 @@ from ..compiled import kernel
 from ..errors import InputError
 from ..inputs.family import Floats, Ints
 from . import heap
-from .arrivals import Arrivals, Small, expected_arrivals, merge
+from .arrivals import LARGEST_GUESS, Arrivals, Small, expected_arrivals, merge
 from .checks import amounts, built_in_model
-from .heap import pop, push
+from .heap import insert, pop, push
 from .topology import CHECK, MILES, RING, TRAFFIC, Topology, lay_out, poisson_rates
 
 #: Messages that are generated together, over several runs, to spread Python's overhead.
 _MESSAGES = 1 << 18
 _CELLS_PER_MESSAGE = 2
+#: Messages between links are kept in order while they are this few, and in a heap from then on.
+_FEW = 64
+_HOP = 0xFFFFFFFF
 
 
 def _check(names: Iterable[str], duration: Any, node_delay: Any, rates: Any, **layout: Any) -> None:
@@ -46,7 +49,7 @@ def network(
     speed: float = 150_000.0,
     node_delay: float = 0.001,
 ) -> dict[str, Floats]:
-    """The mean delay, in seconds, of the messages born in `duration` in a network that starts empty.
+    """The mean delay of the messages born in `duration` seconds, in a network that starts empty.
 
     The route from node 1 to node 2 takes its gaps from the input `gap_1_2` if there is one, and is
     otherwise Poisson at `rates["1_2"]`.
@@ -54,7 +57,7 @@ def network(
     topology = lay_out(links, routes, miles, bits_per_second, speed)
     poisson = poisson_rates(routes, rates, tuple(inputs))
     expected = {
-        route: min(poisson[route] * duration, 1e6)
+        route: min(poisson[route] * duration, LARGEST_GUESS)
         if route in poisson
         else expected_arrivals(inputs[f"gap_{route}"], duration)
         for route in topology.first_hop
@@ -86,9 +89,10 @@ class _Carrier:
 
     def _reserve(self, runs: int, messages: int) -> None:
         self.room = np.empty(runs * messages)
-        self.times, self.pending_times = np.empty((2, messages + 2))
+        self.times = np.empty(messages + 2)
         self.hops = np.empty(messages + 2, dtype=np.uint32)
-        self.pending = np.empty(messages + 2, dtype=np.int64)
+        self.pending_times = np.empty(messages * (self.topology.most_hops - 1) + 3)
+        self.pending = np.empty(len(self.pending_times), dtype=np.int64)
         self.cells = np.empty(_CELLS_PER_MESSAGE * messages + 2, dtype=np.uint32)
 
     def mean_delays(self, inputs: BatchInputs, births: Arrivals) -> list[float]:
@@ -99,12 +103,14 @@ class _Carrier:
             self._reserve(*births.times.shape)
         lengths = amounts(inputs.length, max(counts) + max(counts) % 2, self.room)
         layout = self.topology
-        tables = layout.link, layout.goes_on, layout.propagation, layout.per_bit
+        onward = np.where(layout.goes_on, self.node_delay, np.inf)
+        tables = layout.link, onward, layout.propagation, layout.per_bit
         delays = []
         for run, count in enumerate(counts):
             born, kinds = births.times[run, :count], births.kinds[run, :count]
             cells = self.cells[: _CELLS_PER_MESSAGE * count + 2]
             merge(born, kinds, births.horizon, cells, self.times, self.hops)
+            messages: tuple[Floats, Small, Floats]
             messages = self.times[1:], self.hops[1:], lengths[run, :count]
             state = self.free, self.pending_times, self.pending
             delays.append(_carry(*messages, *tables, self.node_delay, *state))
@@ -117,7 +123,7 @@ def _carry(
     first_hops: Small,
     lengths: Floats,
     link: Ints,
-    goes_on: Ints,
+    onward: Floats,
     propagation: Floats,
     per_bit: Floats,
     node_delay: float,
@@ -125,17 +131,28 @@ def _carry(
     pending_times: Floats,
     pending: Ints,
 ) -> float:
-    """The mean delay. The clock runs one `node_delay` late, so a message is born at its link."""
+    """The mean delay. The clock runs one `node_delay` late, so a message is born at its link.
+
+    `onward` is the time from the end of a hop to the next: infinite after a route's last. A pending
+    event holds a message in its high 32 bits and a hop in its low ones.
+    """
     count = len(lengths)
     for i in range(len(free)):
         free[i] = 0.0
-    births[count] = pending_times[0] = math.inf
-    born, waiting, total = 0, 0, 0.0
+    births[count] = pending_times[1] = math.inf
+    pending_times[0] = -math.inf
+    born, first, waiting, total, crowded = 0, 1, 0, 0.0, False
     while born < count or waiting:
         time, message, hop = births[np.uint64(born)], born, np.int64(first_hops[np.uint64(born)])
-        if pending_times[0] < time or born == count:
-            time, message, hop = pending_times[0], pending[0] >> 32, pending[0] & 0xFFFFFFFF
-            waiting = pop(pending_times, pending, waiting)
+        head = np.uint64(first)
+        if pending_times[head] < time or born == count:
+            time, message, hop = pending_times[head], pending[head] >> 32, pending[head] & _HOP
+            if crowded:
+                pop(pending_times[first:], pending[first:], waiting)
+            else:
+                pending_times[head] = -math.inf
+                first += 1
+            waiting -= 1
         else:
             born += 1
         at = np.uint64(hop)
@@ -143,7 +160,11 @@ def _carry(
         holds = propagation[at] + lengths[np.uint64(message)] * per_bit[at]
         free[own] = leaves = (time if time > free[own] else free[own]) + holds
         total += leaves + node_delay - time
-        if goes_on[at]:
-            event = (message << 32) + hop + 1
-            waiting = push(pending_times, pending, waiting, leaves + node_delay, event)
+        event = (message << 32) + int(hop) + 1
+        crowded |= waiting > _FEW
+        if not crowded:
+            insert(pending_times, pending, first + waiting, leaves + onward[at], event)
+        elif onward[at] < math.inf:
+            push(pending_times[first:], pending[first:], waiting, leaves + node_delay, event)
+        waiting += onward[at] < math.inf
     return total / count + node_delay

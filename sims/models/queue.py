@@ -4,12 +4,13 @@ Service starts when the customer has arrived and the earliest server is free (Ki
 1955), so no list of events is needed.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..batches import PIECE, BatchInput, BatchInputs
+from ..batches import PIECE, BatchInputs
 from ..compiled import inlined, kernel
 from ..errors import InputError
 from ..inputs.family import Floats
@@ -17,8 +18,9 @@ from .checks import Checker, amounts, built_in_model
 
 _CHECK = Checker("queue")
 
-# Columns of a run's state. The time averages cover the window from _OPENS to _CLOSES.
-_CLOCK, _OPENS, _CLOSES, _WAIT, _SERVICE, _PRESENCE, _BUSY, _SERVED, _OLDEST = range(9)
+# Columns of a run's state. Time averages cover a window that opens when the last warm-up customer
+# arrives and closes when the last measured one does.
+_OPENS, _CLOSES, _CLOCK, _WAIT, _SERVICE, _PRESENCE, _BUSY, _SERVED, _OLDEST = range(9)
 
 
 def _check(names: Iterable[str], servers: Any, capacity: Any, customers: Any, warmup: Any) -> None:
@@ -42,50 +44,72 @@ def queue(
 
     `capacity` counts those in service too; an arrival who finds it reached is lost.
     """
-    total = warmup + customers
-    servers_used = min(servers, total)
-    places = -1 if capacity is None or capacity >= total else capacity - servers
+    total = int(warmup + customers)
     timed = inputs.wants("number_in_system") or inputs.wants("utilisation")
+    places = None if capacity is None or capacity >= total else capacity - servers
+    line = _Line(min(servers, total), places, int(warmup), total, timed)
     state = np.zeros((len(inputs), 9))
+    state[:, _OPENS], state[:, _CLOSES] = np.inf if warmup else 0.0, np.inf
     rooms = np.empty((2, min(PIECE, total * len(inputs))))
     for part, piece in inputs.pieces(total):
-        own, arrivals, service = state[part], piece.interarrival, piece.service
-        free = np.zeros((len(piece), servers_used + 1))
-        free[:, -1] = np.inf
-        starts = np.zeros((len(piece), max(places, 0)))
-        if timed and total > PIECE:
-            for first, gaps in _stretches(arrivals, total, rooms[0]):
-                _find_window(gaps, warmup - first, own)
-            arrivals.rewind()
-        for first, gaps in _stretches(arrivals, total, rooms[0]):
-            if timed and total <= PIECE:
-                _find_window(gaps, warmup, own)
-            jobs = amounts(service, gaps.shape[1], rooms[1])
-            if servers == 1 and places < 0:
-                _serve_alone(gaps, jobs, warmup - first, timed, own, free)
-            else:
-                _serve(gaps, jobs, warmup - first, places >= 0, own, free, starts)
+        if not line.simulate(piece, state[part], rooms, find_window=timed):
+            piece.interarrival.rewind()
+            piece.service.rewind()
+            state[part, _CLOCK:] = 0.0
+            line.simulate(piece, state[part], rooms, find_window=False)
     return _outputs(inputs, state, servers, customers)
 
 
-def _stretches(source: BatchInput, total: int, room: Floats) -> Iterator[tuple[int, Floats]]:
-    for first in range(0, total, PIECE):
-        yield first, amounts(source, min(PIECE, total - first), room)
+@dataclass(frozen=True)
+class _Line:
+    servers: int
+    places: int | None  # for waiting; None if unlimited
+    warmup: int
+    total: int
+    timed: bool
+
+    def simulate(
+        self, inputs: BatchInputs, state: Floats, rooms: Floats, *, find_window: bool
+    ) -> bool:
+        """Simulate a stretch of customers at a time, so that a long run needs no more memory.
+
+        Each end of the window is found just before the stretch that holds it. That is too late if
+        someone from an earlier stretch stays past it; False then asks for a second pass.
+        """
+        interarrival, service = inputs.interarrival, inputs.service
+        free = np.zeros((len(inputs), self.servers + 1))
+        free[:, -1] = np.inf
+        starts = np.zeros((len(inputs), self.places or 0))
+        in_time = True
+        for first in range(0, self.total, PIECE):
+            size, warming = min(PIECE, self.total - first), self.warmup - first
+            gaps, jobs = amounts(interarrival, size, rooms[0]), amounts(service, size, rooms[1])
+            for end, arrivals in ((_OPENS, warming), (_CLOSES, self.total - first)):
+                if find_window and 0 < arrivals <= size:
+                    _mark(gaps, arrivals, end, state)
+                    in_time &= not first or bool((free[:, -2] <= state[:, end]).all())
+            if self.servers == 1 and self.places is None:
+                _serve_alone(gaps, jobs, warming, self.timed, state, free)
+            else:
+                _serve(gaps, jobs, warming, self.places is not None, state, free, starts)
+        return in_time
 
 
 def _outputs(inputs: BatchInputs, state: Floats, servers: int, customers: int) -> dict[str, Floats]:
-    served, window = state[:, _SERVED], state[:, _CLOSES] - state[:, _OPENS]
+    served, window = state[:, _SERVED], state[:, _CLOCK] - state[:, _OPENS]
     per_customer = {"wait": state[:, _WAIT], "sojourn": state[:, _WAIT] + state[:, _SERVICE]}
     per_time = {"number_in_system": state[:, _PRESENCE], "utilisation": state[:, _BUSY] / servers}
-    outputs = {}
+    outputs = dict.fromkeys([*per_customer, *per_time], np.full(len(state), np.nan))
     for totals, divisor, problem in (
         (per_customer, served, "Every measured customer was lost"),
         (per_time, window, "The measured customers all arrived at one instant"),
     ):
         for name, total in totals.items():
-            if inputs.wants(name) and not divisor.all():
+            if not inputs.wants(name):
+                continue
+            if not divisor.all():
                 raise InputError(f'{problem}, so "{name}" has no value. Raise "customers".')
-            outputs[name] = np.divide(total, divisor, out=np.zeros(len(state)), where=divisor > 0)
+            outputs[name] = total / divisor
     return outputs | {"blocking": (customers - served) / customers}
 
 
@@ -100,15 +124,13 @@ def _earlier(first: float, second: float) -> float:
 
 
 @kernel()
-def _find_window(gaps: Floats, warming: int, state: Floats) -> None:
-    """From the arrival of the last warm-up customer to that of the last measured one."""
+def _mark(gaps: Floats, arrivals: int, column: int, state: Floats) -> None:
+    """Note the time at which so many more customers will have arrived."""
     for run in range(len(gaps)):
-        clock = state[run, _CLOSES]
-        for i in range(gaps.shape[1]):
+        clock = state[run, _CLOCK]
+        for i in range(arrivals):
             clock += gaps[run, i]
-            if i == warming - 1:
-                state[run, _OPENS] = clock
-        state[run, _CLOSES] = clock
+        state[run, column] = clock
 
 
 @kernel()

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError, suggest
 from ..inputs.family import Floats, Ints
-from .checks import Checker
+from .checks import Checker, is_list
 
 CHECK = Checker("network")
 
@@ -42,6 +42,7 @@ class Topology:
     goes_on: Ints  # (hop,): 1 if the next hop belongs to the same route
     propagation: Floats  # (hop,): seconds
     per_bit: Floats  # (hop,): seconds
+    most_hops: int
 
 
 def route_name(path: Sequence[int]) -> str:
@@ -69,7 +70,8 @@ def lay_out(links: Any, routes: Any, miles: Any, bits_per_second: Any, speed: An
             hops.append(index[frozenset(ends)])
         goes_on += [1] * (len(path) - 2) + [0]
     link = np.array(hops, dtype=np.int64)
-    return Topology(first_hop, link, np.array(goes_on), propagation[link], per_bit[link])
+    most_hops = max(map(len, routes)) - 1
+    return Topology(first_hop, link, np.array(goes_on), propagation[link], per_bit[link], most_hops)
 
 
 def poisson_rates(routes: Any, rates: Any, input_names: Collection[str]) -> dict[str, float]:
@@ -97,15 +99,11 @@ def poisson_rates(routes: Any, rates: Any, input_names: Collection[str]) -> dict
     return {name: float(known[name]) for name in wanted}
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or np.ndim(value) > 0
-
-
 def _paths(setting: str, value: Any, wanted: str) -> list[Sequence[int]]:
-    if not _is_list(value) or not len(value):
+    if not is_list(value) or not len(value):
         raise CHECK.bad(setting, value, wanted)
     for path in value:
-        if not _is_list(path) or len(path) < 2 or not all(isinstance(n, Integral) for n in path):
+        if not is_list(path) or len(path) < 2 or not all(isinstance(n, Integral) for n in path):
             raise CHECK.bad(setting, value, wanted)
     return list(value)
 
@@ -120,7 +118,7 @@ def _index_links(links: Any) -> dict[frozenset[int], int]:
 
 
 def _for_each_link(setting: str, value: Any, links: int, *, or_zero: bool = False) -> Floats:
-    values = list(value) if _is_list(value) else [value] * links
+    values = list(value) if is_list(value) else [value] * links
     if len(values) != links:
         raise CHECK.bad(setting, value, f"one number, or one for each of the {links} links")
     for number in values:

@@ -78,11 +78,10 @@ def exp(x: float) -> float:
     rounded = x * (1 / _LN2) + _ROUNDER
     whole = rounded - _ROUNDER
     power = to_bits(rounded) - _ROUNDER_BITS
-    result: float = polynomial(x - whole * _LN2_HEAD - whole * _LN2_TAIL, _EXP_SERIES)
+    series = polynomial(x - whole * _LN2_HEAD - whole * _LN2_TAIL, _EXP_SERIES)
     # Scaling in two steps overflows to infinity and underflows to zero as it should.
     half = power >> 1
-    result *= from_bits((half + 1023) << 52)
-    result *= from_bits((power - half + 1023) << 52)
+    result: float = series * from_bits((half + 1023) << 52) * from_bits((power - half + 1023) << 52)
     return result
 
 

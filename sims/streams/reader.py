@@ -63,7 +63,9 @@ def as_samples(family: Family, raw: Floats) -> NDArray[Any]:
     if family.labels is not None:
         kind = None if has_numbers(family) else object
         return np.array(family.labels, dtype=kind)[raw.astype(np.intp)]
-    return raw.astype(np.int64) if family.discrete else raw
+    # Infinity, NaN and huge values stay floats, since a cast would turn them into nonsense.
+    whole = family.discrete and np.abs(raw).max(initial=0) < 2.0**63
+    return raw.astype(np.int64) if whole else raw
 
 
 def has_numbers(family: Family) -> bool:

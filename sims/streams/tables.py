@@ -33,7 +33,7 @@ def build_guides(weights: Floats, cumulative: Floats, guides: Guides) -> None:
         cumulative[slot, last] = 2.0
         start = 0
         for cell in range(size + 1):
-            start = max(start, np.int64(guide[cell]))
+            start = max(start, int(guide[cell]))
             guide[cell] = min(start, last)
 
 

@@ -24,6 +24,7 @@ _COMPONENT_CHANNEL = np.uint64(1)
 _BOOST_CHANNEL = np.uint64(2)
 _ACCEPT_CHANNEL = np.uint64(3)
 _NEXT_GAMMA_TRY = np.uint64(4)
+_NEXT_COMPONENT = np.uint64(1 << 16)
 _NEXT_BOUNDED_TRY = np.uint64(1 << 32)
 
 _CONSTANT, _UNIFORM, _EXPONENTIAL = int(Code.CONSTANT), int(Code.UNIFORM), int(Code.EXPONENTIAL)
@@ -119,7 +120,9 @@ def _mixture(
     if len(codes) > 1:
         uniforms(key, high + _COMPONENT_CHANNEL, pair, chooser)
     for k in range(len(codes)):
-        _component(key, high, pair, codes[k], terms[k], other if k else out, scratch[3])
+        # On a shared channel, a normal sample would depend on its neighbour from another component.
+        channel = high + np.uint64(k) * _NEXT_COMPONENT
+        _component(key, channel, pair, codes[k], terms[k], other if k else out, scratch[3])
         if k:
             weight_before = terms[k, 3]
             for i in range(len(out)):

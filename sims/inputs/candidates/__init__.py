@@ -1,0 +1,1 @@
+"""Fitted families, each with its posterior and its frequentist counterparts."""

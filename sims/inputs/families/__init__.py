@@ -1,0 +1,1 @@
+"""Families of distributions. `registry` finds them by name."""

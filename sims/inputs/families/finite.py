@@ -1,0 +1,110 @@
+"""Families on a finite set of values: categories, and the data themselves."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ...coordinates import generator
+from ..family import Family, Floats, Table
+from .masses import Masses
+
+
+class Finite(Family):
+    def __init__(self, values: Floats, labels: tuple[Any, ...] | None) -> None:
+        self.values, self.labels = values, labels
+        self.table_size = len(values)
+        self.discrete = bool((values == np.floor(values)).all())
+
+    @abstractmethod
+    def weights(self, row: Floats) -> Floats:
+        """The probability of each value in one draw."""
+
+    def sampler(self, theta: Floats) -> Table:
+        weights = np.array([self.weights(row) for row in theta])
+        return Table(self.values, weights.reshape(len(theta), self.table_size))
+
+    def from_uniform(self, u: Floats, theta: Floats) -> Floats:
+        shape = np.broadcast_shapes(np.shape(u), theta.shape[:-1])
+        theta = theta.reshape((1,) * (len(shape) + 1 - theta.ndim) + theta.shape)
+        u, result = np.broadcast_to(u, shape), np.empty(shape)
+        for row in np.ndindex(theta.shape[:-1]):
+            where = tuple(
+                i if n > 1 else slice(None) for i, n in zip(row, theta.shape[:-1], strict=True)
+            )
+            totals = np.cumsum(self.weights(theta[row]))
+            result[where] = self.values[np.searchsorted(totals, u[where] * totals[-1])]
+        return result
+
+
+class Categorical(Finite):
+    """`theta` holds the probabilities."""
+
+    name = "categorical"
+
+    def __init__(self, values: Floats, labels: tuple[Any, ...] | None = None) -> None:
+        super().__init__(values, labels)
+        shown = labels or [np.format_float_positional(value, trim="-") for value in values]
+        self.parameter_names = tuple(f"probability_{label}" for label in shown)
+
+    def weights(self, row: Floats) -> Floats:
+        return row
+
+    def sampler(self, theta: Floats) -> Table:
+        return Table(self.values, np.ascontiguousarray(theta))
+
+    def mean(self, theta: Floats) -> Floats:
+        return np.asarray(np.cumsum(theta * self.values, axis=-1)[..., -1])
+
+    def sd(self, theta: Floats) -> Floats:
+        squares = (self.values - self.mean(theta)[..., None]) ** 2
+        return np.asarray(np.sqrt(np.cumsum(theta * squares, axis=-1)[..., -1]))
+
+    def describe(self, theta: Floats) -> dict[str, Any]:
+        values = list(self.labels) if self.labels else self.values.tolist()
+        return {"probabilities": theta.tolist(), "values": values}
+
+
+class Empirical(Finite):
+    """The data with random weights, which are rebuilt from the seed in `theta` when needed.
+
+    A positive seed gives the Bayesian bootstrap's weights, a negative one the ordinary
+    bootstrap's, and zero equal weights.
+    """
+
+    name = "empirical"
+    parameter_names = ("seed", "mean", "sd")
+
+    def __init__(self, masses: Masses, labels: tuple[Any, ...] | None = None) -> None:
+        super().__init__(masses.values, labels)
+        self.masses = masses
+
+    def weights(self, row: Floats) -> Floats:
+        seed, counts = int(row[0]), self.masses.counts
+        if seed > 0:
+            counts = generator("empirical", seed).standard_gamma(counts)
+        elif seed < 0:
+            total = counts.sum()
+            counts = generator("empirical", seed).multinomial(int(total), counts / total) * 1.0
+        return self.masses.estimate(counts)
+
+    def from_seeds(self, seeds: Floats) -> Floats:
+        theta = np.zeros((len(seeds), 3))
+        theta[:, 0] = seeds
+        for row in theta:
+            weights = self.weights(row)
+            row[1] = (weights * self.values).sum()
+            row[2] = np.sqrt((weights * (self.values - row[1]) ** 2).sum())
+        return theta
+
+    def mean(self, theta: Floats) -> Floats:
+        return theta[..., 1]
+
+    def sd(self, theta: Floats) -> Floats:
+        return theta[..., 2]
+
+    def describe(self, theta: Floats) -> dict[str, Any]:
+        return {"mean": float(theta[1]), "sd": float(theta[2])}
+
+    def columns(self, theta: Floats) -> dict[str, Floats]:
+        return {"mean": theta[..., 1], "sd": theta[..., 2]}

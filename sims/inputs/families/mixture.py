@@ -1,0 +1,152 @@
+"""Finite mixtures."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ..distribution import Distribution, Flags, Role, quiet
+from ..family import Floats, Recipe
+from ..sample import Sample
+from .counts import bisect_counts
+
+
+class Mixture(Distribution):
+    """`theta` is one split for each component but the last, then each component's parameters.
+
+    A split is the component's share of what the earlier ones leave, so any values in (0, 1) are
+    valid, and the first is simply the first weight.
+    """
+
+    allows_flat_priors = False
+    spiky = True
+
+    def __init__(self, components: Sequence[Distribution]) -> None:
+        self.components = tuple(components)
+        self.splits = len(components) - 1
+        self.name = "+".join(part.name for part in components)
+        names = ["weight_1", *(f"split_{i}" for i in range(2, len(components)))][: self.splits]
+        roles = [Role.PROBABILITY] * self.splits
+        self.slices = []
+        for number, part in enumerate(components, 1):
+            self.slices.append(slice(len(names), len(names) + len(part.roles)))
+            names += [f"{name}_{number}" for name in part.parameter_names]
+            roles += part.roles
+        self.parameter_names, self.roles = tuple(names), tuple(roles)
+        self.discrete = all(part.discrete for part in components)
+        self.constrained = any(part.constrained for part in components)
+        lows, highs = zip(*(part.support for part in components), strict=True)
+        self.support = (min(lows), max(highs))
+
+    def pack(self, weights: Floats, parts: Sequence[Floats]) -> Floats:
+        """One `theta`, from the weights and each component's parameters."""
+        left = np.cumsum(weights[::-1])[::-1]
+        splits = np.divide(weights, left, out=np.zeros(len(left)), where=left > 0)
+        return np.concatenate([splits[:-1], *parts])
+
+    def parts(self, theta: Floats) -> Iterator[tuple[Floats, Distribution, Floats]]:
+        """Each component's weight, family and parameters."""
+        left = np.ones(theta.shape[:-1])
+        for index, (family, columns) in enumerate(zip(self.components, self.slices, strict=True)):
+            split = theta[..., index] if index < self.splits else 1.0
+            yield left * split, family, theta[..., columns]
+            left = left * (1 - split)
+
+    def _blend(self, theta: Floats, term: Callable[[Distribution, Floats], Floats]) -> Floats:
+        return np.asarray(sum(w * term(family, own) for w, family, own in self.parts(theta)))
+
+    def describe(self, theta: Floats) -> dict[str, Any]:
+        parts = list(self.parts(theta))
+        return {
+            "weights": [float(weight) for weight, _, _ in parts],
+            "components": [{"family": part.name} | part.describe(own) for _, part, own in parts],
+        }
+
+    def columns(self, theta: Floats) -> dict[str, Floats]:
+        weights = {f"weight_{i}": part[0] for i, part in enumerate(self.parts(theta), 1)}
+        return weights | dict(list(super().columns(theta).items())[self.splits :])
+
+    def mean(self, theta: Floats) -> Floats:
+        return self._blend(theta, lambda family, own: family.mean(own))
+
+    @quiet
+    def sd(self, theta: Floats) -> Floats:
+        mean = self.mean(theta)
+        variance = self._blend(theta, lambda f, own: f.sd(own) ** 2 + (f.mean(own) - mean) ** 2)
+        return np.where(np.isfinite(mean), np.sqrt(variance), np.inf)
+
+    @quiet
+    def moments_between(self, low: float, high: float, theta: Floats) -> tuple[Floats, Floats]:
+        pieces = []
+        for weight, family, own in self.parts(theta):
+            mass = weight * family.probability_between(np.asarray(low), np.asarray(high), own)
+            moments = family.moments_between(low, high, own)
+            pieces.append([mass, *(np.where(mass > 0, moment, 0) for moment in moments)])
+        masses, means, variances = np.moveaxis(np.array(pieces), 1, 0)
+        shares = masses / masses.sum(axis=0)
+        mean = (shares * means).sum(axis=0)
+        return mean, (shares * (variances + (means - mean) ** 2)).sum(axis=0)
+
+    @quiet
+    def log_density(self, x: Floats, theta: Floats) -> Floats:
+        terms = (np.log(w) + family.log_density(x, own) for w, family, own in self.parts(theta))
+        return reduce(_log_sum, terms)
+
+    def cdf(self, x: Floats, theta: Floats) -> Floats:
+        return self._blend(theta, lambda family, own: family.cdf(x, own))
+
+    def survival(self, x: Floats, theta: Floats) -> Floats:
+        return self._blend(theta, lambda family, own: family.survival(x, own))
+
+    def quantile(self, u: Floats, theta: Floats) -> Floats:
+        """By bisection between the components' own quantiles."""
+        ends = np.array([family.quantile(u, own) for _, family, own in self.parts(theta)])
+        low, high = ends.min(axis=0), ends.max(axis=0)
+        if self.discrete:
+            return bisect_counts(self, u, theta, low - 1, high)
+        for _ in range(60):
+            middle = (low + high) / 2
+            reached = self.cdf(middle, theta) >= u
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        return np.asarray(high)
+
+    @quiet
+    def from_uniform(self, u: Floats, theta: Floats) -> Floats:
+        """The uniform number picks the component, and what is left of it picks the value."""
+        result = np.zeros(np.broadcast_shapes(np.shape(u), theta.shape[:-1]))
+        start = np.zeros(theta.shape[:-1])
+        for weight, family, own in self.parts(theta):
+            within = np.clip(np.nan_to_num((u - start) / weight), 2.0**-60, 1 - 2.0**-53)
+            result = np.where((u >= start) & (weight > 0), family.from_uniform(within, own), result)
+            start = start + weight
+        return result
+
+    def sampler(self, theta: Floats) -> Recipe | None:
+        found = []
+        for weight, family, own in self.parts(theta):
+            recipe = family.sampler(own)
+            if recipe is None or np.isfinite([recipe.low, recipe.high]).any():
+                return None
+            found.append((weight, recipe))
+        return Recipe(
+            np.concatenate([recipe.codes for _, recipe in found]),
+            np.hstack([weight[:, None] * recipe.weights for weight, recipe in found]),
+            np.hstack([recipe.parameters for _, recipe in found]),
+            np.hstack([recipe.shift for _, recipe in found]),
+        )
+
+    def valid(self, theta: Floats) -> Flags:
+        if not self.constrained:
+            return super().valid(theta)
+        return np.asarray(np.all([f.valid(own) for _, f, own in self.parts(theta)], axis=0))
+
+    def guess(self, sample: Sample) -> Floats:
+        weights = np.full(len(self.components), 1 / len(self.components))
+        return self.pack(weights, [family.guess(sample) for family in self.components])
+
+
+def _log_sum(first: Floats, second: Floats) -> Floats:
+    """`numpy.logaddexp`, which is several times slower because it is not vectorised."""
+    apart = np.fmax(-np.abs(first - second), -40)
+    return np.asarray(np.maximum(first, second) + np.log(1 + np.exp(apart)))

@@ -1,0 +1,66 @@
+"""Generated field data, for experiments with a known truth."""
+
+import numpy as np
+
+from .families.line import Line
+from .families.rates import PiecewiseRate
+from .family import Code, Draws, Family, Floats, Recipe
+from .observations import Arrivals, Observations
+
+_SOURCE = "the generated data"
+
+
+def generate(truth: Draws, n: int, rng: np.random.Generator) -> Observations:
+    """n observations from the first of these draws. A larger n only adds to the end."""
+    family, _, rows = truth.take(slice(0, 1)).by_family()[0]
+    theta = rows[0]
+    values = random_values(family, theta, n, rng)
+    if isinstance(family, Line):
+        x = np.arange(1.0, n + 1) if family.covariate is None else np.resize(family.covariate, n)
+        return Observations(theta[0] + theta[1] * x + values, covariate=x, source=_SOURCE)
+    if isinstance(family, PiecewiseRate):
+        times = family.warp(np.cumsum(values), theta)
+        days, clock = np.divmod(times, family.cycle)
+        clock += family.edges[0]
+        windows = np.tile(family.edges[[0, -1]], (int(days[-1]) + 1, 1))
+        windows[-1, 1] = clock[-1]
+        gaps = np.diff(times, prepend=0)
+        return Observations(gaps, arrivals=Arrivals(clock, windows), source=_SOURCE)
+    return Observations(values, labels=family.labels, source=_SOURCE)
+
+
+def random_values(family: Family, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
+    """The gamma's quantile function is slow, so compiled families use NumPy's samplers."""
+    recipe = family.sampler(theta[None])
+    if not isinstance(recipe, Recipe) or np.isfinite([recipe.low, recipe.high]).any():
+        return family.from_uniform(np.maximum(rng.random(n), 2.0**-54), theta)
+    if len(recipe.codes) == 1:
+        return _component(recipe, 0, n, rng)
+    # A stream for each component keeps the first values the same whatever n is.
+    streams = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=len(recipe.codes))]
+    picks = np.searchsorted(np.cumsum(recipe.weights[0])[:-1], rng.random(n), side="right")
+    values = np.empty(n)
+    for index, stream in enumerate(streams):
+        chosen = picks == index
+        values[chosen] = _component(recipe, index, int(chosen.sum()), stream)
+    return values
+
+
+def _component(recipe: Recipe, index: int, n: int, rng: np.random.Generator) -> Floats:
+    first, second = recipe.parameters[0, index].tolist()
+    match Code(recipe.codes[index]):
+        case Code.CONSTANT:
+            values = np.full(n, first)
+        case Code.UNIFORM:
+            values = rng.uniform(first, second, n)
+        case Code.EXPONENTIAL:
+            values = rng.exponential(first, n)
+        case Code.GAMMA:
+            values = rng.gamma(first, second, n)
+        case Code.WEIBULL:
+            values = second * rng.weibull(first, n)
+        case Code.LOGNORMAL:
+            values = rng.lognormal(first, second, n)
+        case Code.NORMAL:
+            values = rng.normal(first, second, n)
+    return values + float(recipe.shift[0, index])

@@ -1,0 +1,1 @@
+"""Priors, posteriors and evidence for one family on one sample."""

@@ -1,0 +1,94 @@
+"""The best way to a posterior for each problem: exact, on a grid, or by sampling."""
+
+import math
+
+import numpy as np
+
+from ...coordinates import generator
+from ..distribution import Role, quiet
+from ..families.mixture import Mixture
+from ..family import Floats
+from .exact import exact_posterior
+from .peaks import posterior_mode
+from .priors import CannotFitError, Prior, lattice
+from .problem import Evidence, Posterior, Problem
+from .quadrature import Curve, Surface
+from .smc import Particles, smc_posterior
+
+#: Without data, each family keeps its prior probability.
+NO_EVIDENCE = Evidence(0.0, "none")
+
+
+def find_posterior(problem: Problem, key: int, *, sample: bool = False) -> Posterior:
+    """With `sample`, by sequential Monte Carlo even where there is a better way."""
+    if not sample:
+        if exact := exact_posterior(problem):
+            return exact
+        if len(problem.prior.free) <= 2 and not isinstance(problem.family, Mixture):
+            try:
+                return _OnCurve(problem) if len(problem.prior.free) == 1 else _OnSurface(problem)
+            except (CannotFitError, np.linalg.LinAlgError):
+                pass  # The sampler searches more widely, and gives the reason if it fails too.
+    return smc_posterior(problem, generator(key, "smc"))
+
+
+class _OnCurve(Posterior):
+    dimension = 1
+
+    @quiet
+    def __init__(self, problem: Problem) -> None:
+        mode, self.problem = posterior_mode(problem), problem
+        sd = math.sqrt(mode.covariance[0, 0])
+        self.curve = Curve(lambda z: problem.log_posterior(z[:, None]), mode.z[0], sd, smooth=False)
+        diagnostics = {"grid_error": self.curve.error}
+        self.evidence = Evidence(self.curve.log_integral, "quadrature", 0.0, diagnostics)
+
+    def transform(self, u: Floats) -> Floats:
+        return self.problem.parameters(self.curve.quantile(u[0])[:, None])
+
+
+class _OnSurface(Posterior):
+    dimension = 2
+
+    @quiet
+    def __init__(self, problem: Problem) -> None:
+        mode, self.problem = posterior_mode(problem), problem
+        # The shape goes first, so that the first uniform number moves the mean, as elsewhere.
+        shape_first = problem.family.roles[problem.prior.free[0]] is Role.SHAPE
+        self.order = order = [0, 1] if shape_first else [1, 0]
+        covariance = mode.covariance[np.ix_(order, order)]
+        self.surface = Surface(
+            lambda z: problem.log_posterior(z[:, order]), mode.z[order], covariance
+        )
+        if not self.surface.converged:
+            raise CannotFitError("its posterior does not suit a grid")
+        diagnostics = {"grid_error": self.surface.error, "nodes": self.surface.count**2}
+        self.evidence = Evidence(self.surface.log_integral, "quadrature", 0.0, diagnostics)
+
+    def transform(self, u: Floats) -> Floats:
+        return self.problem.parameters(self.surface.quantile(u[1], u[0])[:, self.order])
+
+
+class _Opinion(Posterior):
+    evidence = NO_EVIDENCE
+
+    def __init__(self, prior: Prior) -> None:
+        self.prior, self.dimension = prior, len(prior.free)
+
+    def transform(self, u: Floats) -> Floats:
+        columns = [
+            marginal.quantile(row) for marginal, row in zip(self.prior.stand_ins, u, strict=True)
+        ]
+        return self.prior.complete(np.column_stack(columns))
+
+
+def prior_as_posterior(prior: Prior) -> Posterior:
+    """For expert opinion with no data."""
+    if not prior.family.constrained:
+        return _Opinion(prior)
+    corners = np.array(list(np.ndindex((2,) * len(prior.free))), dtype=float)
+    if prior.allowed_share == 1 and prior.allows(prior.draw(np.abs(corners - 2.0**-53))).all():
+        return _Opinion(prior)
+    theta = prior.draw(lattice(2**14, len(prior.free)))
+    theta = theta[prior.allows(theta)]
+    return Particles(prior.family, theta, np.ones(len(theta)), NO_EVIDENCE)

@@ -1,11 +1,12 @@
 """Arrival times to the gaps between them, without the nights."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
 from ...errors import InputError
-from ..family import Floats
+from ..family import Floats, Ints
 from ..observations import Arrivals
 from . import cells as cell
 from .cells import Mask
@@ -18,6 +19,7 @@ from .times import DAY, to_moments, unit_seconds
 #: With fewer arrivals a day than this, leaving out the gaps that span a night biases the mean.
 _FEW_A_DAY = 20
 _MAX_DAYS = 100_000
+_SERIAL_ZERO = date(1899, 12, 30).toordinal()
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class _Log:
     #: The study's unit on the log's clock.
     unit: float
 
-    def take(self, keep: Mask | np.ndarray[tuple[int], np.dtype[np.intp]]) -> "_Log":
+    def take(self, keep: Mask | Ints) -> "_Log":
         column = replace(self.column, cells=self.column.cells[keep], rows=self.column.rows[keep])
         return replace(
             self,
@@ -67,7 +69,7 @@ def read_arrivals(
     if missing.any():
         log.warn("each missing time joins two gaps into one, which makes the mean gap too long.")
     log = _in_order(log) if log.dated or days is not None else _count_restarts(log)
-    numeric = column.kind(source.missing) == "number"
+    numeric = column.kind(source.missing) == "number" and not (log.dated and days is None)
     if numeric and source.unit is not None and days is None and not log.day.any():
         day, clock = np.divmod(log.clock, DAY)
         log = replace(log, day=day, clock=clock, calendar=True) if np.ptp(log.clock) > DAY else log
@@ -93,9 +95,14 @@ def read_arrivals(
 def _read_log(column: Column, days: Column | None, source: DataSource) -> _Log:
     if column.kind(source.missing) in ("number", "missing"):
         unit = cell.SECONDS[source.unit] if source.unit else 1.0
-        clock = to_numbers(column, source) * unit
-        zeros = np.zeros_like(clock)
-        log = _Log(column, zeros, clock, zeros, calendar=False, dated=False, unit=unit)
+        written = to_numbers(column, source)
+        zeros = np.zeros_like(written)
+        log = _Log(column, zeros, written * unit, zeros, calendar=False, dated=False, unit=unit)
+        if days is None and _are_serial_dates(written[~np.isnan(written)]):
+            unit = unit_seconds(column, source, "a spreadsheet's dates, shown as numbers")
+            day, clock = np.divmod(np.round(written * DAY), DAY)
+            log = _Log(column, day + _SERIAL_ZERO, clock, zeros, True, True, unit)
+            log.warn("read the numbers as a spreadsheet's dates, which count days from 1900.")
     else:
         times = to_moments(column, source)
         unit = unit_seconds(column, source, "times of arrival")
@@ -110,6 +117,16 @@ def _read_log(column: Column, days: Column | None, source: DataSource) -> _Log:
     numbers: dict[str, int] = {}
     day = np.array([numbers.setdefault(text, len(numbers)) for text in days.texts()], dtype=float)
     return replace(log, day=np.where(absent, np.nan, day), calendar=False)
+
+
+def _are_serial_dates(values: Floats) -> bool:
+    """Whether numbers such as 45362.376389 are days since 1900, to the whole second."""
+    if len(values) < 3 or not 30_000 < values.min() <= values.max() < 60_000:
+        return False
+    seconds = values * DAY
+    # Numbers with up to four decimals can be whole seconds by accident.
+    long = np.abs(values - np.round(values, 4)) > 1e-8
+    return bool(long.mean() > 0.5 and np.abs(seconds - np.round(seconds)).max() < 0.05)
 
 
 def _in_order(log: _Log) -> _Log:

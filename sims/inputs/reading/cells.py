@@ -77,6 +77,13 @@ WORDED_PART = re.compile(
 )
 WORDED_DURATION = re.compile(rf"(?:{WORDED_PART.pattern})+", re.I)
 _DAMAGED_NUMBER = re.compile(r"(?:[^\w\s]|\s){0,3}[0-9][0-9.,:]*(?:\W*[^\W\d]{0,4}\W*|[\W0-9]*)")
+_HEDGED_NUMBER = re.compile(
+    r"(?:about|approx\w*|around|roughly|ca|circa|over|under|(?:more|less) than|at least)\.? ?"
+    r"[0-9].*|(?:\S+ ){0,2}[0-9]+[.,][0-9]+(?: \S+){0,2}",
+    re.I,
+)
+_SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{3,}")
+_FULL_WIDTH = re.compile("[－．／：]?[０-９][０-９－．／：]*")
 
 
 class Stored(str):
@@ -103,12 +110,21 @@ def is_value(cell: str) -> bool:
 
 def is_damaged_number(cell: str) -> bool:
     """Whether text such as "<0.5", "12 kg" or "#DIV/0!" stands where a number was meant."""
-    return bool(_DAMAGED_NUMBER.fullmatch(cell) or re.fullmatch(r"#[A-Z/0]+[!?]", cell))
+    forms = (_DAMAGED_NUMBER, _HEDGED_NUMBER, _SHEET_ERROR)
+    return len(cell) <= 40 and any(form.fullmatch(cell) for form in forms)
 
 
 def fold(name: str) -> str:
     """A name without differences of case, spacing or Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+
+
+def normalise(text: str) -> str:
+    """Text with one form for each accent, and plain digits for full-width ones."""
+    if text.isascii():
+        return text
+    text = unicodedata.normalize("NFC", text)
+    return _FULL_WIDTH.sub(lambda match: unicodedata.normalize("NFKC", match[0]), text)
 
 
 def as_cells(texts: Iterable[str]) -> Cells:
@@ -118,7 +134,7 @@ def as_cells(texts: Iterable[str]) -> Cells:
 def as_text(value: Any) -> str:
     """A spreadsheet's or Python's value as the text that a clean file would hold."""
     if isinstance(value, str):
-        return value.strip()
+        return normalise(value.strip())
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     if isinstance(value, float | int | np.floating | np.integer | Decimal):

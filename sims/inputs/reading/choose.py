@@ -25,21 +25,26 @@ def is_row_numbers(column: Column, table: Table) -> bool:
         # "index" or "obs" may well name a measurement, which has fractions or ties.
         sample = [cell.as_text(value) for value in column.whole[:1000]]
         if column.name.lower().endswith("id") or (
-            all(text.isdecimal() or not text for text in sample) and len(set(sample)) == len(sample)
+            all(_whole(text).isdecimal() or not text for text in sample)
+            and len(set(sample)) == len(sample)
         ):
             return True
     if len(table.columns) == 1:
         return False
     unnamed_first = not column.name and column is table.columns[0]
     if unnamed_first and any(other.name for other in table.columns):
-        return all(cell.as_text(value).isdecimal() for value in column.whole[:1000])
+        return all(_whole(value).isdecimal() for value in column.whole[:1000])
     return _counts_rows(column) and (len(column.whole) > 2 or unnamed_first)
 
 
+def _whole(value: object) -> str:
+    return cell.as_text(value).removesuffix(".0").removesuffix(",0")
+
+
 def _counts_rows(column: Column) -> bool:
-    first = cell.as_text(column.whole[0])
+    first = _whole(column.whole[0])
     return first in ("0", "1") and all(
-        cell.as_text(value) == str(number) for number, value in enumerate(column.whole, int(first))
+        _whole(value) == str(number) for number, value in enumerate(column.whole, int(first))
     )
 
 

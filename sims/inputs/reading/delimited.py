@@ -20,8 +20,15 @@ _NAMES = {",": "comma", " ": "space"}
 def read_delimited(text: str, place: str, source: DataSource) -> tuple[Grid, str | None]:
     """The grid and its delimiter, which is None if each line is one cell."""
     limits.check_shape(place, text.count("\n"), 1)
+    if re.fullmatch(r"\s*\[[-+0-9.eE,\s]+\]\s*", text):  # a list as Python prints it
+        text = re.sub(r"[][]", "", text)
+        limits.check_shape(place, text.count(","), 1)
+        return make_grid(_list_items(text)), None
     if re.match(r'\s*(<[!?a-zA-Z][^\n]*>|\{\s*"|\[\s*[-0-9{\["])', text[:200]):
         raise InputError(f"{place} holds HTML, XML or JSON, not a table. Save it as CSV or xlsx.")
+    text = cell.normalise(text)
+    if "```" in text:  # pasted from a document, with its fence
+        text = re.sub(r"(?m)^```\w*$", "", text)
     declared = re.match(r'"?sep=(.)"?\W*?\n', text, re.I)  # Excel's hint
     if declared:
         text = text[declared.end() - 1 :]
@@ -31,6 +38,12 @@ def read_delimited(text: str, place: str, source: DataSource) -> tuple[Grid, str
     elif delimiter:
         limits.check_cells(place, text.count(" ") - text.count("  ") + text.count("\n"))
     return make_grid(_numbered_rows(text, place, delimiter)), delimiter
+
+
+def _list_items(text: str) -> Iterator[tuple[int, list[str]]]:
+    for number, line in enumerate(_lines(text), 1):
+        for item in re.finditer(r"[^,\s]+", line):
+            yield number, [item[0]]
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -113,7 +126,7 @@ def _is_spaced(lines: list[str]) -> bool:
     """Whether spaces divide columns, and not the words of a label, a date or "12 kg"."""
     rows = [_split(line, " ") for line in lines if cell.kind(line.strip()) not in ("date", "time")]
     body = [row for row in rows if len(row) > 1 and any(map(cell.is_value, row))]
-    if 2 * len(body) < len(lines):
+    if not body or 2 * len(body) < len(lines):
         return False
     if all(map(cell.is_value, body[len(body) // 2])):
         return True
@@ -144,6 +157,8 @@ def _is_one_column(lines: list[str], mark: str, place: str, source: DataSource) 
         names = _split(above[-1], mark)
         if len(names) == 1:
             return True
+        if cell.fold(str(source.column)) in [*map(cell.fold, names), "2"]:
+            return False
         # "Time, min" may be one name, but "id,time" is two.
         if mark == "," and ", " not in above[-1]:
             return False

@@ -5,7 +5,6 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ...errors import InputError
 from ..family import Floats
 from . import cells as cell
 from .cells import Mask
@@ -14,8 +13,8 @@ from .table import Column, Origin, Table
 
 _TOTAL = r"(?:grand |sub-? ?)?(?:totals?|totale|totaal|sum|summe|gesamt|somme|suma|итого|合計|合计)"
 _STATISTIC = (
-    r"mean|average|avg|median|min|minimum|max|maximum|count|n|sd|std|st(?:d|andard)?\.? ?dev\w*"
-    r"|variance|mittelwert|moyenne"
+    r"mean|average|avg|median|min|minimum|max|maximum|count|n(?=\s*[:=])|sd|std|variance|range"
+    r"|st(?:d|andard)?\.? ?(?:dev\w*|err\w*)|mode|skewness|kurtosis|mittelwert|moyenne"
 )
 _SUMMARY = re.compile(rf"{_TOTAL}\b.*|.*\b{_TOTAL}:?|(?:{_STATISTIC})\.?\s*(?:[:=(].*)?", re.I)
 _NOTE = re.compile(
@@ -72,6 +71,7 @@ def _is_summary(body: Grid, index: int, value_columns: Collection[int]) -> bool:
     return bool(marked) and np.count_nonzero(body.column(at) == row[at]) == 1
 
 
+@np.errstate(over="ignore")
 def find_subtotals(table: Table, column: Column, values: Floats) -> Mask:
     """The rows that are labelled as totals and do hold the sum of the rows above them."""
     labelled = np.zeros(len(values), dtype=bool)
@@ -80,7 +80,7 @@ def find_subtotals(table: Table, column: Column, values: Floats) -> Mask:
             text = "\n".join(other.cells).lower()
             if any(word in text for word in ("tota", "sum", "gesamt", "somme")):
                 totals = {
-                    text for text in set(other.cells) if re.search(_TOTAL + r"\b", text, re.I)
+                    text for text in set(other.cells) if re.search(rf"\b{_TOTAL}\b", text, re.I)
                 }
                 labelled |= np.fromiter((text in totals for text in other.cells), bool)
     found = np.zeros(len(values), dtype=bool)
@@ -94,20 +94,39 @@ def find_subtotals(table: Table, column: Column, values: Floats) -> Mask:
             start, before = int(index) + 1, before + block
         elif index - start > 100_000 or np.count_nonzero(labelled[start:index]) > 20:
             break  # an ordinary label
+    _report_subtotals(table, column, found, labelled & ~found & ~np.isnan(values))
+    return found
+
+
+def _report_subtotals(table: Table, column: Column, found: Mask, unproven: Mask) -> None:
+    below = len(found) - 1 - int(np.argmax(found))
+    labels = [cell.as_text(other.cells[np.argmax(found)]) for other in table.columns]
+    closes = any(re.fullmatch(rf"(?!sub){_TOTAL}:?", label, re.I) for label in labels)
+    if closes and found.sum() == 1 and 0 < below < min(_MAX_FOOTER_ROWS, len(found) / 3):
+        raise column.error(
+            np.argmax(found),
+            "is a total, but more rows follow. Remove it, or set footer to the number of rows "
+            "that come after the data.",
+        )
+    if unproven.any() and unproven.mean() < 0.25:
+        table.origin.warn(
+            f"{column.place}: read {table.origin.listed(column.rows[unproven])} as data, though "
+            "labelled like a total. Leave totals out with where, or set footer = 0 if all is data."
+        )
     if found.any():
         table.origin.warn(
             f"{column.place}: skipped {cell.counted(int(found.sum()), 'subtotal')} "
             f"({table.origin.listed(column.rows[found])}). To read them as data, set footer = 0."
         )
-    return found
 
 
+@np.errstate(over="ignore")
 def check_bare_total(column: Column, values: Floats) -> None:
     """Object to a last value that is the sum of all the others, as a spreadsheet's SUM leaves."""
     others = np.count_nonzero(np.nan_to_num(values[:-1]))
     if others < 3 or not np.isclose(values[-1], np.nansum(values[:-1]), rtol=1e-4, atol=0):
         return
-    error: InputError = column.error(
+    error = column.error(
         len(values) - 1,
         "is the sum of the values above it. Set footer = 1 if it is a total, or footer = 0 if it "
         "is data.",

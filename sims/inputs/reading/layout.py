@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 from statistics import median_high
 
 import numpy as np
@@ -18,6 +19,20 @@ from .table import Origin, Table, make_table
 
 #: The header is looked for among this many filled rows.
 MAX_TITLE_ROWS = 100
+_MAX_DETAILS = 20
+_UNIT_NAMES = {
+    *cell.UNIT_WORDS,
+    "-",
+    "%",
+    "kg",
+    "g",
+    "km",
+    "cm",
+    "mm",
+    "pcs",
+    "h:mm:ss",
+    "hh:mm:ss",
+}
 
 
 @dataclass(frozen=True)
@@ -131,9 +146,10 @@ def _locate(
             )
         return int(found[0]), _after_units(grid, int(found[0]))
     rows = [grid.row(index) for index in range(min(len(grid), MAX_TITLE_ROWS))]
-    header = _named_header(rows, profile, wanted)
+    end = _first_data_row(rows, grid, profile, wanted)
+    header = _named_header(rows[: end + 1], wanted)
     if header is None and profile.value_columns:
-        header = _header_above_values(rows, profile)
+        header = _header_above_values(rows, end, profile)
     elif header is None:
         header = _header_above_labels(grid, rows, origin, source)
     if header is None and source.header:
@@ -157,28 +173,41 @@ def _could_be_name(text: str) -> bool:
     return not cell.is_damaged_number(text) and text.lower().rstrip("?!*") not in cell.MISSING
 
 
-def _named_header(rows: list[list[str]], profile: _Profile, wanted: set[str]) -> int | None:
+def _first_data_row(rows: list[list[str]], grid: Grid, profile: _Profile, wanted: set[str]) -> int:
+    """Details such as "Rows,174" look like data, until a header shows that they were not."""
+    data = [index for index, row in enumerate(rows) if profile.is_data(row)] + [len(rows)]
+    for index, following in pairwise(data[:_MAX_DETAILS]):
+        if _filled(rows[index]) != 2 or cell.kind(rows[index][0]) != "text":
+            break
+        header = following - 1
+        if header > index and following < len(rows) and _is_header(rows, header, profile):
+            set_off = grid.numbers[header] > grid.numbers[header - 1] + 1
+            named = wanted.intersection(map(cell.fold, rows[header]))
+            # A header that has been seen already makes this one a second table's.
+            if (set_off or named) and not any(
+                _filled(rows[above]) > 1 and _is_header(rows, above, profile)
+                for above in range(data[0])
+            ):
+                return following
+    return data[0]
+
+
+def _named_header(rows: list[list[str]], wanted: set[str]) -> int | None:
     """The fullest row above the data that holds a name which the study asks for."""
     names = {name for name in wanted if not name.isdecimal() or len(name) > 3}  # not positions
-    end = next((index for index, row in enumerate(rows) if profile.is_data(row)), len(rows))
-    found = [
-        index
-        for index, row in enumerate(rows[: end + 1])
-        if names.intersection(map(cell.fold, row))
-    ]
+    found = [index for index, row in enumerate(rows) if names.intersection(map(cell.fold, row))]
     return max(found, key=lambda index: _filled(rows[index]), default=None)
 
 
-def _header_above_values(rows: list[list[str]], profile: _Profile) -> int | None:
+def _header_above_values(rows: list[list[str]], end: int, profile: _Profile) -> int | None:
     first = rows[0]
     if len(first) > 1 and first == ["", *map(str, range(len(first) - 1))]:
         return 0  # pandas' names for unnamed columns
-    end = next((index for index, row in enumerate(rows) if profile.is_data(row)), len(rows))
     found = [index for index in range(end) if _is_header(rows, index, profile)]
     # Of rows that are equally full, the lower is the header and the upper a title.
     return max(
         reversed(found),
-        key=lambda index: (_filled(rows[index]), not _is_units(rows[index])),
+        key=lambda index: (_filled(rows[index]), not _is_only_units(rows[index])),
         default=None,
     )
 
@@ -240,11 +269,16 @@ def _header_above_labels(
 
 
 def _is_units(row: list[str]) -> bool:
-    return all(
-        text.lower() in cell.UNIT_WORDS or re.fullmatch(r"[(\[]\D*[)\]]|[-=_ +]{3,}", text)
+    return any(cell.kind(text) == "text" for text in row) and all(
+        text.lower() in _UNIT_NAMES or re.fullmatch(r"[(\[]\D*[)\]]|[-=_ +]{3,}", text)
         for text in row
         if text
     )
+
+
+def _is_only_units(row: list[str]) -> bool:
+    """A lone "minutes" may be a name as well as a unit."""
+    return _is_units(row) and not (_filled(row) == 1 and "".join(row).isalpha())
 
 
 def _after_units(grid: Grid, header: int) -> int:

@@ -88,8 +88,8 @@ def _named_columns(data: Any, place: str) -> list[tuple[str, Any]]:
     if np.ndim(data) == 2:
         rows = data if np.ma.isMaskedArray(data) else np.asarray(data)
         return [("", values) for values in (rows if len(rows) == 1 else rows.T)]
-    name = getattr(data, "name", None)
-    return [(name if isinstance(name, str) else "", data)]
+    title = getattr(data, "name", None)
+    return [(title if isinstance(title, str) else "", data)]
 
 
 def _label(name: Any) -> str:

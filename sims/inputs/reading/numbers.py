@@ -35,9 +35,10 @@ def to_numbers(column: Column, source: DataSource, *, infinite: bool = False) ->
 
 def _parse(column: Column, source: DataSource) -> Floats:
     decimal = source.decimal or _OTHER.get(source.thousands or "") or _decimal_mark(column)
-    if decimal == "." and not _NOT_PLAIN.search("\n".join(column.cells)):
+    joined = "\n".join(column.cells)
+    if _OTHER[decimal] not in joined and not _NOT_PLAIN.search(joined.replace(",", ".")):
         try:
-            return column.cells.astype(float)
+            return np.array([float(text.replace(",", ".")) for text in column.cells])
         except ValueError:
             pass  # the loop below finds the row
     groups = cell.GROUP_MARKS + ("" if source.thousands in (" ", "'") else _OTHER[decimal])
@@ -87,8 +88,10 @@ def _votes(marked: list[str]) -> dict[str, int]:
 def _decimal_mark(column: Column) -> str:
     """The mark that the column shows, or else the other columns; an error if none does."""
     marked = _typed(column.whole)
-    if "," not in "".join(marked) and _votes(marked[:100])["."] > 50:
-        return "."
+    joined = "".join(marked)
+    for mark, count in _votes(marked[:100]).items():
+        if count > 50 and _OTHER[mark] not in joined:
+            return mark
     votes = _votes(marked)
     decimal = max(votes, key=votes.__getitem__)
     doubtful = [index for index, text in enumerate(column.cells) if _is_doubtful(text)]

@@ -94,7 +94,10 @@ class Column:
 
     def kind(self, extra_missing: Iterable[str | float] = ()) -> Kind:
         """What most of the cells are, judged from a sample spread over the column."""
-        filled = self.cells[~self.missing(extra_missing, cell.MISSING_NUMBER)]
+        for column in (replace(self, cells=spread(self.cells)), self):
+            filled = column.cells[~column.missing(extra_missing, cell.MISSING_NUMBER)]
+            if 2 * len(filled) >= _SAMPLE:
+                break
         if not len(filled):
             return "missing"
         if not self.is_text:
@@ -114,7 +117,7 @@ def _is_plain_number(word: str) -> bool:
 
 def spread(cells: Cells) -> Cells:
     """A sample from all along the cells."""
-    return cells[np.linspace(0, len(cells) - 1, min(len(cells), _SAMPLE)).astype(int)]
+    return cells.take(np.linspace(0, len(cells) - 1, min(len(cells), _SAMPLE), dtype=np.int64))
 
 
 @dataclass(frozen=True)

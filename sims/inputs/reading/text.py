@@ -1,6 +1,7 @@
 """Bytes to text: the one place that decodes."""
 
 import codecs
+import re
 from pathlib import Path
 
 from ...errors import InputError, suggest
@@ -14,6 +15,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 ]
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def read_text(path: Path, *, encoding: str | None = None) -> str:
@@ -97,7 +99,13 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 
 def _legacy(content: bytes) -> str:
-    try:
-        return content.decode("cp1252")
-    except UnicodeDecodeError:  # five bytes have no meaning in it
-        return content.decode("latin-1")
+    """Windows-1252 throughout, or for just the stray bytes of a file that is mostly UTF-8."""
+    text = content.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if len(content) - len(text) < strays:
+        text = content.decode("ascii", "surrogateescape")
+    return _STRAY_BYTE.sub(_windows_character, text)
+
+
+def _windows_character(stray: re.Match[str]) -> str:
+    return bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace")

@@ -42,7 +42,7 @@ def _refuse_unit(column: Column, source: DataSource) -> None:
         if getattr(source, key) is not None:
             raise InputError(
                 f"{column.place} holds plain numbers, which are never converted, so {key} has "
-                "no effect. Remove it."
+                "no effect. Remove it; or, if they are a spreadsheet's times, format them as such."
             )
 
 

@@ -177,7 +177,7 @@ def _compare_text(
     present = sorted(set(texts))
     chosen: set[str] = set()
     for value in test.values:
-        spellings = [text for text in present if text.casefold() == value.casefold()]
+        spellings = [text for text in present if cell.fold(text) == cell.fold(value)]
         chosen.update(spellings)
         if len(spellings) > 1:
             column.origin.warn(

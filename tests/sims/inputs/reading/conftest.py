@@ -1,0 +1,33 @@
+import pytest
+
+from macrorep.sims.errors import InputError
+from macrorep.sims.inputs.reading import DataSource, read_observations
+
+
+@pytest.fixture(scope="session")
+def read(tmp_path_factory):
+    """Save text or bytes as data.csv, and read it with these keys."""
+    folder = tmp_path_factory.mktemp("reading")
+
+    def read(content, categorical=False, **keys):
+        if isinstance(content, str | bytes):
+            (folder / "data.csv").write_bytes(
+                content.encode() if isinstance(content, str) else content
+            )
+            content = "data.csv"
+        source = DataSource(data=content, **keys)
+        return read_observations(source, folder=folder, name="service", categorical=categorical)
+
+    return read
+
+
+@pytest.fixture(scope="session")
+def refusal(read):
+    """The message with which the content is refused."""
+
+    def refusal(content, **keys):
+        with pytest.raises(InputError) as caught:
+            read(content, **keys)
+        return str(caught.value)
+
+    return refusal

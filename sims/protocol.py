@@ -80,6 +80,7 @@ class _Work:
                 before_run(self.done)
             random.seed(first)
             np.random.seed(second >> 32)  # noqa: NPY002
+            group.current = run
             result, failure = self._call(Inputs(group, run))
             if failure is None:
                 try:
@@ -92,6 +93,7 @@ class _Work:
             if self.stop:
                 break
             rows = self._new_rows()
+        group.current = None
         self.used.update(group.feeds)
 
     def run_batch(self, runs: Runs, select: tuple[str, ...] | None) -> None:

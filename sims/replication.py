@@ -54,6 +54,8 @@ class Group:
     def __init__(self, runs: Runs) -> None:
         self.runs = runs
         self.feeds: dict[str, Feed] = {}
+        #: The run whose turn it is.
+        self.current: int | None = 0
         self._generators: dict[int, np.random.Generator] = {}
 
     def feed(self, name: str) -> Feed:
@@ -101,7 +103,7 @@ class Input:
         if self._raw is _NOTHING:
             self._raw = self._feed.heads[self._run]
         else:
-            self._raw = self._read(min(8 * len(self._raw), _LARGEST_BUFFER))
+            self._raw = self._read(np.empty(min(8 * len(self._raw), _LARGEST_BUFFER)))
         buffer: list[Any] = as_samples(self._family, self._raw)[::-1].tolist()
         self._buffer = buffer
         return buffer
@@ -116,11 +118,17 @@ class Input:
             return ready.copy()
         samples = np.empty(count)
         samples[:left] = ready
-        self._feed.read(np.array([self._run]), samples[left:].reshape(1, -1))
+        self._read(samples[left:])
         return samples
 
-    def _read(self, count: int) -> Floats:
-        return self._feed.read(np.array([self._run]), np.empty((1, count))).reshape(count)
+    def _read(self, out: Floats) -> Floats:
+        if self._group.current != self._run:
+            raise InputError(
+                f'Input "{self.name}" was kept from an earlier run, so it has that run\'s draw. '
+                "Take it from `inputs` in every call, and keep it out of globals and caches."
+            )
+        self._feed.read(np.array([self._run]), out.reshape(1, -1))
+        return out
 
     @property
     def name(self) -> str:

@@ -21,7 +21,7 @@ from .heap import insert, pop, push
 from .topology import CHECK, MILES, RING, TRAFFIC, Topology, lay_out, poisson_rates
 
 #: Messages that are generated together, over several runs, to spread Python's overhead.
-_MESSAGES = 1 << 18
+_MESSAGES = 1 << 17
 _CELLS_PER_MESSAGE = 2
 #: Messages between links are kept in order while they are this few, and in a heap from then on.
 _FEW = 64
@@ -110,10 +110,9 @@ class _Carrier:
             born, kinds = births.times[run, :count], births.kinds[run, :count]
             cells = self.cells[: _CELLS_PER_MESSAGE * count + 2]
             merge(born, kinds, births.horizon, cells, self.times, self.hops)
-            messages: tuple[Floats, Small, Floats]
-            messages = self.times[1:], self.hops[1:], lengths[run, :count]
+            ordered, hops, bits = self.times[1:], self.hops[1:], lengths[run, :count]
             state = self.free, self.pending_times, self.pending
-            delays.append(_carry(*messages, *tables, self.node_delay, *state))
+            delays.append(_carry(ordered, hops, bits, *tables, self.node_delay, *state))
         return delays
 
 

@@ -115,6 +115,12 @@ def test_failures(make_runs, model, text):
     assert text in outcome.failures[0]
 
 
+def test_an_input_kept_from_an_earlier_run_is_caught(make_runs):
+    kept = {}
+    outcome = simulate(lambda i: kept.setdefault("x", i.x).sample(50).sum(), make_runs(3, x=1), {})
+    assert "kept from an earlier run" in outcome.failures[1]
+
+
 def test_any_kind_of_number_is_a_response(make_runs):
     model = returning(1, True, np.float32(0.5), np.int8(2), np.bool_(False), np.array(3.0))
     assert simulate(model, make_runs(6), {}).values.ravel().tolist() == [1, 1, 0.5, 2, 0, 3]

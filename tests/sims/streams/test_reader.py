@@ -54,6 +54,14 @@ CONTINUOUS = {
 }
 SPECS = [spec for spec, _ in CONTINUOUS.values()] + [
     table("poisson", mean=3.3),
+    table("poisson", mean=1e4),
+    table("binomial", trials=20, probability=0.3),
+    table("beta", mean=0.3, sd=0.1),
+    table("triangular", low=0, mode=1, high=3),
+    table("pareto", shape=2, scale=1),
+    table("johnsonsu", a=1, b=2),
+    table("normal", mean=0, sd=1, truncate=[3, 4]),
+    table("gamma", shape=2, scale=1, truncate=[0, 3], zero_probability=0.2),
     table("categorical", probabilities=[0.2, 0.5, 0.3], values=["a", "b", "c"]),
     table("piecewise_rate", rates=[2, 0, 5], periods=1.5),
 ]
@@ -105,7 +113,7 @@ def test_gaps_of_a_varying_rate(make_runs, samples_of):
     assert times[-1] == pytest.approx(40_000 * 3 / 8, rel=4 / 200)
 
 
-@settings(derandomize=True, deadline=None, max_examples=120)
+@settings(derandomize=True, deadline=None, max_examples=200)
 @given(st.sampled_from(SPECS), st.lists(st.tuples(st.booleans(), st.integers(0, 700)), max_size=5))
 def test_one_sequence_however_it_is_read(make_runs, samples_of, spec, calls):
     runs = make_runs(2, x=spec)

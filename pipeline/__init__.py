@@ -1,1 +1,25 @@
-"""Studies, the Dask graph that runs them, and the store."""
+"""Studies, the Dask graph that runs them, and the store that holds their runs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import RunError, StudyError
+
+if TYPE_CHECKING:
+    from .running import run as run
+    from .store.reading import open_store as open_store
+    from .study import Study as Study
+
+# Loaded on first use, so that `--help` imports none of the scientific stack.
+_MODULES = {
+    "Study": ".study",
+    "open_store": ".store.reading",
+    "run": ".running",
+}
+__all__ = ["RunError", "StudyError", *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name], __name__), name)

@@ -1,0 +1,87 @@
+"""Numbers rounded to their precision, plain tables, and strict JSON."""
+
+import dataclasses
+import math
+import textwrap
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from rich.cells import cell_len
+
+WIDTH = 100
+
+
+def rounded(value: float | None, error: float | None = None) -> str:
+    """To the first digit of its error, or the second after a 1; to 4 significant digits if it has none."""
+    if value is None or not math.isfinite(value):
+        return "-"
+    if not error or not math.isfinite(error):
+        return f"{value:.4g}"
+    size = math.floor(math.log10(abs(value) or error))
+    last = max(math.floor(math.log10(error / 2)), size - 9)
+    value = round(value, -last) + 0.0
+    if -5 < max(size, last) < 9:
+        return f"{value:.{max(0, -last)}f}"
+    return f"{value:.{max(0, size - last)}e}"
+
+
+def with_error(value: float | None, error: float | None) -> str:
+    if not error or not math.isfinite(error):
+        return rounded(value)
+    return f"{rounded(value, error)} ± {rounded(error, error)}"
+
+
+def span(lower: float, upper: float, error: float | None = None) -> str:
+    """Both ends to the same place. With no error given, that is a tenth of the length."""
+    error = min(error or math.inf, (upper - lower) / (2 if error else 10))
+    return f"{rounded(lower, error)} to {rounded(upper, error)}"
+
+
+def percent(fraction: float | None, digits: int = 0) -> str:
+    return "-" if fraction is None or not math.isfinite(fraction) else f"{100 * fraction:.{digits}f}%"
+
+
+def level_text(level: float) -> str:
+    return f"{100 * level:.10g}%"
+
+
+def printable(text: str) -> str:
+    """A name cannot move the cursor, change colours or start a new line."""
+    return "".join(
+        repr(character)[1:-1] if unicodedata.category(character) in ("Cc", "Cs") else character
+        for character in text
+    )
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]], *, names: int = 1) -> str:
+    """The first `names` columns are aligned left and the rest right. A header may have lines."""
+    heads = [head.split("\n") for head in header]
+    depth = max(map(len, heads))
+    lines = [list(line) for line in zip(*([""] * (depth - len(h)) + h for h in heads), strict=True)]
+    cells = [[printable(cell) for cell in row] for row in [*lines, *rows]]
+    widths = [max(cell_len(row[column]) for row in cells) for column in range(len(header))]
+
+    def padded(cell: str, column: int) -> str:
+        gap = " " * (widths[column] - cell_len(cell))
+        return cell + gap if column < names else gap + cell
+
+    return "\n".join("  ".join(map(padded, row, range(len(row)))).rstrip() for row in cells)
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(printable(text), WIDTH, break_on_hyphens=False, break_long_words=False)
+
+
+def jsonable(value: Any) -> Any:
+    """Plain containers and numbers, with null for NaN and infinity."""
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,90 @@
+"""The hierarchical model of Zouaoui's Fig. 3.2, and its Student-t variant (his 5.2.3)."""
+
+import math
+from collections.abc import Sequence
+
+import numba
+import numpy as np
+
+from ..errors import AnalysisError
+from ..strata import Floats, Stratum, probabilities, uncertain
+from .base import Interval, tails
+
+ITERATIONS = 10_000
+WARM_UP = 1_000
+#: The Student-t's degrees of freedom have a uniform prior from 1 to this.
+MAX_DEGREES = 29
+
+
+@numba.njit(cache=True)
+def _student_log_likelihood(squares: Floats, degrees: int) -> float:
+    constant = math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2) - math.log(degrees) / 2
+    return float(len(squares) * constant - (degrees + 1) / 2 * np.log1p(squares / degrees).sum())
+
+
+@numba.njit(cache=True)
+def _chain(
+    means: Floats, counts: Floats, within: float, heavy: bool, steps: int, rng: np.random.Generator
+) -> Floats:
+    """Values of β. The draw means must be standardised; `within` is the sum of squares in draws."""
+    draws = len(means)
+    beta, between, noise = 0.0, 1.0, within / (counts.sum() - draws)
+    degrees = 10
+    weight, mu, betas = np.ones(draws), means.copy(), np.empty(steps)
+    for step in range(steps):
+        if within > 0:
+            precision = weight / between + counts / noise
+            mu = (weight * beta / between + counts * means / noise) / precision
+            mu += rng.standard_normal(draws) / np.sqrt(precision)
+            residual = within + np.sum(counts * (means - mu) ** 2)
+            noise = residual / 2 / rng.standard_gamma(counts.sum() / 2)
+        beta = np.sum(weight * mu) / weight.sum()
+        beta += rng.standard_normal() * math.sqrt(between / weight.sum())
+        between = np.sum(weight * (mu - beta) ** 2) / 2 / rng.standard_gamma((draws - 1) / 2)
+        if heavy:
+            # The degrees of freedom move with the weights integrated out; given them, they stick.
+            squares = (mu - beta) ** 2 / between
+            proposal = degrees + int(rng.integers(-5, 6))
+            if 1 <= proposal <= MAX_DEGREES and -rng.standard_exponential() < (
+                _student_log_likelihood(squares, proposal)
+                - _student_log_likelihood(squares, degrees)
+            ):
+                degrees = proposal
+            weight = 2 * rng.standard_gamma((degrees + 1) / 2, draws) / (degrees + squares)
+        betas[step] = beta
+    return betas
+
+
+def effective_size(chain: Floats) -> float:
+    """Geyer's initial positive sequence estimate."""
+    size = len(chain)
+    spectrum = np.abs(np.fft.rfft(chain - chain.mean(), 2 * size)) ** 2
+    covariance = np.fft.irfft(spectrum)[: size - size % 2]
+    if covariance[0] <= 0:
+        return float(size)
+    pairs = (covariance[::2] + covariance[1::2]) / covariance[0]
+    positive = pairs[np.logical_and.accumulate(pairs > 0)]
+    return size / max(1.0, float(2 * positive.sum() - 1))
+
+
+def _posterior_means(stratum: Stratum, heavy: bool, rng: np.random.Generator) -> Floats:
+    stratum.require(3)
+    if not stratum.within_degrees:
+        raise AnalysisError("The Gibbs intervals need at least 2 replications of each draw.")
+    within = float(stratum.squares.sum())
+    unit = math.sqrt(stratum.variance_of_means or within)
+    if not unit:
+        return np.full(ITERATIONS, stratum.mean)
+    standard = (stratum.means - stratum.mean) / unit
+    counts = stratum.counts.astype(float)
+    chain = _chain(standard, counts, within / unit**2, heavy, WARM_UP + ITERATIONS, rng)
+    return stratum.mean + unit * chain[WARM_UP:]
+
+
+def gibbs(strata: Sequence[Stratum], level: float, *, heavy: bool = False) -> Interval:
+    """Zouaoui's (3.42): each input model has its own chain, and they are averaged by probability."""
+    strata = uncertain(strata)
+    rng = np.random.default_rng(0)
+    chain = probabilities(strata) @ np.array([_posterior_means(s, heavy, rng) for s in strata])
+    lower, upper = np.quantile(chain, tails(level))
+    return Interval(float(lower), float(upper), {"effective_sample_size": effective_size(chain)})

@@ -1,0 +1,116 @@
+"""The distribution of the real system's mean response, with simulation noise taken out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .scale import Scaled, rescale, stabilising_scale
+from .strata import Floats, Stratum, probabilities, uncertain
+
+#: A rank-1 lattice integrates over (σ², τ², β), so the same runs always give the same interval.
+_POINTS = 61
+_LATTICE = (np.arange(_POINTS)[:, None] * np.array([1, 17, 24]) % _POINTS + 0.5) / _POINTS
+#: More draws than this are represented by so many of their quantiles.
+_MOST_DRAWS = 2000
+_NORMAL_SCORES = special.ndtri(_LATTICE[:, 2])
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Sorted values with weights that add up to one."""
+
+    values: Floats
+    weights: Floats
+
+    def quantile(self, levels: Sequence[float] | Floats) -> Floats:
+        centres = np.cumsum(self.weights) - self.weights / 2
+        return np.interp(levels, centres, self.values)
+
+    def above(self, threshold: float) -> float:
+        """The probability of a value greater than the threshold."""
+        return float(self.weights[self.values > threshold].sum())
+
+
+def mean_response(strata: Sequence[Stratum]) -> Distribution:
+    """Pool each input model's denoised draw means by its probability.
+
+    The draw means are centred and then spread again by values of (β, σ) from their posterior under
+    the random-effects model. That removes the noise, keeps the skew, and includes the Monte Carlo
+    error of both. It is done on a scale where the noise is even, or the noise of the largest
+    responses would be taken out of the smallest.
+    """
+    strata = uncertain(strata)
+    scale = stabilising_scale(strata)
+    clouds = [_denoise(rescale(stratum, scale)).ravel() for stratum in strata]
+    weights = np.repeat(
+        probabilities(strata) / [len(cloud) for cloud in clouds], [len(cloud) for cloud in clouds]
+    )
+    values = np.concatenate(clouds)
+    order = np.argsort(values)
+    return Distribution(scale.back(values[order]), weights[order])
+
+
+def _denoise(scaled: Scaled) -> Floats:
+    """(lattice point, draw) values of the true mean response."""
+    draws, observed = len(scaled.means), scaled.variance
+    centre = scaled.means.mean()
+    if observed == 0:
+        return np.array([[centre]])
+    noise = np.zeros(_POINTS)
+    if scaled.noise:
+        half = scaled.noise_degrees / 2
+        noise = scaled.noise * half / special.gammaincinv(half, _LATTICE[:, 1])
+    # The reference prior makes σ² + τ²/m inverse gamma, cut off below at τ²/m.
+    half = (draws - 1) / 2
+    room = special.gammainc(half, half * observed / noise) if scaled.noise else np.ones(_POINTS)
+    precision = special.gammaincinv(half, np.maximum(_LATTICE[:, 0] * room, 1e-300))
+    total = np.maximum(half * observed / precision, noise)
+    shape = (scaled.means - centre) / np.sqrt(observed)
+    if draws > _MOST_DRAWS:
+        shape = np.quantile(shape, (np.arange(_MOST_DRAWS) + 0.5) / _MOST_DRAWS, method="hazen")
+    location = centre + np.sqrt(total / draws) * _NORMAL_SCORES
+    cloud: Floats = location[:, None] + np.sqrt(total - noise)[:, None] * shape
+    return cloud
+
+
+def noise_ratio(strata: Sequence[Stratum]) -> float:
+    """τ²/m over the input variance: above 1, noise is most of the spread of the draw means."""
+    strata = uncertain(strata)
+    scale = stabilising_scale(strata)
+    scaled = [rescale(stratum, scale) for stratum in strata]
+    weights = probabilities(strata)
+    centres = np.array([each.means.mean() for each in scaled])
+    noise = float(weights @ [each.noise for each in scaled])
+    spread = weights @ ([each.variance for each in scaled] + (centres - weights @ centres) ** 2)
+    if noise == 0:
+        return 0.0
+    return noise / float(spread - noise) if spread > noise else np.inf
+
+
+def quantile_errors(
+    strata: Sequence[Stratum], levels: Sequence[float], *, resamples: int = 100
+) -> Floats:
+    """Monte Carlo standard errors of quantiles of `mean_response`, by resampling whole batches."""
+    rng = np.random.default_rng(0)
+    strata = uncertain(strata)
+    members = [_batches(stratum) for stratum in strata]
+    found = np.empty((resamples, len(levels)))
+    for row in found:
+        again = [
+            stratum.take(
+                np.concatenate([rows[i] for i in rng.integers(len(rows), size=len(rows))])
+            )
+            for stratum, rows in zip(strata, members, strict=True)
+        ]
+        row[:] = mean_response(again).quantile(levels)
+    errors: Floats = found.std(axis=0, ddof=1)
+    return errors
+
+
+def _batches(stratum: Stratum) -> list[np.ndarray]:
+    """Rows of each batch; single draws where the batches are too few to resample."""
+    order = np.argsort(stratum.batch, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(stratum.batch[order])) + 1)
+    return groups if len(groups) >= 8 else np.split(order, len(order))

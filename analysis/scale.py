@@ -1,0 +1,95 @@
+"""A scale on which simulation noise is about the same size at every mean response."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .strata import Floats, Stratum
+
+#: Fewer draws than this cannot show how the noise changes.
+_MIN_DRAWS = 20
+#: Distances of the origin from the nearest mean, in units of that mean's distance from the median.
+_GAPS = np.geomspace(0.05, 50, 16)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The logarithm of the distance from an origin below (side 1) or above (side -1) the means.
+
+    It makes the noise constant when its standard deviation is linear in the mean, as it nearly is
+    in a queue. Side 0 is the response's own scale.
+    """
+
+    origin: float = 0.0
+    side: int = 0
+
+    def forward(self, response: Floats) -> Floats:
+        if not self.side:
+            return response
+        return self.side * np.log(self.side * (response - self.origin))
+
+    def back(self, values: Floats) -> Floats:
+        if not self.side:
+            return values
+        return self.origin + self.side * np.exp(np.minimum(self.side * values, 300))
+
+
+def _leave_one_out(stratum: Stratum) -> Floats:
+    """Each draw's mean without each of its runs; NaN for a missing run or a draw with one."""
+    others = np.where(stratum.counts > 1, stratum.counts - 1, np.nan)[:, None]
+    means: Floats = stratum.means[:, None] + (stratum.means[:, None] - stratum.response) / others
+    return means
+
+
+def stabilising_scale(strata: Sequence[Stratum]) -> Scale:
+    """The scale under which the draws' standard deviations are likeliest to share one mean."""
+    counts = np.concatenate([stratum.counts for stratum in strata])
+    every_mean = np.concatenate([stratum.means for stratum in strata])
+    squares = np.concatenate([stratum.squares for stratum in strata])
+    repeated = counts > 1
+    if np.count_nonzero(squares) < _MIN_DRAWS:
+        return Scale()
+    means = every_mean[repeated]
+    sds = np.sqrt(squares[repeated] / (counts[repeated] - 1))
+    reach = np.concatenate([every_mean, *(_leave_one_out(s).ravel() for s in strata)])
+    median = float(np.median(means))
+    best, lowest = Scale(), float(np.log(sds.mean()))
+    for side, edge in ((1, np.nanmin(reach)), (-1, np.nanmax(reach))):
+        origins = edge - side * abs(median - edge) * _GAPS
+        origins = origins[origins != edge]
+        if not len(origins):
+            continue
+        distances = side * (means - origins[:, None])
+        loss = np.log(distances).mean(axis=1) + np.log((sds / distances).mean(axis=1))
+        if loss.min() < lowest:
+            best, lowest = Scale(float(origins[loss.argmin()]), side), float(loss.min())
+    return best
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A stratum's draw means on a scale, and the variance that noise adds to them there."""
+
+    means: Floats
+    noise: float
+    noise_degrees: int
+
+    @property
+    def variance(self) -> float:
+        return float(self.means.var(ddof=1))
+
+
+def rescale(stratum: Stratum, scale: Scale) -> Scaled:
+    """The jackknife gives the noise on the new scale, and the bias that its curvature causes."""
+    if not scale.side or not stratum.within_degrees:
+        return Scaled(scale.forward(stratum.means), stratum.noise, stratum.within_degrees)
+    means = scale.forward(stratum.means)
+    repeated = stratum.counts > 1
+    counts = stratum.counts[repeated]
+    partial = scale.forward(_leave_one_out(stratum)[repeated])
+    centre = np.nansum(partial, axis=1) / counts
+    variances = np.nansum((partial - centre[:, None]) ** 2, axis=1) * (counts - 1) / counts
+    bias = np.mean((counts - 1) * (centre - means[repeated]))
+    noise = np.mean(variances * counts) * np.mean(1 / stratum.counts)
+    return Scaled(means - bias, float(noise), stratum.within_degrees)

@@ -1,0 +1,173 @@
+"""The runs of one input model, and the random-effects estimates that come from them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import TooFewRuns
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+#: What a part's draws are: from a posterior, bootstrap refits, copies of one fit, small steps
+#: away from the fit, or the points of an experimental design.
+Role = Literal["posterior", "resample", "point", "delta", "design"]
+
+NOT_RUN, DONE, FAILED = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """One output of one scenario under one input model. Every draw has a finished run."""
+
+    name: str
+    role: Role
+    probability: float
+    response: Floats  # (draw, replication); NaN where a run failed or is still to come
+    batch: Ints  # (draw,): draws in different batches are independent
+    offset: Floats  # (draw,): the delta method's signed step
+    family: Ints  # (draw, input)
+
+    @classmethod
+    def of(
+        cls, response: Floats, *, probability: float = 1.0, role: Role = "posterior", name: str = ""
+    ) -> "Stratum":
+        """Independent draws of a single input model."""
+        draws = len(response)
+        no_inputs = np.zeros((draws, 0), dtype=np.int64)
+        return cls(name, role, probability, response, np.arange(draws), np.zeros(draws), no_inputs)
+
+    def take(self, rows: Ints) -> "Stratum":
+        columns = (self.response, self.batch, self.offset, self.family)
+        response, batch, offset, family = (column[rows] for column in columns)
+        return Stratum(self.name, self.role, self.probability, response, batch, offset, family)  # type: ignore[arg-type]
+
+    @property
+    def draws(self) -> int:
+        return len(self.response)
+
+    @cached_property
+    def counts(self) -> Ints:
+        counts: Ints = np.isfinite(self.response).sum(axis=1)
+        return counts
+
+    @cached_property
+    def means(self) -> Floats:
+        # Measuring from a run of the draw makes identical replications give exactly no spread.
+        base: Floats = np.fmax.reduce(self.response, axis=1, initial=-np.inf)
+        means: Floats = base + np.nansum(self.response - base[:, None], axis=1) / self.counts
+        return means
+
+    @cached_property
+    def squares(self) -> Floats:
+        """Each draw's sum of squared deviations from its mean."""
+        squares: Floats = np.nansum((self.response - self.means[:, None]) ** 2, axis=1)
+        return squares
+
+    @property
+    def mean(self) -> float:
+        """The posterior mean under this input model (β)."""
+        return float(self.means.mean())
+
+    @property
+    def within_degrees(self) -> int:
+        return int(self.counts.sum()) - self.draws
+
+    @property
+    def within_draw_variance(self) -> float:
+        """The variance of one run at a fixed draw (τ²); NaN with one replication a draw."""
+        degrees = self.within_degrees
+        return float(self.squares.sum()) / degrees if degrees else np.nan
+
+    @property
+    def noise(self) -> float:
+        """What simulation adds to the variance of the draw means (τ²/m); 0 when it is unknown."""
+        if not self.within_degrees:
+            return 0.0
+        return self.within_draw_variance * float(np.mean(1 / self.counts))
+
+    @property
+    def variance_of_means(self) -> float:
+        """σ² + τ²/m."""
+        self.require(2)
+        return float(self.means.var(ddof=1))
+
+    @property
+    def between_draw_variance(self) -> float:
+        """The variance of the true mean response across draws (σ²), kept from going negative."""
+        return max(0.0, self.variance_of_means - self.noise)
+
+    def error_of_mean(self) -> tuple[float, float]:
+        """The Monte Carlo variance of `mean`, and its degrees of freedom.
+
+        Stratified and antithetic draws are independent only from batch to batch. A single batch
+        is treated as independent draws, which overstates the error of a Latin hypercube.
+        """
+        if self.role == "point":
+            runs = self.response[np.isfinite(self.response)]
+            if len(runs) < 2:
+                raise TooFewRuns("A standard error needs two finished runs. Raise draws.")
+            return float(runs.var(ddof=1)) / len(runs), len(runs) - 1.0
+        _, batch, sizes = np.unique(self.batch, return_inverse=True, return_counts=True)
+        if len(sizes) in (1, self.draws):
+            return self.variance_of_means / self.draws, self.draws - 1.0
+        share = sizes / self.draws
+        totals = np.bincount(batch, self.means - self.mean)
+        variance = np.sum(totals**2 / (1 - share)) / self.draws**2
+        return float(variance), max(1.0, float(1 / np.sum(share**2)) - 1)
+
+    def require(self, draws: int) -> None:
+        if self.draws < draws:
+            raise TooFewRuns(
+                f'The input model "{self.name}" has finished runs for {self.draws} draws, '
+                f"and this estimate needs {draws}."
+            )
+
+
+@dataclass(frozen=True)
+class Part:
+    """Every scenario and output of one input model, as a method planned it."""
+
+    name: str
+    role: Role
+    probability: float
+    response: Floats  # (scenario, draw, replication, output)
+    status: NDArray[np.uint8]  # (scenario, draw, replication)
+    batch: Ints
+    offset: Floats
+    family: Ints
+    #: For each input, the families that `family` counts along.
+    families: Mapping[str, Sequence[str]]
+    #: Fetches each draw's parameters by input and name, "implied_mean" and "implied_sd" among them.
+    parameters: Callable[[], Mapping[str, Mapping[str, Floats]]] = dict
+
+    def stratum(self, scenario: int, output: int) -> Stratum:
+        return self.stratum_of(self.response[scenario, :, :, output])
+
+    def stratum_of(self, response: Floats) -> Stratum:
+        """A stratum for any (draw, replication) array, such as the difference of two scenarios."""
+        whole = Stratum(
+            self.name, self.role, self.probability, response, self.batch, self.offset, self.family
+        )
+        finished = np.isfinite(response).any(axis=1)
+        return whole if finished.all() else whole.take(np.flatnonzero(finished))
+
+
+def with_role(strata: Sequence[Stratum], *roles: Role) -> list[Stratum]:
+    return [stratum for stratum in strata if stratum.role in roles]
+
+
+def uncertain(strata: Sequence[Stratum]) -> list[Stratum]:
+    """The strata whose draws spread as the inputs are uncertain, each with enough for a variance."""
+    found = with_role(strata, "posterior", "resample")
+    for stratum in found:
+        stratum.require(2)
+    return found
+
+
+def probabilities(strata: Sequence[Stratum]) -> Floats:
+    return np.array([stratum.probability for stratum in strata])

@@ -1,0 +1,122 @@
+"""A study's results as a table and in plain words."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from .formatting import level_text, paragraph, percent, span, table, with_error
+from .intervals import REAL
+from .results import Result
+
+if TYPE_CHECKING:
+    from .summary import Summary
+
+#: Above this Monte Carlo error, as a share of the interval's length, its ends are unsteady.
+_UNSTEADY = 0.1
+
+
+def interval_text(result: Result) -> str:
+    errors = [error for error in (result.lower_se, result.upper_se) if error]
+    return span(result.lower, result.upper, min(errors, default=None))
+
+
+def answer(result: Result, level: float, *, named: bool) -> str:
+    """The interval, and what ignoring input uncertainty would have claimed."""
+    where = f' in the scenario "{result.scenario}"' * named
+    ends = interval_text(result)
+    if result.covers == REAL:
+        between = ends.replace(" to ", " and ")
+        text = (
+            f"The real system's mean {result.output}{where} is between {between}, with "
+            f"{level_text(level)} {'probability' if result.interval == 'credible' else 'confidence'}."
+        )
+    else:
+        text = (
+            f"The {level_text(level)} {result.interval} interval for {result.output}{where} is "
+            f"{ends}. It covers {result.covers}."
+        )
+    if result.naive is not None:
+        claimed = span(result.naive.lower, result.naive.upper)
+        text += f" Ignoring input uncertainty would have claimed {claimed}."
+    return text
+
+
+def advice(result: Result) -> str:
+    """Whether more runs or more data would help."""
+    if result.noise_ratio is None and not result.variance.input:
+        return "More runs would narrow it." if result.upper > result.lower else ""
+    noise = result.noise_ratio
+    if noise is None:
+        noise = result.estimate_se**2 / result.variance.input
+    if noise > 1:
+        return "More runs would help more than more data: simulation noise hides the inputs' effect."
+    most = ""
+    if result.shares and len(result.shares.inputs) > 1:
+        most = f', above all on "{result.shares.largest}"'
+    errors = max(result.lower_se or 0, result.upper_se or 0)
+    if errors > _UNSTEADY * (result.upper - result.lower):
+        return f"More data would narrow the real uncertainty{most}; more draws would steady the ends."
+    return f"More data would narrow the real uncertainty{most}; more runs would not."
+
+
+def variance_fractions(result: Result) -> tuple[float, float, float]:
+    split = result.variance
+    total = split.input + (0 if math.isnan(split.stochastic) else split.stochastic) or math.nan
+    return split.model / total, split.parameter / total, split.stochastic / total
+
+
+def _names(results: Sequence[Result]) -> list[str]:
+    """The columns that tell the rows apart."""
+    varying = [key for key in ("method", "scenario") if len({getattr(r, key) for r in results}) > 1]
+    return [*varying, "output"]
+
+
+def results_table(summary: "Summary") -> tuple[list[str], list[list[str]], int]:
+    """Header, rows, and how many of the columns are names."""
+    results, names = summary.results, _names(summary.results)
+    columns = {name: [getattr(result, name) for result in results] for name in names}
+    columns["mean"] = [with_error(result.estimate, result.estimate_se) for result in results]
+    if any(result.median is not None for result in results):
+        columns["median"] = [with_error(result.median, result.median_se) for result in results]
+    columns[f"{level_text(summary.level)} interval"] = [interval_text(result) for result in results]
+    if len({result.interval for result in results}) > 1:
+        columns["kind"] = [result.interval for result in results]
+    if any(result.naive for result in results):
+        columns["ignoring input\nuncertainty"] = [
+            span(result.naive.lower, result.naive.upper) if result.naive else "-" for result in results
+        ]
+    if any(result.failed for result in results):
+        columns["failed\nruns"] = [f"{result.failed:,}" for result in results]
+    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)], len(names)
+
+
+def variance_table(summary: "Summary") -> tuple[list[str], list[list[str]], int]:
+    names = _names(summary.results)
+    rows = []
+    for result in summary.results:
+        shares = result.shares
+        ranked = sorted(shares.inputs.items(), key=lambda item: -item[1].value) if shares else []
+        top = [f"{name} {percent(s.value)} ± {100 * s.standard_error:.0f}" for name, s in ranked[:3]]
+        if rest := sum(share.value for _, share in ranked[3:]):
+            top.append(f"others {percent(rest)}")
+        if shares:
+            top.append(f"unexplained {percent(shares.unexplained.value)}")
+        labels = [getattr(result, name) for name in names]
+        rows.append([*labels, *map(percent, variance_fractions(result)), ", ".join(top) or "-"])
+    return [*names, "model", "parameter", "stochastic", "input variance by input"], rows, len(names)
+
+
+def summary_text(summary: "Summary") -> str:
+    if not summary.results:
+        return "No results yet: the store is partial." if not summary.complete else "No results."
+    header, rows, names = results_table(summary)
+    blocks = ["Partial results."] * (not summary.complete) + [table(header, rows, names=names)]
+    if summary.inputs:
+        header, rows, names = variance_table(summary)
+        blocks.append("Where the variance of one run comes from:\n" + table(header, rows, names=names))
+    first = summary.results[0]
+    named = len({result.scenario for result in summary.results}) > 1
+    blocks.append(paragraph(f"{answer(first, summary.level, named=named)} {advice(first)}".strip()))
+    return "\n\n".join(blocks)
+
+

@@ -1,0 +1,132 @@
+"""What a store's runs depend on. A study may add to that, and may not change it."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path, PurePath
+from typing import Any
+
+import numpy as np
+
+from ..sims.bundle.fingerprint import Fingerprint
+from ..sims.inputs import DataSource, Observations
+from ..sims.source import ModelSource
+from .errors import StudyError
+from .study import Study, as_keys
+
+#: These choose among input models or weigh them, and leave each one's draws as they are.
+_WEIGHING_KEYS = {"families", "family_priors", "occam", "adequacy", "priors"}
+#: These decide what a method's draws are.
+_DRAWING_KEYS = ("method", "sampling", "stratify", "batch_size", "resampling")
+_LONGEST_LIST = 10_000
+
+#: Sections of facts. A section may come or go with its scenario, method or case.
+Identity = dict[str, dict[str, Any]]
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def plain(value: Any) -> Any:
+    """Strict JSON for any value. What JSON cannot hold is named, with a digest of its content."""
+    if isinstance(value, np.ndarray | np.generic) and value.size <= _LONGEST_LIST:
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, PurePath):
+        return value.as_posix()
+    return f"<{type(value).__name__} {Fingerprint(value, Path()).digest[:16]}>"
+
+
+def resolved(study: Study, source: ModelSource) -> dict[str, Any]:
+    """The study with its defaults filled in. Observations have their own place in the store."""
+    keys = as_keys(study)
+    keys.pop("path", None)
+    keys.pop("design", None)
+    if callable(study.model.use):
+        keys["model"]["use"] = source.description
+    for table in keys["inputs"].values():
+        if not isinstance(table.get("data", ""), str | PurePath):
+            table["data"] = "<given in the study>"
+    keys["methods"] = {name: dict(method) for name, method in study.all_methods().items()}
+    found: dict[str, Any] = plain({"seed": study.seed, "level": study.level, **keys})
+    return found
+
+
+def _data_digest(observations: Observations) -> str:
+    arrivals = observations.arrivals
+    arrays = [observations.values, observations.upper, observations.covariate]
+    arrays += [arrivals.clock, arrivals.windows] if arrivals else []
+    content = hashlib.sha256(json.dumps(observations.labels).encode())
+    for array in arrays:
+        content.update(b"|" if array is None else np.asarray(array, dtype="<f8").tobytes())
+    return f"{len(observations.values)} values with digest {content.hexdigest()[:12]}"
+
+
+def identity(study: Study, source: ModelSource, data: Mapping[str, Observations]) -> Identity:
+    facts: dict[str, Any] = {
+        "the seed": study.seed,
+        "the model": source.description if source.kind != "command" else "a command",
+        "model.outputs": study.model.outputs,
+        "the inputs' names": sorted(study.inputs),
+    }
+    facts |= {f"the model's {name}": sha[:12] for name, sha in source.digests.items()}
+    facts |= {f"model.settings.{key}": value for key, value in study.model.settings.items()}
+    sections = {"": facts}
+    for name, spec in study.inputs.items():
+        keys = as_keys(spec)
+        # The observations count, and not how they were read.
+        for key in set(keys) - _WEIGHING_KEYS - set(DataSource.model_fields):
+            facts[f"inputs.{name}.{key}"] = keys[key]
+        if name in data:
+            facts[f'the data of the input "{name}"'] = _data_digest(data[name])
+    for name, changes in study.scenarios.items():
+        sections[f"scenarios.{name}"] = {f"scenarios.{name}.{k}": v for k, v in changes.items()}
+    if not study.scenarios:
+        sections |= {f"scenarios.{name}": {} for name in study.all_scenarios()}
+    for name, method in study.all_methods().items():
+        table = f"methods.{name}" if study.methods else "design"
+        sections[f"methods.{name}"] = {
+            f"{table}.{key}": getattr(method, key) for key in _DRAWING_KEYS
+        }
+    found: Identity = plain(sections)
+    return found
+
+
+def changes(stored: Identity, now: Identity) -> list[str]:
+    """What differs in the sections that both have. A fact shared by many is listed once."""
+    found = {}
+    for section in stored.keys() & now.keys():
+        before, after = (_by_key(each[section], section) for each in (stored, now))
+        for key in before.keys() | after.keys():
+            old, new = before.get(key, (key, None))[1], after.get(key, (key, None))[1]
+            if old != new:
+                name = (after.get(key) or before[key])[0]
+                found[name] = f"{name} changed from {_shown(old)} to {_shown(new)}"
+    return sorted(found.values())
+
+
+def _by_key(facts: Mapping[str, Any], section: str) -> dict[str, tuple[str, Any]]:
+    """A method's keys are the same keys whether `[design]` or `[methods]` gave them."""
+    method = section.rpartition("\n")[2].startswith("methods.")
+    return {name.rpartition(".")[2] if method else name: (name, v) for name, v in facts.items()}
+
+
+def _shown(value: Any) -> str:
+    return "nothing" if value is None else json.dumps(value, ensure_ascii=False)[:80]
+
+
+def refusal(store: str, reasons: list[str]) -> StudyError:
+    listed = "\n".join(f"  {reason}" for reason in reasons)
+    return StudyError(
+        f"{store} holds runs of a different study, and is left as it is:\n{listed}\n"
+        "Undo the change, choose another store, or delete this one."
+    )

@@ -1,0 +1,97 @@
+"""Input models, and draws from their posteriors."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...analysis.strata import Floats
+from ...sims.coordinates import generator
+from ...sims.inputs import Candidate, Draws, InputFit
+from .points import Sampling
+
+#: Past this many combinations of families, each draw samples its own.
+MAX_INPUT_MODELS = 16
+#: How many independent draws are ranked by their mean, for each stratified draw taken from them.
+_POOL = 32
+
+
+@dataclass(frozen=True)
+class InputModel:
+    """One family for each uncertain input, or several from which each draw samples one."""
+
+    candidates: Mapping[str, Sequence[Candidate]]
+    probability: float = 1.0
+
+    @property
+    def name(self) -> str:
+        families = {n: "|".join(c.name for c in each) for n, each in self.candidates.items()}
+        return ", ".join(f"{name}={family}" for name, family in families.items()) or "fixed"
+
+    def draw(self, key: int, draws: int, sampling: Sampling, *, by_mean: bool) -> dict[str, Draws]:
+        widths = {n: 1 if by_mean else _width(each) for n, each in self.candidates.items()}
+        points = sampling.points(key, draws, widths)
+        if not by_mean:
+            return {name: _transform(each, points[name]) for name, each in self.candidates.items()}
+        sizes = sampling.sizes(draws)
+        return {
+            name: _ranked(each, points[name][:, 0], sizes, generator(key, name, "pool"))
+            for name, each in self.candidates.items()
+        }
+
+
+def best_fit(fits: Mapping[str, InputFit]) -> InputModel:
+    return InputModel({name: fit.kept[:1] for name, fit in fits.items()})
+
+
+def input_models(fits: Mapping[str, InputFit], *, draws: int, sample: bool) -> list[InputModel]:
+    """Every combination of kept families while they are few; otherwise one that samples them."""
+    kept = {name: sorted(fit.kept, key=lambda c: c.name) for name, fit in fits.items()}
+    combinations = math.prod(len(each) for each in kept.values())
+    if sample or combinations > min(MAX_INPUT_MODELS, draws // 2):
+        return [InputModel(kept)]
+    return [
+        InputModel(
+            {name: [candidate] for name, candidate in zip(kept, chosen, strict=True)},
+            math.prod(candidate.probability for candidate in chosen),
+        )
+        for chosen in itertools.product(*kept.values())
+    ]
+
+
+def _width(candidates: Sequence[Candidate]) -> int:
+    return max(candidate.dimension for candidate in candidates) + (len(candidates) > 1)
+
+
+def _transform(candidates: Sequence[Candidate], points: Floats) -> Draws:
+    """With several candidates, the first coordinate picks the family (Chick's (15))."""
+    if len(candidates) == 1:
+        (only,) = candidates
+        return Draws.of(only.family, only.transform(points))
+    edges = np.cumsum([candidate.probability for candidate in candidates])[:-1]
+    which = np.searchsorted(edges, points[:, 0], side="right")
+    theta = np.full((len(points), max(len(c.family.parameter_names) for c in candidates)), np.nan)
+    for index, candidate in enumerate(candidates):
+        if len(rows := np.flatnonzero(which == index)):
+            drawn = candidate.transform(points[rows, 1 : 1 + candidate.dimension])
+            theta[rows, : drawn.shape[1]] = drawn
+    return Draws(tuple(candidate.family for candidate in candidates), which, theta)
+
+
+def _ranked(
+    candidates: Sequence[Candidate], levels: Floats, sizes: Sequence[int], rng: np.random.Generator
+) -> Draws:
+    """Draws whose implied means lie at the given quantiles (Chick's (16) to (21)).
+
+    Each batch ranks a pool of its own. A random rank of an independent sample is an exact draw, so
+    the small pool costs a little stratification and adds no bias.
+    """
+    pools = np.array(sizes) * _POOL
+    points = Sampling().points(int(rng.integers(2**62)), int(pools.sum()), {"": _width(candidates)})
+    pool = _transform(candidates, points[""])
+    order = np.lexsort((pool.means(), np.repeat(np.arange(len(pools)), pools)))
+    batch = np.repeat(np.arange(len(sizes)), sizes)[: len(levels)]
+    ranks = np.minimum((levels * pools[batch]).astype(np.int64), pools[batch] - 1)
+    return pool.take(order[(np.cumsum(pools) - pools)[batch] + ranks])

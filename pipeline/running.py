@@ -1,0 +1,39 @@
+"""Run a study, and summarise a store."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..analysis import ExperimentSummary, Summary, summarise
+from .experiment_job import run_experiment
+from .session import Compute
+from .store.reading import open_store
+from .study import Study, as_study
+from .study_job import run_study
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def run(
+    study: "Study | str | os.PathLike[str]",
+    out: "str | os.PathLike[str]",
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cluster: str | Path | None = None,
+    client: "Client | None" = None,
+    progress: bool = True,
+) -> Summary | ExperimentSummary:
+    """Run, resume or extend a study in the store `out`, and return its summary.
+
+    It runs on a local cluster of so many `workers` (one for each core by default; 0 for this
+    process alone), on the cluster at a `scheduler`, on the batch jobs that a `cluster` file
+    describes, or on your own `client`, which is left open.
+    """
+    study = as_study(study)
+    compute = Compute(workers, scheduler, cluster, client, progress)
+    warnings = (run_experiment if study.experiment else run_study)(study, out, compute)
+    found = summarise(open_store(out))
+    return replace(found, warnings=[*found.warnings, *warnings])

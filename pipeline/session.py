@@ -1,0 +1,229 @@
+"""One writer's time with a store: lock it, check it, repair it, run jobs, and mark it complete."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..cluster import ClusterError, capacity, check_workers, connect, software
+from ..sims.source import ModelSource, check_source, load_source
+from .blocks import block_seconds
+from .errors import RunError, StudyError
+from .executor import Executor, Job, Task
+from .identity import Identity, changes, refusal, resolved
+from .progress import Meter, meter
+from .simulation import Report, Simulation
+from .store import health
+from .store.location import Location
+from .store.lock import Claim, lock
+from .store.node import Node
+from .store.reading import FORMAT, FORMAT_VERSION, root_of
+from .study import Study
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+@dataclass(frozen=True)
+class Compute:
+    """Where to run. With no workers at all, everything runs in this process."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    cluster: str | Path | None = None
+    client: "Client | None" = None
+    progress: bool = True
+
+    @property
+    def in_process(self) -> bool:
+        return self.workers == 0 and not (self.scheduler or self.cluster or self.client)
+
+
+def source_of(study: Study) -> ModelSource:
+    data = [spec.data for spec in study.inputs.values() if isinstance(spec.data, str | Path)]
+    return load_source(
+        study.model.use,
+        command=study.model.command,
+        folder=study.folder,
+        files=study.model.files,
+        ignore=[study.folder / path for path in data] + ([study.path] if study.path else []),
+    )
+
+
+def simulation_of(study: Study, source: ModelSource, *, isolate: bool) -> Simulation:
+    model, scenarios = study.model, study.all_scenarios()
+    check_source(source, list(study.inputs), list(scenarios.values()), isolate=isolate)
+    select = tuple(model.outputs) if model.outputs else None
+    return Simulation(source, scenarios, select, model.timeout, model.allow_failures, isolate)
+
+
+@dataclass
+class Session:
+    location: Location
+    meter: Meter
+    #: The length of a block that suits the cluster.
+    block_seconds: Callable[[], float]
+    #: What the user should know of this run, as opposed to the results.
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def root(self) -> Node:
+        return Node(self.location)
+
+    def note_report(self, task: Task, report: Report) -> None:
+        self.meter.advance(task.size)
+        if not report.used <= self._used:
+            self._used |= report.used
+            root = self.root
+            root.update(used_inputs=sorted(self._used.union(root.attrs.get("used_inputs", ()))))
+        if report.failure is not None:
+            raise RunError(report.failure.explain(self.location.label))
+
+    _used: set[str] = field(default_factory=set)
+
+
+def execute(
+    study: Study,
+    source: ModelSource,
+    out: "str | os.PathLike[str]",
+    compute: Compute,
+    *,
+    kind: str,
+    identity: Identity,
+    job: Callable[[Session], Job],
+    attrs: Mapping[str, Any],
+) -> list[str]:
+    """Run a job against a new store or this study's own. Returns warnings about the run."""
+    location = Location.of(out)
+    described = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "study": resolved(study, source),
+        "study_file": _study_file(study, location),
+        "model": {"description": source.description, "hash": source.hash, "files": source.digests},
+        **attrs,
+    }
+    # Looking before locking leaves no trace beside a folder that is not ours.
+    _existing(location)
+    unit = "macroreplications" if kind == "experiment" else "runs"
+    with ExitStack() as stack:
+        stack.enter_context(_saving(location))
+        claim = stack.enter_context(lock(location))
+
+        @cache
+        def client() -> "Client":
+            cluster = None if compute.cluster is None else Path(compute.cluster)
+            found = stack.enter_context(
+                connect(
+                    workers=compute.workers,
+                    scheduler=compute.scheduler,
+                    cluster_file=cluster,
+                    client=compute.client,
+                )
+            )
+            check_workers(found)
+            return found
+
+        stored = _existing(location)
+        if stored is None and not compute.in_process:
+            client()  # A cluster that cannot be had should leave no empty store.
+        warnings = _prepare(location, stored, described, identity)
+        session = Session(
+            location,
+            stack.enter_context(meter(unit, show=compute.progress)),
+            lambda: block_seconds(1 if compute.in_process else capacity(client())),
+            warnings,
+        )
+        _run(job(session), session, claim, None if compute.in_process else client)
+        session.root.update(complete=True)
+    return session.warnings
+
+
+def _run(job: Job, session: Session, claim: Claim, client: "Callable[[], Client] | None") -> None:
+    executor = Executor(client, claim, session.note_report)
+    executor.run(job)
+    if executor.relaying:
+        session.warnings.append(
+            f"Some workers could not reach {session.location.label}, so they sent their blocks "
+            "back and this process wrote them."
+        )
+
+
+@contextmanager
+def _saving(location: Location) -> Iterator[None]:
+    try:
+        yield
+    except (StudyError, ClusterError):
+        raise
+    except OSError as error:
+        raise RunError(
+            f"Could not write {location.label}: {error.strerror or error}. Finished blocks are "
+            "safe. Put that right, then run the same command again to resume."
+        ) from error
+
+
+def _existing(location: Location) -> dict[str, Any] | None:
+    """The attributes of the store that is there; None if there is room for a new one."""
+    with location.reaching():
+        files = location.files
+        if not files.exists(location.url):
+            return None
+        # A kill during the very first write leaves only its temporary file.
+        if files.isdir(location.url) and all(map(health.is_leftover, files.ls(location.url, detail=False))):
+            return None
+    try:
+        return root_of(location).attrs
+    except StudyError as error:
+        raise StudyError(f"{error} It is left as it is; choose another store.") from None
+
+
+def _prepare(
+    location: Location, stored: dict[str, Any] | None, described: dict[str, Any], identity: Identity
+) -> list[str]:
+    root, warnings = Node(location), []
+    if stored is not None:
+        reasons = changes(stored["identity"], identity)
+        if stored["kind"] != described["kind"]:
+            reasons = [f"it is of the kind {stored['kind']}, not {described['kind']}"]
+        if reasons and not health.is_false_start(root):
+            raise refusal(location.label, reasons)
+        if reasons:
+            # The usual case is a model that failed at once and has been mended.
+            health.clear(root)
+            root.update(identity={}, used_inputs=[], repeatable=True, software=[])
+        elif repaired := health.repair(root):
+            warnings.append(f"Redoing what was damaged or missing in {len(repaired)} places.")
+    history = root.attrs.get("software", [])
+    if history and software() not in history:
+        warnings.append(_software_warning(history[-1]))
+    same = all(root.attrs.get(key) == value for key, value in described.items())
+    root.update(
+        **described,
+        identity=root.attrs.get("identity", {}) | identity,
+        software=history + [software()] * (software() not in history),
+        complete=same and root.attrs.get("complete", False),
+    )
+    return warnings
+
+
+def _software_warning(before: Mapping[str, str]) -> str:
+    moved = [name for name, version in software().items() if before.get(name) != version]
+    return (
+        f"The store was begun with other versions of {', '.join(moved)}. New runs are as valid, but "
+        "may not be bit-identical to what those would have given."
+    )
+
+
+def _study_file(study: Study, location: Location) -> str | None:
+    """Relative to a local store, so that the two can move together."""
+    if study.path is None:
+        return None
+    path = study.path.resolve()
+    try:
+        return Path(os.path.relpath(path, location.url) if location.local else path).as_posix()
+    except ValueError:  # on another Windows drive
+        return path.as_posix()

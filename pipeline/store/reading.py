@@ -1,0 +1,128 @@
+"""Opening a store for analysis. Nothing in it is code, and nothing is read until it is used."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from ..errors import StudyError
+from .location import Location
+from .node import Node
+
+FORMAT = "macrorep"
+FORMAT_VERSION = 1
+METADATA = "zarr.json"
+
+
+def root_of(location: Location) -> Node:
+    """The root of an existing store that this release can read."""
+    with location.reaching():
+        if not location.files.exists(location.url):
+            raise StudyError(f"{location.label}: there is no such store.")
+        root = Node(location)
+        try:
+            attrs = root.attrs if location.files.isfile(location.path(METADATA)) else {}
+        except (ValueError, TypeError, KeyError):
+            raise StudyError(
+                f"{location.label}: {METADATA} is damaged, or this is not a macrorep store."
+            ) from None
+    version = attrs.get("format_version")
+    if attrs.get("format") != FORMAT or not isinstance(version, int | float | str):
+        raise StudyError(f"{location.label} exists and is not a macrorep store.")
+    if version != FORMAT_VERSION:
+        raise StudyError(
+            f"{location.label} has format_version {version}, which is newer than the version "
+            f"{FORMAT_VERSION} that this macrorep reads. Upgrade macrorep."
+        )
+    return root
+
+
+def contents(keys: set[str]) -> dict[str, list[str]]:
+    """For each folder that has metadata, the names of the folders in it that have too."""
+    paths = sorted(key[: -len(METADATA)].rstrip("/") for key in keys if key.split("/")[-1] == METADATA)
+    children: dict[str, list[str]] = {path: [] for path in paths}
+    for path in filter(None, paths):
+        parent, _, name = path.rpartition("/")
+        children.setdefault(parent, []).append(name)
+    return children
+
+
+def groups(root: Node, keys: set[str]) -> Iterator[tuple[Node, list[str]]]:
+    """Each group with the names of its arrays. Only groups with no subgroups hold arrays."""
+    children = contents(keys)
+    for path, names in children.items():
+        if names:
+            yield root / path if path else root, [
+                name for name in names if not children[f"{path}/{name}".lstrip("/")]
+            ]
+
+
+def damage(location: Location, what: str) -> StudyError:
+    return StudyError(
+        f"{location.label} is damaged at {what}. `macrorep verify` lists the damage, and running "
+        "the study again redoes it."
+    )
+
+
+class _Checked(BackendArray):
+    """An array whose checksum failures name the store."""
+
+    def __init__(self, node: Node, name: str) -> None:
+        self._node, self._name = node, name
+        self.shape, self.dtype = node.array(name).shape, np.dtype(node.array(name).dtype)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: Any) -> Any:
+        try:
+            return self._node.read(self._name, key)
+        except (ValueError, RuntimeError) as error:
+            raise damage(self._node.location, self._node.key(self._name)) from error
+
+
+def _dataset(node: Node, names: list[str], keys: set[str]) -> xr.Dataset:
+    variables = {}
+    for name in names:
+        if not node.has(name):
+            continue  # a group that is still empty
+        array = node.array(name)
+        lazy = indexing.LazilyIndexedArray(_Checked(node, name))
+        dimensions = array.metadata.dimension_names  # type: ignore[union-attr]
+        variables[name] = xr.Variable(dimensions, lazy, encoding={"chunks": array.chunks})
+    # Arrays grow one at a time, so a kill can leave some longer than others.
+    sizes: dict[Any, int] = {}
+    for variable in variables.values():
+        for dimension, size in variable.sizes.items():
+            sizes[dimension] = min(size, sizes.get(dimension, size))
+    trimmed = {
+        name: variable.isel({dimension: slice(sizes[dimension]) for dimension in variable.dims})
+        for name, variable in variables.items()
+    }
+    return xr.Dataset(trimmed, attrs=node.attrs)
+
+
+def open_store(store: "str | os.PathLike[str]") -> xr.DataTree:
+    """A store as a lazy tree.
+
+    It is what `xarray.open_datatree(store, engine="zarr", consolidated=False)` gives, but it checks
+    the format, names damage, and opens a store that was killed while it grew.
+    """
+    location = Location.of(store)
+    root = root_of(location)
+    with location.reaching():
+        keys = location.keys()
+    datasets = {"/": xr.Dataset(attrs=root.attrs)}
+    for node, names in groups(root, keys):
+        try:
+            datasets[f"/{node.path}"] = _dataset(node, names, keys)
+        except StudyError:
+            raise
+        except (ValueError, TypeError, KeyError) as error:
+            raise damage(location, node.path) from error
+    return xr.DataTree.from_dict(datasets)

@@ -1,0 +1,87 @@
+"""The arrays that hold runs: each one's responses, status and error."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...analysis.strata import FAILED, NOT_RUN, Floats
+from .node import TEXT, Node, Region, Variable
+
+RESPONSE = Variable("response", np.float64, np.nan)
+STATUS = Variable("status", np.uint8, NOT_RUN)
+ERROR = Variable("error", TEXT, "")
+RUN_VARIABLES = (RESPONSE, ERROR, STATUS)
+
+
+@dataclass
+class Sheet:
+    """Some runs in memory. `response` has one more axis than `status`, for the outputs."""
+
+    response: Floats
+    status: NDArray[np.uint8]
+    #: By position in `status`. An empty text clears the error of a run that has since succeeded.
+    errors: dict[tuple[int, ...], str]
+
+    @classmethod
+    def empty(cls, shape: Sequence[int], outputs: int) -> "Sheet":
+        return cls(np.full((*shape, outputs), np.nan), np.zeros(shape, dtype=np.uint8), {})
+
+    def grow(self, shape: Sequence[int]) -> None:
+        wanted = tuple(map(max, self.status.shape, shape))
+        if wanted != self.status.shape:
+            self.response = padded(self.response, (*wanted, self.response.shape[-1]), np.nan)
+            self.status = padded(self.status, wanted, NOT_RUN)
+
+
+def padded(values: NDArray[Any], shape: Sequence[int], fill: Any) -> NDArray[Any]:
+    result = np.full(shape, fill, dtype=values.dtype)
+    result[tuple(slice(size) for size in values.shape)] = values
+    return result
+
+
+def ensure_runs(
+    node: Node, sizes: Mapping[str, int], outputs: Sequence[str], chunks: Sequence[int] | None
+) -> dict[str, int]:
+    """Create or grow the run arrays, and return their sizes. `chunks` is needed only to create."""
+    if node.has(RESPONSE.name):
+        response = node.array(RESPONSE.name)
+        chunks = response.chunks[:-1]
+        sizes = {n: max(sizes[n], size) for n, size in zip(sizes, response.shape, strict=False)}
+    assert chunks is not None
+    node.ensure(RESPONSE, {**sizes, "output": len(outputs)}, [*chunks, len(outputs)])
+    node.ensure(ERROR, sizes, chunks)
+    node.ensure(STATUS, sizes, chunks)
+    node.label("output", outputs)
+    for dimension, size in sizes.items():
+        if dimension != "scenario":
+            node.label(dimension, size)
+    return dict(sizes)
+
+
+def read_sheet(node: Node, region: Region) -> Sheet:
+    status = node.read(STATUS.name, region)
+    if not status.any():
+        return Sheet.empty(status.shape, node.array(RESPONSE.name).shape[-1])
+    response = node.read(RESPONSE.name, region)
+    # A kill between the two writes leaves responses that no status vouches for.
+    response[status == NOT_RUN] = np.nan
+    errors = {}
+    if len(failed := np.argwhere(status == FAILED)):
+        texts = node.read(ERROR.name, region)
+        errors = {tuple(place): str(texts[tuple(place)]) for place in failed.tolist()}
+    return Sheet(response, status, errors)
+
+
+def write_sheet(node: Node, region: Region, sheet: Sheet) -> None:
+    """The status goes last: it is the marker that commits the block."""
+    if sheet.response.size:
+        node.array(RESPONSE.name)[region] = sheet.response
+    if sheet.errors:
+        texts = np.zeros(sheet.status.shape, dtype=TEXT)
+        for place, text in sheet.errors.items():
+            texts[place] = text.encode(errors="backslashreplace").decode()
+        node.array(ERROR.name)[region] = texts
+    node.array(STATUS.name)[region] = sheet.status

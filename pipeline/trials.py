@@ -1,0 +1,169 @@
+"""One method in one case of an experiment, and tasks that run whole macroreplications of it."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..analysis.strata import Ints
+from ..sims.errors import InputError
+from ..sims.source import exact_source
+from .errors import StudyError
+from .fitting import Knowledge, Place
+from .methods import Plan, Results, Stages, stages
+from .methods.truth import Values, true_response
+from .simulation import Report, Segment, Simulation, fill
+from .spec import Experiment, Input, Method
+from .store import macroreplications as stored
+from .store.macroreplications import Macroreplication
+from .store.node import Node
+from .store.runs import Sheet
+
+#: A pilot of whole macroreplications runs two, since the first pays for imports, and then more
+#: until it has been timed for this long.
+_PILOT_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Trial:
+    """All that is needed to run any macroreplication. With no method, it finds the true value."""
+
+    group: str
+    seed: int
+    case: str
+    level: float
+    inputs: Mapping[str, Input]
+    experiment: Experiment
+    method: Method | None
+    simulation: Simulation
+    #: Changes with any key that could change a macroreplication's plan.
+    signature: str
+
+    def begin(self, index: int) -> tuple[Knowledge, Stages]:
+        """The very stages that a study runs, on data generated for this macroreplication."""
+        place = Place(self.seed, self.case, index)
+        knowledge = Knowledge(self.inputs, self.method or Method(), place)
+        if self.method is not None:
+            return knowledge, self._named(index, stages(knowledge, self.level))
+        inputs = knowledge.truths | knowledge.fixed
+
+        def exact() -> Values | None:
+            simulation, found = self.simulation, {}
+            for name, settings in simulation.scenarios.items():
+                values = exact_source(simulation.source, inputs, settings, isolate=simulation.isolate)
+                if values is None:
+                    return None
+                found[name] = dict(values)
+            return found
+
+        truth = true_response(inputs, place.key("runs", "truth"), self.experiment, exact)
+        return knowledge, self._named(index, truth)
+
+    def _named(self, index: int, planner: Stages) -> Stages:
+        try:
+            yield from planner
+        except InputError as error:
+            where = ", ".join(f"{key} {value!r}" for key, value in self.at(index).where.items())
+            raise StudyError(f"At {where}: {error}") from None
+
+    def at(self, index: int) -> Simulation:
+        return replace(self.simulation, where={**self.simulation.where, "macroreplication": index})
+
+    def finish(self, record: Macroreplication, node: Node, plan: Plan, knowledge: Knowledge) -> None:
+        # A method that never asked for the fits has none to record.
+        fits: dict[str, Any] = {
+            name: {"n": fit.n, "kept": {each.name: each.probability for each in fit.kept}}
+            for name, fit in vars(knowledge).get("fits", {}).items()
+        }
+        record.finish(node, plan, self.signature, fits)
+
+
+def results_of(
+    plan: Plan, slots: list[Ints], sheet: Sheet, layers: list[str], simulation: Simulation
+) -> Results:
+    order = [layers.index(name) for name in simulation.scenarios]
+    parts = []
+    for request, own in zip(plan.requests, slots, strict=True):
+        cells = np.ix_(order, own, np.arange(request.replications))
+        parts.append(request.part(sheet.response[cells], sheet.status[cells]))
+    return Results(parts, tuple(simulation.scenarios), simulation.outputs or ())
+
+
+def run_whole(trial: Trial, index: int, record: Macroreplication, layers: list[str], node: Node, report: Report) -> None:
+    """Run one macroreplication here and now, but for the runs that it already has."""
+    simulation, sheet = trial.at(index), record.sheet
+    assert sheet is not None
+    knowledge, planner = trial.begin(index)
+    plan = next(planner)
+    while True:
+        slots = [record.place(request) for request in plan.requests]
+        for request, own in zip(plan.requests, slots, strict=True):
+            segment = Segment.of(request, np.arange(request.draws), own, range(request.replications))
+            for scenario in filter(request.wanted, simulation.scenarios):
+                fill(sheet, layers.index(scenario), segment, scenario, simulation, report)
+        if report.failure is not None:
+            for request, own in zip(plan.requests, slots, strict=True):
+                record.record(node, request, own)
+            return
+        try:
+            plan = planner.send(lambda p=plan, s=slots: results_of(p, s, sheet, layers, simulation))  # type: ignore[misc]
+        except StopIteration:
+            trial.finish(record, node, plan, knowledge)
+            return
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The macroreplications of one chunk, each run from data to last stage on one worker."""
+
+    trial: Trial
+    node: Node
+    layers: list[str]
+    span: range
+    size: int
+
+    def read(self, root: Node) -> list[Macroreplication]:
+        return stored.read(root / self.trial.group, self.span, runs=True)
+
+    def compute(self, state: list[Macroreplication]) -> Report:
+        report = Report()
+        for index, record in zip(self.span, state, strict=True):
+            if report.failure is None and not stored.finished(record.plan, self.trial.signature):
+                run_whole(self.trial, index, record, self.layers, self.node, report)
+        return report
+
+    def write(self, root: Node, state: list[Macroreplication], *, may_grow: bool) -> bool:
+        return stored.write(root / self.trial.group, self.span.start, state, may_grow=may_grow)
+
+
+@dataclass(frozen=True)
+class BatchPilot:
+    """Time the first macroreplications. The findings are their seconds each, and themselves."""
+
+    trial: Trial
+    node: Node
+    count: int
+    size: int = 0
+
+    def read(self, root: Node) -> None:
+        return None
+
+    def write(self, root: Node, state: None, *, may_grow: bool) -> bool:
+        return True
+
+    def compute(self, state: None) -> Report:
+        trial, report = self.trial, Report()
+        layers, outputs = list(trial.simulation.scenarios), trial.simulation.outputs or ()
+        records: list[Macroreplication] = []
+        times: list[float] = []
+        while len(records) < min(self.count, 16) and sum(times[1:]) < _PILOT_SECONDS:
+            start = time.perf_counter()
+            records.append(Macroreplication.empty(len(trial.inputs), len(layers), len(outputs)))
+            run_whole(trial, len(times), records[-1], layers, self.node, report)
+            times.append(time.perf_counter() - start)
+            if report.failure is not None:
+                break
+        findings = float(np.median(times[1:] or times)), records, report.failure
+        return Report(report.used, findings=findings)

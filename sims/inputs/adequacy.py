@@ -30,9 +30,10 @@ def anderson_darling_tail(statistic: Floats) -> Floats:
     z = np.maximum(statistic, 1e-3)
     small = np.polyval([0.00168691, -0.011672, 0.0347962, -0.0649821, 0.247105, 2.00012], z)
     large = np.polyval([-0.0003146, 0.008056, -0.082433, 0.43424, -2.30695, 1.0776], z)
-    return np.where(
-        z < 2, 1 - np.exp(-1.2337141 / z) / np.sqrt(z) * small, -np.expm1(-np.exp(large))
-    )
+    near = 1 - np.exp(-1.2337141 / z) / np.sqrt(z) * small
+    # Far out, where the polynomial falls too fast, the first term of the series takes over.
+    far = np.sqrt(3 / (np.pi * z)) * np.exp(-z)
+    return np.where(z < 2, near, np.where(z < 6, -np.expm1(-np.exp(large)), far))
 
 
 def anderson_darling(uniforms: Floats) -> Floats:

@@ -7,7 +7,6 @@ import numpy as np
 from ..errors import InputError, suggest
 from .candidates.parametric import is_constant
 from .data import Data
-from .families.registry import canonical
 from .fitter import Fitter
 from .options import FitOptions
 
@@ -40,7 +39,7 @@ def check_data(data: Data, options: FitOptions, place: str) -> None:
     if not sound.all():
         row = int(sound.argmin())
         raise InputError(f"{where}: value {row + 1}, {data.low[row]}, is not usable. Remove it.")
-    yes_or_no = {canonical(name) for name in options.families or ["?"]} <= {"bernoulli", "binomial"}
+    yes_or_no = set(options.families or ["?"]) <= {"bernoulli", "binomial"}
     if options.priors or options.statistics or yes_or_no:
         return
     uncensored = data.n if exact else int(np.isfinite(data.high).sum())
@@ -96,7 +95,7 @@ def check_options(fitter: Fitter, names: Sequence[str]) -> None:
 def _check_family_priors(options: FitOptions, names: Sequence[str], place: str) -> None:
     if options.family_priors is None:
         return
-    weighted = [canonical(name) for name in options.family_priors]
+    weighted = options.family_priors
     for name in weighted:
         if name not in names:
             raise InputError(

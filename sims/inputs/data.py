@@ -73,7 +73,7 @@ class Data:
         if self.least < min(shift, 0):
             return "real"
         measured = options.resolution or options.zeros or observations.arrivals is not None
-        if measured or not self.whole or not float(shift).is_integer():
+        if measured or self.high is not self.low or not self.whole or not float(shift).is_integer():
             return "positive"
         if self.high.max() <= 1 and not shift:
             return "binary"
@@ -83,7 +83,7 @@ class Data:
         """Large whole numbers are rounded measurements, unless they vary just as a Poisson does."""
         if np.median(values) < _SMALL:
             return True
-        if self.high is not self.low or values.var() == 0:
+        if values.var() == 0:
             return False
         return abs(math.log(values.var(ddof=1) / values.mean())) < min(
             3.5 * math.sqrt(2 / self.n), 0.7

@@ -36,11 +36,11 @@ def data_warnings(data: Data, best: Candidate, *, continuous: bool) -> Iterator[
     if arrivals is not None:
         yield from _rush_hours(arrivals, data.low)
     recorded = data.low[np.isfinite(data.low)]
-    if not _is_sorted(recorded):
+    if not is_sorted(recorded):
         yield from _order(recorded, "values")
 
 
-def _is_sorted(values: Floats) -> bool:
+def is_sorted(values: Floats) -> bool:
     steps = np.diff(values)
     return bool((steps >= 0).all() or (steps <= 0).all())
 
@@ -94,7 +94,7 @@ def _order(values: Floats, what: str) -> Iterator[str]:
             "stretch that matters, with where."
         )
     lagged = _correlation(ranks[:-1], ranks[1:])
-    # With a few rare values, such as ones among zeros, a single adjacent pair is a high correlation.
+    # Among a few rare values, such as ones among zeros, one adjacent pair is a high correlation.
     if abs(lagged) > least and (n - counts.max()) ** 2 >= 5 * n:
         plain = _correlation(values[:-1], values[1:])
         shown = f"{plain:.2f}" if abs(plain) > least else f"{lagged:.2f} in ranks"
@@ -130,7 +130,7 @@ def _rush_hours(arrivals: Arrivals, gaps: Floats) -> Iterator[str]:
     misfit = ((counts - expected)[used] ** 2 / expected[used]).sum() / dispersion
     if special.chdtrc(used.sum() - 1, misfit) < _RARE:
         days = len(arrivals.windows)
-        seen = np.histogram(arrivals.clock, edges)[0][used] / days
+        seen = np.histogram(arrivals.clock, edges)[0][watched >= 0.9 * watched.max()] / days
         yield (
             f"the arrival rate varies with time (rush hours): the count in a period of {width:g} "
             f"runs from {seen.min():.4g} to {seen.max():.4g}{' a day' * (days > 1)}. Set "

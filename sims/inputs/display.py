@@ -113,7 +113,7 @@ def candidate_curves(candidate: Candidate, data: Data | None) -> dict[str, Float
         curves = {"theoretical": family.quantile(levels, theta), "observed": observed}
         low, high = data.least, float(np.where(np.isinf(data.high), data.low, data.high).max())
     if family.discrete:
-        x = np.unique(np.round(np.linspace(low, high, _POINTS)))
+        x: Floats = np.unique(np.round(np.linspace(low, high, _POINTS))).astype(float)
         return curves | {"x": x, "mass": np.exp(family.log_density(x, theta))}
     # Middles of cells, which miss a point mass or a pole at the lower end.
     x = low + (high - low) * (np.arange(_POINTS) + 0.5) / _POINTS

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .family import Code, Family, Floats, Recipe
-from .sample import Sample
+from .sample import CONDENSE_ABOVE, Sample
 
 Flags = NDArray[np.bool_]
 Limits = list[tuple[float, float]]
@@ -59,7 +59,7 @@ class Distribution(Family):
     code: Code | None = None
     #: The posterior is proper under a flat prior on the log scale and on the location.
     allows_flat_priors: bool = True
-    #: The likelihood can grow without limit, so only a local maximum makes sense.
+    #: The likelihood can keep growing towards a limit, so only a smooth local maximum counts.
     spiky: bool = False
     #: Some values that the roles allow are not `valid` together.
     constrained: bool = False
@@ -179,8 +179,8 @@ def single_recipe(code: Code, theta: Floats) -> Recipe:
 def log_likelihood(family: Distribution, sample: Sample, theta: Floats) -> Floats:
     """For each row of `theta`; minus infinity where the parameters or the data are impossible."""
     points = sample if sample.is_exact else sample.condensed
-    # Intervals of many widths do not condense, so a few rows at a time keep the memory in bounds.
-    step = max(1, 200_000 // (100 + len(points.low)))
+    # A few rows at a time stay in the processor's cache.
+    step = max(1, 40_000 // (1 + min(len(sample.values), CONDENSE_ABOVE) + len(points.low)))
     result = np.zeros(len(theta))
     for first in range(0, len(theta), step):
         rows = slice(first, first + step)

@@ -42,8 +42,8 @@ class Fitter:
     key: int
 
     def family(self, name: str) -> Distribution:
-        trials, bounds = self.options.trials, self.options.bounds
-        return find_family(name, place=self.place, trials=trials, bounds=bounds and bounds.ends)
+        bounds = self.options.bounds.ends if self.options.bounds else None
+        return find_family(name, place=self.place, trials=self.options.trials, bounds=bounds)
 
     def fit(self, name: str) -> Candidate:
         """Raises `CannotFitError` where the family does not suit the data."""

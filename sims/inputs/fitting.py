@@ -8,13 +8,12 @@ from . import adequacy
 from .candidates.candidate import Candidate
 from .checks import check_data, check_options
 from .data import DEFAULT_FAMILIES, DEFAULT_MIXTURES, Data
-from .families.registry import canonical
 from .fitter import Fitter
 from .inference.priors import LOG_SCALE_HEIGHT, CannotFitError
 from .observations import Observations
-from .options import FitOptions
+from .options import FitOptions, is_family_table
 from .result import InputFit
-from .stated import is_family_table, priors_by_family
+from .stated import priors_by_family
 
 
 def fit_input(
@@ -57,11 +56,11 @@ def fit_input(
 
 def _family_names(data: Data | None, options: FitOptions, place: str) -> list[str]:
     if options.families is not None:
-        return [canonical(name) for name in options.families]
+        return options.families
     if data:
         return list(DEFAULT_FAMILIES[data.kind])
     if options.priors and all(is_family_table(table) for table in options.priors.values()):
-        return [canonical(name) for name in options.priors]
+        return list(options.priors)
     if options.priors or options.statistics:
         raise InputError(f"{place}: without data, nothing can choose a family. Set families.")
     raise InputError(f"{place}: there is nothing to fit. Give data, statistics, priors or fixed.")
@@ -82,7 +81,7 @@ def _fit_each(fitter: Fitter, names: Sequence[str]) -> tuple[list[Candidate], di
 
 def _rank(candidates: Sequence[Candidate], options: FitOptions) -> list[Candidate]:
     """Copies with their posterior probabilities, best first."""
-    weights = {canonical(name): weight for name, weight in (options.family_priors or {}).items()}
+    weights = options.family_priors or {}
     usual = sum(weights.values()) / len(weights) if weights else 1.0
     ranked = [candidate.with_probability(1.0) for candidate in candidates]
     # The constant in 1 / scale cancels when all have it. Beside a proper prior it needs a value.

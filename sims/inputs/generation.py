@@ -63,4 +63,4 @@ def _component(recipe: Recipe, index: int, n: int, rng: np.random.Generator) -> 
             values = rng.lognormal(first, second, n)
         case Code.NORMAL:
             values = rng.normal(first, second, n)
-    return values + float(recipe.shift[0, index])
+    return np.asarray(values + recipe.shift[0, index])

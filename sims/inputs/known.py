@@ -15,8 +15,9 @@ from .families.from_scipy import ScipyFamily
 from .families.line import Line
 from .families.mixture import Mixture
 from .families.modified import Shifted, Truncated, WithZeros
+from .families.names import canonical
 from .families.rates import PiecewiseRate
-from .families.registry import canonical, find_family
+from .families.registry import find_family
 from .family import Draws, Family, Floats
 
 _MODIFIERS = ("shift", "truncate", "zero_probability")
@@ -104,7 +105,7 @@ class _Table:
         shares = self._numbers(key, Role.PROBABILITY)
         if abs(shares.sum() - 1) > 1e-6:
             raise self._error(key, f"these add up to {shares.sum():g}. Make them add up to 1.")
-        return shares / shares.sum()
+        return shares / float(shares.sum())
 
     def _same_length(self, key: str, other: str) -> None:
         have, want = len(self._list(key)), len(self._list(other))

@@ -1,12 +1,20 @@
 """The modelling keys of an input."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from .families.names import canonical
+
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Finite = Annotated[float, Field(allow_inf_nan=False)]
+
+
+def is_family_table(table: Any) -> bool:
+    """Whether an entry of `priors` lists a family's parameters, rather than being one prior."""
+    return isinstance(table, Mapping) and "family" not in table
 
 
 class _Keys(BaseModel):
@@ -16,8 +24,8 @@ class _Keys(BaseModel):
 class Range(_Keys):
     """Written as [low, high], or as a table that may leave one end out."""
 
-    low: Finite | None = Field(None, description="The least value.")
-    high: Finite | None = Field(None, description="The greatest value.")
+    low: Finite | None = Field(default=None, description="The least value.")
+    high: Finite | None = Field(default=None, description="The greatest value.")
 
     @model_validator(mode="before")
     @classmethod
@@ -49,69 +57,92 @@ class Statistics(_Keys):
 
     n: int = Field(ge=1, description="How many values were summarised.")
     mean: Finite = Field(description="Their mean.")
-    sd: Positive | None = Field(None, description="Their standard deviation, with divisor n - 1.")
+    sd: Positive | None = Field(
+        default=None, description="Their standard deviation, with divisor n - 1."
+    )
 
 
 class FitOptions(_Keys):
     """How to model one input. Every key is optional."""
 
     families: list[str] | None = Field(
-        None,
+        default=None,
         min_length=1,
         description='Candidates, such as "gamma", "shifted_weibull", "gamma+gamma" or "empirical"; '
         "the default follows the kind of data.",
     )
     priors: dict[str, Any] | None = Field(
-        None, description="A distribution or a known number for each parameter, family by family."
+        default=None,
+        description="A distribution or a known number for each parameter, family by family.",
     )
     family_priors: dict[str, Positive] | None = Field(
-        None, description="Each family's prior weight; they are equal by default."
+        default=None, description="Each family's prior weight; they are equal by default."
     )
     evidence: Literal["auto", "smc", "laplace", "schwarz", "importance"] = Field(
-        "auto", description="How to find each family's evidence; auto is exact where it can be."
+        default="auto",
+        description="How to find each family's evidence; auto is exact where it can be.",
     )
     resolution: Positive | None = Field(
-        None, description="The data were rounded to the nearest multiple of this."
+        default=None, description="The data were rounded to the nearest multiple of this."
     )
     zeros: bool | None = Field(
-        None,
+        default=None,
         description="Whether zero is a point mass; by default it is when data that are never "
         "negative hold zeros.",
     )
     truncate: Range | Literal[False] | None = Field(
-        None,
+        default=None,
         description="Only values in this range can occur; false lets a family fitted to positive "
         "data yield negative values.",
     )
     periods: Positive | list[Finite] | None = Field(
-        None, description="Fit an arrival rate for each period: their length, or their edges."
+        default=None,
+        description="Fit an arrival rate for each period: their length, or their edges.",
     )
     training: int | None = Field(
-        None, ge=1, description="The first so many observations only make the priors proper."
+        default=None,
+        ge=1,
+        description="The first so many observations only make the priors proper.",
     )
     statistics: Statistics | None = Field(
-        None, description="The n, mean and sd of data that are not at hand."
+        default=None, description="The n, mean and sd of data that are not at hand."
     )
     occam: Annotated[float, Field(ge=1, allow_inf_nan=False)] | Literal[False] = Field(
-        20.0,
+        default=20.0,
         description="Families this many times less probable than the best are not simulated; "
         "false keeps all.",
     )
     adequacy: Annotated[float, Field(ge=0, lt=1)] | None = Field(
-        None,
+        default=None,
         description="A family fails when its Bayes p-value is below this, 0.05 by default; "
         "0 or false turns the check off.",
     )
-    bounds: Range | None = Field(None, description="The beta's range, [0, 1] by default.")
-    trials: int | None = Field(None, ge=1, description="The binomial's number of trials.")
+    bounds: Range | None = Field(default=None, description="The beta's range, [0, 1] by default.")
+    trials: int | None = Field(default=None, ge=1, description="The binomial's number of trials.")
     shift: Finite | None = Field(
-        None, description="A known least value, above which the families are fitted."
+        default=None, description="A known least value, above which the families are fitted."
     )
 
-    @field_validator("families", mode="before")
+    @model_validator(mode="before")
     @classmethod
-    def _one_or_many(cls, value: Any) -> Any:
-        return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+    def _spell_out(cls, keys: Any) -> Any:
+        """One spelling of each family, and priors filed under their family."""
+        if not isinstance(keys, dict):
+            return keys
+        keys, names = dict(keys), keys.get("families")
+        names = names.split(",") if isinstance(names, str) else names
+        if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
+            keys["families"] = [canonical(name) for name in names]
+            priors = keys.get("priors")
+            bare = isinstance(priors, Mapping) and not any(map(is_family_table, priors.values()))
+            if len(names) == 1 and priors and bare:
+                keys["priors"] = {keys["families"][0]: priors}
+        for key in ("priors", "family_priors"):
+            if isinstance(table := keys.get(key), Mapping):
+                keys[key] = {canonical(str(name)): item for name, item in table.items()}
+                if len(keys[key]) < len(table):
+                    raise ValueError(f"{key} names a family twice: {', '.join(table)}")
+        return keys
 
     @field_validator("periods")
     @classmethod

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from .candidates.candidate import Candidate
 from .data import Data
-from .diagnostics import data_warnings
+from .diagnostics import data_warnings, is_sorted
 from .display import candidate_curves, candidate_report, data_report, strict
 from .family import Floats
 from .observations import Observations
@@ -73,6 +75,9 @@ class InputFit:
             f"{self._failure(self.rejected)} A study uses the empirical input instead (the "
             "Bayesian bootstrap), which yields only values that were seen."
         )
+        values = self.data.low if self.data else np.empty(0)
+        if len(values) >= 50 and values[0] < values[-1] and is_sorted(values):
+            yield "the values only rise. If they are arrival times, set timestamps = true."
         best = self.candidates[0]
         if "+" in best.name:
             verdict = "but fails the check too" if self.all_fail([best]) else "and passes the check"
@@ -83,12 +88,12 @@ class InputFit:
 
     def _failure(self, candidates: Sequence[Candidate]) -> str:
         best, p = candidates[0], candidates[0].p_value or 0.0
-        shown = "below 0.001" if p < 0.001 else f"{p:.2g}"
-        which = "default" if self.rejected else "candidate"
+        shown = "below 0.001" if p < 0.001 else f"of {p:.2g}"
+        which = "default family" if self.rejected else "family"
         return (
-            f"no likely {which} family passes the adequacy check: the best, {best.name}, has a "
-            f"p-value of {shown}."
-        ).replace("of below", "below")
+            f"no probable {which} passes the adequacy check: the best, {best.name}, has a "
+            f"p-value {shown}."
+        )
 
     def _candidate_warnings(self) -> Iterator[str]:
         for family, reason in self.set_aside.items():

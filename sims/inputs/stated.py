@@ -13,10 +13,10 @@ from .families.continuous import Gamma
 from .families.finite import Categorical
 from .families.mixture import Mixture
 from .families.modified import Shifted, Truncated, WithZeros
-from .families.registry import canonical
 from .family import Floats
 from .inference.priors import Marginal, Stated
 from .known import known_distribution
+from .options import is_family_table
 
 MAX_CATEGORIES = 1000
 
@@ -24,13 +24,15 @@ MAX_CATEGORIES = 1000
 def priors_by_family(
     priors: Mapping[str, Any] | None, names: Sequence[str], place: str
 ) -> dict[str, Mapping[str, Any]]:
-    """With a single family, its name may be left out."""
     if not priors:
         return {}
-    if len(names) == 1 and not any(is_family_table(table) for table in priors.values()):
-        return {names[0]: priors}
     for name, table in priors.items():
-        if canonical(name) not in names:
+        if name not in names and not is_family_table(table):
+            raise InputError(
+                f"{place}.priors.{name}: which family is this for? Write "
+                f"priors.{names[0]}.{name}, or name a single family."
+            )
+        if name not in names:
             raise InputError(
                 f'{place}.priors: "{name}" is not among the families. {suggest(name, names)}'
             )
@@ -39,11 +41,7 @@ def priors_by_family(
                 f"{place}.priors.{name}: {table!r} names no parameters. "
                 'Write a table such as { shape = { family = "uniform", low = 0, high = 20 } }.'
             )
-    return {canonical(name): table for name, table in priors.items()}
-
-
-def is_family_table(table: Any) -> bool:
-    return isinstance(table, Mapping) and "family" not in table
+    return dict(priors)
 
 
 def _aliases(family: Distribution) -> dict[str, tuple[str, float]]:

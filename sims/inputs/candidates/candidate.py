@@ -31,8 +31,6 @@ class Candidate(ABC):
     free_parameters: tuple[str, ...]
     #: None where there is no likelihood.
     evidence: Evidence | None = None
-    #: Whether the prior integrates to one.
-    proper_prior: bool = True
     #: The prior holds 1 / scale, so the evidence has that arbitrary constant in it.
     free_constant: bool = False
     #: Names the input, for messages.
@@ -71,11 +69,16 @@ class Candidate(ABC):
 
     @abstractmethod
     def axes(self, z: Floats) -> Floats:
-        """`point` moved by z standard errors along uncorrelated directions, for the delta method."""
+        """For the delta method: `point` moved by z standard errors along uncorrelated axes."""
 
     @abstractmethod
     def log_prior(self, theta: Floats) -> Floats:
         """The log prior density of each row, over the free parameters as they are named."""
+
+    @property
+    @abstractmethod
+    def proper_prior(self) -> bool:
+        """Whether the prior integrates to one."""
 
     @property
     def log_likelihood(self) -> float | None:

@@ -78,6 +78,10 @@ class Categories(Candidate):
             raise self._refuse("these probabilities add up to more than 1. Use narrower ranges.")
         return theta
 
+    @property
+    def proper_prior(self) -> bool:
+        return True
+
     def log_prior(self, theta: Floats) -> Floats:
         terms = special.xlogy(self.prior - 1, np.atleast_2d(theta))
         return np.asarray(terms.sum(axis=1) - _log_beta(self.prior))
@@ -94,7 +98,6 @@ class Resampled(Candidate):
     family: Empirical
     dimension = 1
     free_parameters = ()
-    proper_prior = False
 
     def __init__(self, sample: Sample, labels: tuple[Any, ...] | None) -> None:
         self.family = Empirical(masses_of(sample), labels)
@@ -120,6 +123,10 @@ class Resampled(Candidate):
         )
 
     at_scores = axes
+
+    @property
+    def proper_prior(self) -> bool:
+        return False
 
     def log_prior(self, theta: Floats) -> Floats:
         """A constant, since the weights' prior cannot be changed."""

@@ -22,7 +22,6 @@ class FittedLine(Candidate):
     name = "line"
     dimension = 3
     free_parameters = Line.parameter_names
-    proper_prior = False
 
     def __init__(self, x: Floats, y: Floats, place: str) -> None:
         self.family, self.place, self.x, self.y, self.n = Line(), place, x, y, len(x)
@@ -62,6 +61,10 @@ class FittedLine(Candidate):
     def axes(self, z: Floats) -> Floats:
         scores, sd = self._scores(z).T, self.point[2]
         return self._lines(scores, sd, sd * np.exp(scores[2] / math.sqrt(2 * self.n)))
+
+    @property
+    def proper_prior(self) -> bool:
+        return False
 
     def log_prior(self, theta: Floats) -> Floats:
         return -np.log(np.atleast_2d(theta)[:, 2])

@@ -1,5 +1,6 @@
 """A `Distribution` fitted to data, or set from opinion alone."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -20,15 +21,24 @@ from ..inference.problem import Posterior, Problem
 from ..sample import Sample
 from .candidate import Candidate
 
+_MLE = "maximum likelihood"
+
 
 class Parametric(Candidate):
     """`family` is what is simulated: the one that was fitted, perhaps shifted or cut at zero."""
 
     family: Distribution
     posterior: Posterior
-    prior: Prior
     #: The simulated family without a cut at zero that nobody asked for.
     uncut: Distribution
+
+    @property
+    @abstractmethod
+    def prior(self) -> Prior: ...
+
+    @property
+    def proper_prior(self) -> bool:
+        return self.prior.proper
 
     def _transform(self, u: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -54,9 +64,13 @@ class Opinion(Parametric):
 
     def __init__(self, prior: Prior) -> None:
         self.family = self.uncut = prior.family
-        self.name, self.prior, self.posterior = prior.family.name, prior, prior_as_posterior(prior)
+        self.name, self._prior, self.posterior = prior.family.name, prior, prior_as_posterior(prior)
         self.dimension, self.evidence = self.posterior.dimension, self.posterior.evidence
         self.free_parameters = tuple(self.family.parameter_names[index] for index in prior.free)
+
+    @property
+    def prior(self) -> Prior:
+        return self._prior
 
     @property
     def point_method(self) -> str:
@@ -87,38 +101,33 @@ class Fitted(Parametric):
         self.free_constant = has_free_constant(family, problem.stated)
 
     @property
-    def prior(self) -> Prior:  # type: ignore[override]
+    def prior(self) -> Prior:
         return self.problem.prior
-
-    @property
-    def proper_prior(self) -> bool:  # type: ignore[override]
-        return self.prior.proper
 
     def _closed_form(self, sample: Sample) -> Floats | None:
         usual = sample.is_exact and len(self.free_parameters) == len(self.family.roles)
         return self.problem.family.estimate(sample) if usual else None
 
     @cached_property
-    def _estimate(self) -> tuple[Floats, bool]:
+    def _estimate(self) -> tuple[Floats, str]:
         family, sample = self.problem.family, self.problem.sample
-        if (
-            self.problem.stated
-            and is_thin(sample)
-            and len(self.free_parameters) > (sample.n_exact > 0)
-        ):
-            return self.transform(np.full((1, self.dimension), 0.5))[0], False
+        # One exact value is enough to estimate one parameter.
+        estimable = len(self.free_parameters) == 1 and sample.n_exact > 0
+        if is_thin(sample) and not estimable:
+            return self.transform(np.full((1, self.dimension), 0.5))[0], "posterior median"
         if (theta := self._closed_form(sample)) is not None:
-            return theta, True
+            return theta, _MLE
         draws = self.cloud(256 if family.spiky else 16)
         best = np.argsort(-log_likelihood(family, sample, draws), kind="stable")
-        return Likelihood(self.problem).maximise(draws[best[: 5 if family.spiky else 1]])
+        theta, found = Likelihood(self.problem).maximise(draws[best[: 5 if family.spiky else 1]])
+        return theta, _MLE if found else "posterior mode"
 
     def _point(self) -> Floats:
         return self._estimate[0]
 
     @property
     def point_method(self) -> str:
-        return "maximum likelihood" if self._estimate[1] else "posterior mode"
+        return self._estimate[1]
 
     @cached_property
     def log_likelihood(self) -> float | None:
@@ -163,7 +172,7 @@ class Fitted(Parametric):
     def _curvature(self) -> tuple[Likelihood, Peak]:
         likelihood = Likelihood(self.problem)
         peak = likelihood.peak(self.point, move=False)
-        if not (peak.regular and self._estimate[1]):
+        if not (peak.regular and self.point_method == _MLE):
             raise self._refuse(
                 f"the {self.name}'s likelihood has no smooth maximum on these data, so the delta "
                 'method does not apply. Name another family, or use method = "bayes".'

@@ -70,7 +70,7 @@ class Rates(Candidate):
                 f"{edges[-1]:g}. Extend the periods."
             )
         self.counts, self.watched = tally(arrivals, edges)
-        self.proper_prior, self.prior = prior is not None, prior or (0.5, 0.0)
+        self.prior = prior or (0.5, 0.0)
         self.shapes, self.exposures = self.counts + self.prior[0], self.watched + self.prior[1]
         if (self.exposures <= 0).any():
             raise self._unwatched(int(self.exposures.argmin()))
@@ -107,6 +107,10 @@ class Rates(Candidate):
 
     def at_scores(self, z: Floats) -> Floats:
         return self.transform(special.ndtr(self._scores(z)))
+
+    @property
+    def proper_prior(self) -> bool:
+        return self.prior[1] > 0
 
     def log_prior(self, theta: Floats) -> Floats:
         rates, (shape, rate) = np.atleast_2d(theta), self.prior

@@ -34,7 +34,7 @@ class ZeroInflated(Candidate):
         self.evidence = rest.evidence and rest.evidence.plus(log_zero_evidence(zeros, others))
 
     @property
-    def proper_prior(self) -> bool:  # type: ignore[override]
+    def proper_prior(self) -> bool:
         return self.rest.proper_prior
 
     def _transform(self, u: Floats) -> Floats:

@@ -86,7 +86,7 @@ class Uniform(_Range):
         return np.array([sample.smallest, sample.largest])
 
     def from_moments(self, mean: float, sd: float) -> Floats:
-        return mean + math.sqrt(3) * np.array([-sd, sd])
+        return np.array([mean - math.sqrt(3) * sd, mean + math.sqrt(3) * sd])
 
 
 class Triangular(_Range):
@@ -170,4 +170,4 @@ class Beta(Distribution):
     def from_moments(self, mean: float, sd: float) -> Floats:
         share = (mean - self.low) / self.width
         total = share * (1 - share) / (sd / self.width) ** 2 - 1
-        return total * np.array([share, 1 - share])
+        return np.array([total * share, total * (1 - share)])

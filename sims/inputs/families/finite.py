@@ -85,7 +85,8 @@ class Empirical(Finite):
             counts = generator("empirical", seed).standard_gamma(counts)
         elif seed < 0:
             total = counts.sum()
-            counts = generator("empirical", seed).multinomial(int(total), counts / total) * 1.0
+            picks = generator("empirical", seed).multinomial(int(total), counts / total)
+            counts = picks.astype(float)
         return self.masses.estimate(counts)
 
     def from_seeds(self, seeds: Floats) -> Floats:

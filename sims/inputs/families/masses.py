@@ -22,7 +22,7 @@ class Masses:
 
     def estimate(self, weights: Floats) -> Floats:
         """The probability of each of `values`, given a weight in place of each of `counts`."""
-        return weights / weights.sum()
+        return weights / float(weights.sum())
 
 
 class _Censored(Masses):
@@ -59,7 +59,7 @@ class KaplanMeier(_Censored):
         at_risk = np.cumsum(leaving[::-1])[::-1]
         hazard = np.divide(events, at_risk, out=np.ones(size), where=at_risk > 0)
         hazard[-1] = 1
-        return hazard * np.append(1, np.cumprod(1 - hazard[:-1]))
+        return np.asarray(hazard * np.append(1, np.cumprod(1 - hazard[:-1])))
 
 
 class Turnbull(_Censored):
@@ -75,7 +75,7 @@ class Turnbull(_Censored):
             before, masses = masses, masses * np.maximum(np.cumsum(steps)[:-1], 0)
             if np.abs(masses - before).sum() < 1e-6:
                 break
-        return masses / masses.sum()
+        return masses / float(masses.sum())
 
 
 def masses_of(sample: Sample) -> Masses:

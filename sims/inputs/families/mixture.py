@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -144,6 +145,22 @@ class Mixture(Distribution):
     def guess(self, sample: Sample) -> Floats:
         weights = np.full(len(self.components), 1 / len(self.components))
         return self.pack(weights, [family.guess(sample) for family in self.components])
+
+    def divisions(self, sample: Sample) -> Iterator[Floats]:
+        """Guesses from giving each component a stretch of the sorted data, in either order."""
+        order, count = np.argsort(sample.values), len(self.components)
+        values, weights = sample.values[order], sample.weights[order]
+        # Dividing by rank finds large groups; dividing by value finds small, distant ones.
+        ranks = (np.cumsum(weights) - weights / 2) / sample.n
+        spans = (values - values[0]) / (np.ptp(values) or 1)
+        for places, power in product((ranks, spans), (0.1, 0.3, 0.9, 2.5)):
+            stretch = np.minimum(places ** (1 / power) * count, count - 1).astype(int)
+            for owners in (stretch, count - 1 - stretch):
+                groups = [Sample(values[owners == i], weights[owners == i]) for i in range(count)]
+                if all(len(group.values) > 1 for group in groups):
+                    pairs = zip(self.components, groups, strict=True)
+                    shares = np.array([group.n / sample.n for group in groups])
+                    yield self.pack(shares, [family.guess(group) for family, group in pairs])
 
 
 def _log_sum(first: Floats, second: Floats) -> Floats:

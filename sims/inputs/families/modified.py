@@ -114,7 +114,7 @@ class Truncated(_Modified):
         self.low, self.high, self.mild = low, high, mild
         self.support = (max(low, base.support[0]), min(high, base.support[1]))
         # Between two bounds the likelihood does not vanish as the scale grows.
-        self.allows_flat_priors = False
+        self.allows_flat_priors, self.spiky = False, True
         self._below = float(np.ceil(low) - 1 if base.discrete else np.nextafter(low, -np.inf))
 
     def describe(self, theta: Floats) -> dict[str, Any]:
@@ -128,15 +128,16 @@ class Truncated(_Modified):
 
     def mean(self, theta: Floats) -> Floats:
         mean = self.base.moments_between(self._below, self.high, theta)[0]
-        return self._unless_infinite(mean, self.base.mean(theta))
+        return self._either(mean, self.base.mean(theta), theta)
 
     def sd(self, theta: Floats) -> Floats:
         variance = self.base.moments_between(self._below, self.high, theta)[1]
-        return self._unless_infinite(np.sqrt(variance), self.base.sd(theta))
+        return self._either(np.sqrt(variance), self.base.sd(theta), theta)
 
-    def _unless_infinite(self, moment: Floats, uncut: Floats) -> Floats:
-        """Quadrature always gives a number, but an infinite tail that is kept stays infinite."""
-        return np.where(np.isinf(uncut) & math.isinf(self.high), np.inf, moment)
+    def _either(self, cut: Floats, uncut: Floats, theta: Floats) -> Floats:
+        """The uncut moment stands where nothing is cut, or where an infinite tail is kept."""
+        same = (self.mass(theta) == 1) | np.isinf(uncut)
+        return np.where(same & math.isinf(self.high), uncut, cut)
 
     @quiet
     def log_density(self, x: Floats, theta: Floats) -> Floats:

@@ -9,7 +9,7 @@ from ..family import Code, Family, Floats, Recipe
 
 
 class PiecewiseRate(Family):
-    """`theta` holds the rates. Time 0 is the first of `edges`, and the cycle restarts at the last."""
+    """`theta` holds the rates. Time 0 is the first of `edges`; the cycle restarts at the last."""
 
     name = "piecewise_rate"
     time_varying = True

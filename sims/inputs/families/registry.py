@@ -2,7 +2,6 @@
 
 import copyreg
 import pickle
-import re
 import sys
 from typing import Any, TypeVar
 
@@ -15,6 +14,7 @@ from .from_scipy import ScipyFamily, scipy_distribution
 from .heavy import LogLogistic, Pareto
 from .mixture import Mixture
 from .modified import Shifted
+from .names import canonical
 
 BUILT_IN: dict[str, Distribution] = {
     family.name: family
@@ -39,22 +39,9 @@ BUILT_IN: dict[str, Distribution] = {
 }
 #: Families that are built from the data or from further keys.
 SPECIAL = ("binomial", "categorical", "empirical", "line", "piecewise_rate", "mixture")
-_SPELLINGS = {"log_logistic": "loglogistic", "log_normal": "lognormal"}
-_SPELLINGS |= {"johnson": "johnsonsu", "johnson_su": "johnsonsu", "johnson_sb": "johnsonsb"}
 _custom: dict[str, Distribution] = {}
 
 _Own = TypeVar("_Own", bound=Distribution | type[Distribution])
-
-
-def canonical(name: str) -> str:
-    """One spelling for each family: "Shifted Gamma" and "shifted-gamma" are "shifted_gamma"."""
-    parts = []
-    for part in name.split("+"):
-        word = re.sub(r"[\s-]+", "_", part.strip().lower())
-        prefix = "shifted_" if word.startswith("shifted_") else ""
-        word = word.removeprefix(prefix)
-        parts.append(prefix + _SPELLINGS.get(word, word))
-    return "+".join(parts)
 
 
 def find_family(

@@ -35,9 +35,9 @@ def schwarz(log_likelihood: float, parameters: int, n: float) -> Evidence:
 
 @quiet
 def importance(problem: Problem, draws: Floats, rng: np.random.Generator) -> Evidence:
-    """Importance sampling from a Student t fitted to these posterior draws."""
+    """Importance sampling from a mixture of Student t's fitted to these posterior draws."""
     cloud = problem.locate(draws)
-    proposal = Proposal(cloud[np.isfinite(cloud).all(axis=1)])
+    proposal = Proposal.fit(cloud[np.isfinite(cloud).all(axis=1)], rng)
     z = proposal.draw(_IMPORTANCE_DRAWS, rng)
     log_weights = problem.log_posterior(z) - proposal.log_density(z)
     log_mean = float(special.logsumexp(log_weights)) - math.log(len(z))

@@ -135,7 +135,8 @@ class _Gamma(_ShapeCurve):
             shape = np.exp(log_shape)
             # Stirling's leading terms cancel on paper here; in floating point they would not.
             leading = (n - 1) * (log_shape / 2 - LOG_ROOT_TWO_PI) - math.log(n) / 2
-            return leading - n * shape * gap + _stirling(n * shape) - n * _stirling(shape)
+            rest = _stirling(n * shape) - n * _stirling(shape)
+            return np.asarray(leading - n * shape * gap + rest)
 
         self._integrate(sample, log_marginal, (0.5 + 0.4 * min(gap, 1)) / gap, 1.35)
 

@@ -51,6 +51,10 @@ class Marginal:
         found = self.family.quantile(u if self.power > 0 else 1 - u, self.theta)
         return found if self.power == 1 else np.exp(np.log(found) / self.power)
 
+    def draw(self, u: Floats) -> Floats:
+        """Not always rising with u, but quicker than `quantile` for a mixture."""
+        return self.family.from_uniform(u, self.theta) if self.power == 1 else self.quantile(u)
+
 
 def _ends(family: Distribution, theta: Floats) -> Floats:
     if isinstance(family, Mixture):
@@ -162,13 +166,8 @@ class Prior:
     @quiet
     def draw(self, u: Floats) -> Floats:
         """From the independent proper priors and stand-ins, whether valid or not."""
-        columns = [
-            m.family.from_uniform(column, m.theta)
-            if m.family.name == _SHAPE.family.name and m.power == 1
-            else m.quantile(column)
-            for m, column in zip(self.stand_ins, np.ascontiguousarray(u.T), strict=True)
-        ]
-        return self.complete(np.column_stack(columns))
+        pairs = zip(self.stand_ins, np.ascontiguousarray(u.T), strict=True)
+        return self.complete(np.column_stack([marginal.draw(row) for marginal, row in pairs]))
 
     @quiet
     def log_draw_density(self, theta: Floats) -> Floats:
@@ -232,7 +231,7 @@ def _default(family: Distribution, index: int, centre: float, sample: Sample) ->
 
 
 def lattice(count: int, dimension: int) -> Floats:
-    """Evenly spread points in the unit cube (a Kronecker sequence), without importing scipy.stats."""
+    """Evenly spread points in the unit cube (a Kronecker sequence). scipy.stats is slow to load."""
     ratio = 2.0
     for _ in range(40):
         ratio = (1 + ratio) ** (1 / max(dimension, 2))

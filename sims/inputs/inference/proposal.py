@@ -1,6 +1,9 @@
-"""A heavy-tailed density fitted to a cloud of points, to propose new ones from."""
+"""Heavy-tailed densities shaped like a posterior, to propose points from."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -9,14 +12,12 @@ from ..family import Floats
 _FREEDOM = 5
 
 
-class Proposal:
-    """A multivariate Student t with the cloud's mean and a little more than its covariance."""
+class Bump:
+    """A multivariate Student t, a little wider than the normal with this covariance."""
 
-    def __init__(self, cloud: Floats) -> None:
-        self.centre, self.count = cloud.mean(axis=0), cloud.shape[1]
-        covariance = np.atleast_2d(np.cov(cloud.T))
-        ridge = np.diag(1e-10 * np.diag(covariance) + 1e-300)
-        self.axes = np.linalg.cholesky(0.8 * covariance + ridge)
+    def __init__(self, centre: Floats, covariance: Floats) -> None:
+        self.centre, self.count = centre, len(centre)
+        self.axes = np.linalg.cholesky(covariance + np.diag(1e-10 * np.diag(covariance) + 1e-300))
         self.inverse = np.linalg.inv(self.axes)
         self.constant = (
             math.lgamma((_FREEDOM + self.count) / 2)
@@ -31,6 +32,51 @@ class Proposal:
 
     def log_density(self, z: Floats) -> Floats:
         squares = (((z - self.centre) @ self.inverse.T) ** 2).sum(axis=1)
-        return np.asarray(
-            self.constant - (_FREEDOM + self.count) / 2 * np.log1p(squares / _FREEDOM)
-        )
+        power = (_FREEDOM + self.count) / 2
+        return np.asarray(self.constant - power * np.log1p(squares / _FREEDOM))
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A mixture of bumps."""
+
+    bumps: Sequence[Bump]
+    shares: Floats
+
+    @classmethod
+    def fit(cls, cloud: Floats, rng: np.random.Generator, most: int = 4) -> Self:
+        """A few rounds of expectation-maximisation: a rough fit is all that is needed."""
+        whole = np.atleast_2d(np.cov(cloud.T))
+        bumps = [Bump(centre, whole / 2) for centre in cloud[rng.integers(len(cloud), size=most)]]
+        fitted = cls(bumps, np.full(most, 1 / most))
+        for _ in range(8):
+            terms = fitted._terms(cloud)
+            members = np.exp(terms - np.logaddexp.reduce(terms))
+            members = members[members.sum(axis=1) > 3 * cloud.shape[1]]
+            bumps = []
+            for weights in members:
+                spread = np.atleast_2d(np.cov(cloud.T, aweights=weights, ddof=0))
+                # A small group borrows from the whole cloud, so that no bump collapses.
+                spread += whole / (10 * weights.sum())
+                bumps.append(Bump(np.average(cloud, axis=0, weights=weights), 0.8 * spread))
+            fitted = cls(bumps, members.sum(axis=1) / members.sum())
+        return fitted
+
+    @classmethod
+    def pooled(cls, proposals: Sequence["Proposal"], weights: Floats) -> Self:
+        shares = np.concatenate([w * p.shares for p, w in zip(proposals, weights, strict=True)])
+        bumps = [bump for proposal in proposals for bump in proposal.bumps]
+        return cls(bumps, shares / shares.sum())
+
+    def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        picks = np.searchsorted(np.cumsum(self.shares[:-1]), rng.random(size))
+        z = np.empty((size, self.bumps[0].count))
+        for index, bump in enumerate(self.bumps):
+            z[picks == index] = bump.draw(int((picks == index).sum()), rng)
+        return z
+
+    def _terms(self, z: Floats) -> Floats:
+        return np.array([bump.log_density(z) for bump in self.bumps]) + np.log(self.shares)[:, None]
+
+    def log_density(self, z: Floats) -> Floats:
+        return np.asarray(np.logaddexp.reduce(self._terms(z)))

@@ -1,4 +1,9 @@
-"""Tempered sequential Monte Carlo (Del Moral, Doucet and Jasra 2006), for any number of modes."""
+"""Tempered sequential Monte Carlo (Del Moral, Doucet and Jasra 2006), for any number of modes.
+
+Pilot runs from the prior, and climbs from a few guesses, find where the posterior lies. The runs
+that count then start from a density shaped like it. Tempering from the prior alone tends to lose a
+narrow mode, such as two tight components, which shows itself only at the last temperatures.
+"""
 
 import math
 
@@ -6,18 +11,22 @@ import numpy as np
 from scipy import special
 
 from ..distribution import Distribution, quiet
+from ..families.continuous import LOG_ROOT_TWO_PI
+from ..families.mixture import Mixture
 from ..family import Floats
+from .peaks import Peak, climb
 from .priors import CannotFitError
 from .problem import Evidence, Posterior, Problem
-from .proposal import Proposal
+from .proposal import Bump, Proposal
 
+PILOTS = 2
 #: Independent runs, whose spread gives the standard error.
-RUNS = 6
+RUNS = 8
 PARTICLES = 500
 #: Each rise in temperature keeps this share of the effective sample size.
 _KEPT = 0.6
 #: Particles move at each temperature until they have moved about this often on average.
-_MOVES = 2.5
+_MOVES = 1.5
 
 
 class Particles(Posterior):
@@ -38,7 +47,8 @@ class Particles(Posterior):
 
 @quiet
 def smc_posterior(problem: Problem, rng: np.random.Generator) -> Particles:
-    runs = [_Run(problem, rng) for _ in range(RUNS)]
+    guide = _explore(problem, rng)
+    runs = [_Run(problem, rng, guide) for _ in range(RUNS)]
     logs = np.array([run.log_evidence for run in runs])
     ratios = np.exp(logs - logs.max())
     theta = problem.parameters(np.vstack([run.z for run in runs]))
@@ -49,46 +59,85 @@ def smc_posterior(problem: Problem, rng: np.random.Generator) -> Particles:
         "temperatures": max(run.temperatures for run in runs),
         "acceptance_rate": float(np.mean([run.acceptance for run in runs])),
     }
-    # The spread of the logarithms is the larger of the two when one run is far from the rest.
+    # The spread of the logarithms is the larger of the two when one run is far below the rest.
     error = max(ratios.std(ddof=1) / ratios.mean(), logs.std(ddof=1)) / math.sqrt(RUNS)
     evidence = Evidence(float(logs.max() + np.log(ratios.mean())), "smc", float(error), diagnostics)
     return Particles(problem.family, theta, np.repeat(ratios, PARTICLES), evidence)
 
 
-class _Run:
-    """Moves particles from a proper start q to the posterior p, through q^(1 - heat) p^heat."""
+def _explore(problem: Problem, rng: np.random.Generator) -> Proposal:
+    """All that was found, each part weighted by its rough evidence."""
+    pilots = [_Run(problem, rng, None) for _ in range(PILOTS)]
+    parts = [Proposal.fit(pilot.z, rng) for pilot in pilots]
+    logs = [pilot.log_evidence for pilot in pilots]
+    for peak in _peaks(problem):
+        parts.append(Proposal([Bump(peak.z, peak.covariance)], np.ones(1)))
+        volume = len(peak.z) * LOG_ROOT_TWO_PI + np.linalg.slogdet(peak.covariance)[1] / 2
+        logs.append(peak.value + volume)
+    # The root evens the weights out, because they are only rough.
+    return Proposal.pooled(parts, np.maximum(np.exp((np.array(logs) - max(logs)) / 2), 0.02))
 
-    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        self.problem, self.rng = problem, rng
+
+def _peaks(problem: Problem) -> list[Peak]:
+    """The distinct modes that are reached from ways of dividing the data among components."""
+    if not isinstance(problem.family, Mixture):
+        return []
+    found: list[Peak] = []
+    for guess in problem.family.divisions(problem.sample.rough.condensed):
+        peak = climb(
+            problem.log_posterior, problem.locate(guess), problem.units(problem.coordinates)
+        )
+        if peak.regular and all(abs(peak.value - other.value) > 1e-3 for other in found):
+            found.append(peak)
+    return found
+
+
+class _Run:
+    """Moves particles from a proper start q to the posterior p, through q^(1 - heat) p^heat.
+
+    q is `guide`, or else the prior.
+    """
+
+    def __init__(self, problem: Problem, rng: np.random.Generator, guide: Proposal | None) -> None:
+        self.problem, self.rng, self.guide = problem, rng, guide
         self.log_evidence, self.heat, self.temperatures, self.acceptance = 0.0, 0.0, 0, 0.0
         self._start()
         while self.heat < 1:
             if self.temperatures == 300:
                 raise CannotFitError("the sampler did not reach its posterior; check the priors")
             self._warm()
-            self._move(_MOVES * (2 if self.heat == 1 else 1))
+            self._move()
 
     def _evaluate(self, z: Floats) -> tuple[Floats, Floats]:
         """log q and log p/q."""
         problem = self.problem
-        start = problem.prior.log_draw_density(problem.parameters(z))
-        start = start + problem.coordinates.log_jacobian(z)
+        if self.guide:
+            start = self.guide.log_density(z)
+        else:
+            start = problem.prior.log_draw_density(problem.parameters(z))
+            start = start + problem.coordinates.log_jacobian(z)
         ratio = problem.log_posterior(z) - start
         possible = np.isfinite(ratio)
         return np.where(possible, start, -np.inf), np.where(possible, ratio, -np.inf)
 
+    def _draw(self) -> Floats:
+        if self.guide:
+            return self.guide.draw(PARTICLES, self.rng)
+        prior = self.problem.prior
+        return self.problem.locate(prior.draw(self.rng.random((PARTICLES, len(prior.free)))))
+
     def _start(self) -> None:
         """Draws under which the data are possible. Their share is a factor of the evidence."""
-        prior, found, tried = self.problem.prior, np.empty((0, len(self.problem.prior.free))), 0
-        while len(found) < PARTICLES:
-            if tried >= 400 * PARTICLES:
+        batches: list[Floats] = []
+        while (count := sum(len(batch) for batch in batches)) < PARTICLES:
+            if len(batches) == 400:
                 raise CannotFitError("almost no parameters under its prior make the data possible")
-            z = self.problem.locate(prior.draw(self.rng.random((PARTICLES, len(prior.free)))))
-            found = np.vstack([found, z[np.isfinite(self._evaluate(z)[1])]])
-            tried += PARTICLES
-        self.log_evidence = math.log(len(found) / tried)
-        self.z = found[:PARTICLES]
-        self.start, self.ratio = self._evaluate(self.z)
+            z = self._draw()
+            start, ratio = self._evaluate(z)
+            batches.append(np.column_stack([z, start, ratio])[np.isfinite(ratio)])
+        self.log_evidence = math.log(count / (len(batches) * PARTICLES))
+        found = np.vstack(batches)[:PARTICLES]
+        self.z, self.start, self.ratio = found[:, :-2], found[:, -2], found[:, -1]
 
     def _warm(self) -> None:
         """Raise the heat as far as the weights allow, then resample."""
@@ -106,12 +155,14 @@ class _Run:
         self.log_evidence += special.logsumexp(step * self.ratio) - math.log(PARTICLES)
         totals = np.cumsum(np.exp(step * below))
         marks = (np.arange(PARTICLES) + self.rng.random()) / PARTICLES
-        rows = self.rng.permutation(np.searchsorted(totals, marks * totals[-1]))
+        rows = np.searchsorted(totals, marks * totals[-1])
         self.z, self.start, self.ratio = self.z[rows], self.start[rows], self.ratio[rows]
 
-    def _move(self, wanted: float) -> None:
+    def _move(self) -> None:
         """Metropolis steps: by turns a fresh draw, and a stride between two other particles."""
-        proposal, moved, steps = Proposal(self.z), 0.0, 0
+        # One fitted to these very particles biases the evidence a little, which a pilot can bear.
+        proposal = self.guide or Proposal.fit(self.z, self.rng)
+        wanted, moved, steps = _MOVES * (2 if self.heat == 1 else 1), 0.0, 0
         while moved < wanted and steps < 16 * wanted:
             if steps % 2:
                 z, correction = self._stride(), np.zeros(PARTICLES)
@@ -121,16 +172,13 @@ class _Run:
             start, ratio = self._evaluate(z)
             gain = start - self.start + self.heat * (ratio - self.ratio) + correction
             taken = np.log(self.rng.random(PARTICLES)) < gain
-            self.z[taken], self.start[taken], self.ratio[taken] = (
-                z[taken],
-                start[taken],
-                ratio[taken],
-            )
+            for old, new in ((self.z, z), (self.start, start), (self.ratio, ratio)):
+                old[taken] = new[taken]
             moved, steps = moved + taken.mean(), steps + 1
         self.acceptance = moved / steps
 
     def _stride(self) -> Floats:
         """Differential evolution (ter Braak 2006), with short strides mixed in for narrow modes."""
         first, second = self.rng.integers(PARTICLES, size=(2, PARTICLES))
-        length = 1.7 / math.sqrt(self.z.shape[1]) * np.exp(-2 * self.rng.random((PARTICLES, 1)))
+        length = 1.7 / math.sqrt(self.z.shape[1]) * np.exp(-1.5 * self.rng.random((PARTICLES, 1)))
         return np.asarray(self.z + length * (self.z[first] - self.z[second]))

@@ -6,24 +6,30 @@ from typing import TYPE_CHECKING, Any
 from .errors import AnalysisError
 
 if TYPE_CHECKING:
+    from .collection import plan as plan
     from .experiment_summary import ExperimentSummary as ExperimentSummary
+    from .macroreplications import outcomes as outcomes
     from .reductions import allocations as allocations
+    from .reductions import collected as collected
     from .reductions import differences as differences
     from .reductions import family_probabilities as family_probabilities
     from .reductions import performance as performance
-    from .macroreplications import outcomes as outcomes
     from .summaries import summarise as summarise
     from .summary import Summary as Summary
+    from .tidy import rows as rows
 
 # Loaded on first use, so that a worker or `--help` does not import xarray.
 _MODULES = {
     "ExperimentSummary": ".experiment_summary",
     "Summary": ".summary",
     "allocations": ".reductions",
+    "collected": ".reductions",
     "differences": ".reductions",
     "family_probabilities": ".reductions",
     "outcomes": ".macroreplications",
     "performance": ".reductions",
+    "plan": ".collection",
+    "rows": ".tidy",
     "summarise": ".summaries",
 }
 __all__ = ["AnalysisError", *_MODULES]

@@ -38,7 +38,8 @@ class ExperimentSummary:
         if len({row["level"] for row in rows}) > 1:
             columns["level"] = [level_text(row["level"]) for row in rows]
         columns["coverage"] = [
-            f"{percent(row['coverage'], 1)} ± {percent(row['coverage_se'], 1).rstrip('%')}" for row in rows
+            f"{percent(row['coverage'], 1)} ± {percent(row['coverage_se'], 1).rstrip('%')}"
+            for row in rows
         ]
         columns["length"] = [with_error(row["length"], row["length_se"]) for row in rows]
         columns["length CV"] = [rounded(row["length_cv"], 0.01) for row in rows]
@@ -83,7 +84,9 @@ def summarise_experiment(
     if complete:
         warnings += model_warnings(tree.attrs)
     else:
-        warnings.insert(0, partial_warning(f"{finished:,} finished macroreplications of its methods"))
+        warnings.insert(
+            0, partial_warning(f"{finished:,} finished macroreplications of its methods")
+        )
     return ExperimentSummary(results, complete, list(dict.fromkeys(warnings)))
 
 

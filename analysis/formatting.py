@@ -13,24 +13,38 @@ from rich.cells import cell_len
 WIDTH = 100
 
 
+def _last_place(value: float, error: float) -> int:
+    """The power of ten of an error's first digit, or of its second after a 1."""
+    size = math.floor(math.log10(abs(value) or error))
+    return max(math.floor(math.log10(error / 2)), size - 9)
+
+
+def _exponent(value: float, error: float) -> int:
+    """0 where plain digits are easier to read."""
+    size = math.floor(math.log10(max(abs(value), error)))
+    return 0 if -5 < size < 9 else size
+
+
+def _digits(value: float, last: int, exponent: int) -> str:
+    return f"{round(value, -last) / 10.0**exponent + 0.0:.{max(0, exponent - last)}f}"
+
+
 def rounded(value: float | None, error: float | None = None) -> str:
-    """To the first digit of its error, or the second after a 1; to 4 significant digits if it has none."""
+    """To the precision of its error; to 4 significant digits if it has none."""
     if value is None or not math.isfinite(value):
         return "-"
     if not error or not math.isfinite(error):
-        return f"{value:.4g}"
-    size = math.floor(math.log10(abs(value) or error))
-    last = max(math.floor(math.log10(error / 2)), size - 9)
-    value = round(value, -last) + 0.0
-    if -5 < max(size, last) < 9:
-        return f"{value:.{max(0, -last)}f}"
-    return f"{value:.{max(0, size - last)}e}"
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
+    exponent = _exponent(value, error)
+    return _digits(value, _last_place(value, error), exponent) + f"e{exponent}" * bool(exponent)
 
 
 def with_error(value: float | None, error: float | None) -> str:
-    if not error or not math.isfinite(error):
+    if value is None or not math.isfinite(value) or not error or not math.isfinite(error):
         return rounded(value)
-    return f"{rounded(value, error)} ± {rounded(error, error)}"
+    last, exponent = _last_place(value, error), _exponent(value, error)
+    both = f"{_digits(value, last, exponent)} ± {_digits(error, last, exponent)}"
+    return f"({both})e{exponent}" if exponent else both
 
 
 def span(lower: float, upper: float, error: float | None = None) -> str:
@@ -40,7 +54,9 @@ def span(lower: float, upper: float, error: float | None = None) -> str:
 
 
 def percent(fraction: float | None, digits: int = 0) -> str:
-    return "-" if fraction is None or not math.isfinite(fraction) else f"{100 * fraction:.{digits}f}%"
+    return (
+        "-" if fraction is None or not math.isfinite(fraction) else f"{100 * fraction:.{digits}f}%"
+    )
 
 
 def level_text(level: float) -> str:

@@ -32,7 +32,9 @@ class Group:
     node: xr.DataTree | None
 
 
-def groups(tree: xr.DataTree, *, level: float | None = None, interval: str | None = None) -> list[Group]:
+def groups(
+    tree: xr.DataTree, *, level: float | None = None, interval: str | None = None
+) -> list[Group]:
     require_kind(tree, "experiment")
     found = {}
     for case, path in tree.attrs["cases"].items():
@@ -43,7 +45,13 @@ def groups(tree: xr.DataTree, *, level: float | None = None, interval: str | Non
     own = {key: (node.attrs["method"], node.attrs["interval"]) for key, (_, node) in found.items()}
     chosen = intervals.for_methods(interval, own)
     return [
-        Group(*key, chosen[key], intervals.checked_level(attrs["level"] if level is None else level), attrs, node)
+        Group(
+            *key,
+            chosen[key],
+            intervals.checked_level(attrs["level"] if level is None else level),
+            attrs,
+            node,
+        )
         for key, (attrs, node) in found.items()
     ]
 
@@ -62,7 +70,9 @@ def true_values(tree: xr.DataTree, group: Group) -> tuple[Floats, Floats]:
     if attrs["true_value"] is not None:
         values[:] = grid(attrs["true_value"])
         return values, errors
-    for index, plan in plans_of(child(tree, "cases", tree.attrs["cases"][group.case], attrs["truth"])):
+    for index, plan in plans_of(
+        child(tree, "cases", tree.attrs["cases"][group.case], attrs["truth"])
+    ):
         rows = index if attrs["random_truth"] else slice(None)
         values[rows] = grid(plan["notes"]["true_value"])
         errors[rows] = grid(plan["notes"].get("standard_error", 0.0))
@@ -101,7 +111,9 @@ def group_outcomes(tree: xr.DataTree, group: Group) -> xr.Dataset:
                 continue
             figures[:, index, *cell] = found.value, found.standard_error, ends.lower, ends.upper
     cube = ("macroreplication", "scenario", "output")
-    variables: dict[str, Any] = {name: (cube, each) for name, each in zip(_FIGURES, figures, strict=True)}
+    variables: dict[str, Any] = {
+        name: (cube, each) for name, each in zip(_FIGURES, figures, strict=True)
+    }
     variables |= {"true_value": (cube, truth), "true_value_se": (cube, truth_error)}
     names = ("runs", "failed", "replications")
     variables |= {name: (cube[:1], each) for name, each in zip(names, counts, strict=True)}
@@ -117,7 +129,7 @@ def group_outcomes(tree: xr.DataTree, group: Group) -> xr.Dataset:
 def combine(pieces: Mapping[tuple[str, str], xr.Dataset]) -> xr.Dataset:
     """Along new dimensions `case` and `method`, with every label in the order first seen."""
     if not pieces:
-        raise TooFewRuns("No macroreplications have finished yet.")
+        raise TooFewRuns("No finished macroreplication is of a method that this applies to.")
     labels: dict[Any, dict[Any, None]] = {}
     for piece in pieces.values():
         for dimension, index in piece.indexes.items():
@@ -131,7 +143,9 @@ def combine(pieces: Mapping[tuple[str, str], xr.Dataset]) -> xr.Dataset:
     return xr.concat(rows, "case", data_vars="all").assign_coords(case=cases, method=methods)
 
 
-def outcomes(tree: xr.DataTree, *, level: float | None = None, interval: str | None = None) -> xr.Dataset:
+def outcomes(
+    tree: xr.DataTree, *, level: float | None = None, interval: str | None = None
+) -> xr.Dataset:
     """Each macroreplication's estimate, interval and true value, by case and method.
 
     The store is read a chunk at a time. `interval` applies to the methods that offer it.

@@ -33,31 +33,36 @@ class Distribution:
         return float(self.weights[self.values > threshold].sum())
 
 
-def mean_response(strata: Sequence[Stratum]) -> Distribution:
+def mean_response(
+    strata: Sequence[Stratum], weights: Sequence[Floats] | None = None
+) -> Distribution:
     """Pool each input model's denoised draw means by its probability.
 
     The draw means are centred and then spread again by values of (β, σ) from their posterior under
     the random-effects model. That removes the noise, keeps the skew, and includes the Monte Carlo
     error of both. It is done on a scale where the noise is even, or the noise of the largest
     responses would be taken out of the smallest.
+
+    `weights`, one for each draw and adding up to one, take the place of the probabilities.
     """
     strata = uncertain(strata)
     scale = stabilising_scale(strata)
-    clouds = [_denoise(rescale(stratum, scale)).ravel() for stratum in strata]
-    weights = np.repeat(
-        probabilities(strata) / [len(cloud) for cloud in clouds], [len(cloud) for cloud in clouds]
-    )
-    values = np.concatenate(clouds)
+    clouds = [_denoise(rescale(stratum, scale), thin=weights is None) for stratum in strata]
+    if weights is None:
+        pairs = zip(probabilities(strata), clouds, strict=True)
+        weights = [np.full(cloud.shape[1], p / cloud.shape[1]) for p, cloud in pairs]
+    masses = np.tile(np.concatenate(weights) / _POINTS, _POINTS)
+    values = np.hstack(clouds).ravel()
     order = np.argsort(values)
-    return Distribution(scale.back(values[order]), weights[order])
+    return Distribution(scale.back(values[order]), masses[order])
 
 
-def _denoise(scaled: Scaled) -> Floats:
+def _denoise(scaled: Scaled, *, thin: bool) -> Floats:
     """(lattice point, draw) values of the true mean response."""
     draws, observed = len(scaled.means), scaled.variance
     centre = scaled.means.mean()
     if observed == 0:
-        return np.array([[centre]])
+        return np.full((_POINTS, draws), centre)
     noise = np.zeros(_POINTS)
     if scaled.noise:
         half = scaled.noise_degrees / 2
@@ -68,7 +73,7 @@ def _denoise(scaled: Scaled) -> Floats:
     precision = special.gammaincinv(half, np.maximum(_LATTICE[:, 0] * room, 1e-300))
     total = np.maximum(half * observed / precision, noise)
     shape = (scaled.means - centre) / np.sqrt(observed)
-    if draws > _MOST_DRAWS:
+    if thin and draws > _MOST_DRAWS:
         shape = np.quantile(shape, (np.arange(_MOST_DRAWS) + 0.5) / _MOST_DRAWS, method="hazen")
     location = centre + np.sqrt(total / draws) * _NORMAL_SCORES
     cloud: Floats = location[:, None] + np.sqrt(total - noise)[:, None] * shape
@@ -99,9 +104,7 @@ def quantile_errors(
     found = np.empty((resamples, len(levels)))
     for row in found:
         again = [
-            stratum.take(
-                np.concatenate([rows[i] for i in rng.integers(len(rows), size=len(rows))])
-            )
+            stratum.take(np.concatenate([rows[i] for i in rng.integers(len(rows), size=len(rows))]))
             for stratum, rows in zip(strata, members, strict=True)
         ]
         row[:] = mean_response(again).quantile(levels)

@@ -81,12 +81,32 @@ def allocations(tree: xr.DataTree) -> xr.Dataset:
     return _averaged(input_model_outcomes(tree))
 
 
+def collected(tree: xr.DataTree) -> xr.Dataset:
+    """For methods with a second round: the mean count collected of each input."""
+    pieces = {}
+    for group in groups(tree):
+        notes = [plan["notes"] for _, plan in plans_of(group.node) if "collected" in plan["notes"]]
+        if notes:
+            counts = [list(each["collected"].values()) for each in notes]
+            predicted = [each.get("predicted_variance", np.nan) for each in notes]
+            data = xr.Dataset(
+                {"collected": ((_OVER, "input"), counts), "predicted_variance": (_OVER, predicted)},
+                {"input": list(notes[0]["collected"])},
+            )
+            pieces[group.case, group.method] = _averaged(data)
+    return combine(pieces)
+
+
 def family_probabilities(tree: xr.DataTree) -> xr.Dataset:
     """The mean probability with which each family of each input was simulated."""
     pieces = {}
     for group in groups(tree):
         rows = [
-            {(name, family): p for name, fit in plan["inputs"].items() for family, p in fit["kept"].items()}
+            {
+                (name, family): p
+                for name, fit in plan["inputs"].items()
+                for family, p in fit["kept"].items()
+            }
             for _, plan in plans_of(group.node)
         ]
         keys = dict.fromkeys(key for row in rows for key in row)

@@ -83,7 +83,9 @@ def result(runs: MethodRuns, scenario: int, output: int, *, level: float, interv
         runs.count(DONE, scenario),
         runs.count(FAILED, scenario),
         ends.diagnostics,
-        naive=intervals.interval("t", [point], level) if point and runs.method != "plugin" and runs.inputs else None,
+        naive=intervals.interval("t", [point], level)
+        if point and runs.method != "plugin" and runs.inputs
+        else None,
     )
     if not spread:
         return basics
@@ -126,5 +128,9 @@ def _few_draws_carry_mean(strata: Sequence[Stratum]) -> bool:
     exponential's. Over a quarter is a sign that the mean is barely there."""
     means = np.concatenate([stratum.means for stratum in strata])
     sizes = [stratum.draws for stratum in strata]
-    pulls = np.sort(np.abs(means - np.median(means)) * np.repeat(probabilities(strata) / sizes, sizes))
-    return bool(pulls[-max(1, len(means) // 100) :].sum() > max(0.25, 12 / len(means)) * pulls.sum())
+    pulls = np.sort(
+        np.abs(means - np.median(means)) * np.repeat(probabilities(strata) / sizes, sizes)
+    )
+    return bool(
+        pulls[-max(1, len(means) // 100) :].sum() > max(0.25, 12 / len(means)) * pulls.sum()
+    )

@@ -28,7 +28,9 @@ class Drawn:
 def drawn(parts: Sequence[Part], scenario: int, output: int, inputs: Sequence[str]) -> Drawn:
     parts = [part for part in parts if part.role in ("posterior", "resample")]
     if not parts:
-        raise AnalysisError('This needs draws of the inputs: use the method "bayes" or "bootstrap".')
+        raise AnalysisError(
+            'This needs draws of the inputs: use the method "bayes" or "bootstrap".'
+        )
     strata = uncertain([part.stratum(scenario, output) for part in parts])
     weights = probabilities(strata)
     kept = [np.isfinite(part.response[scenario, :, :, output]).any(axis=1) for part in parts]
@@ -42,7 +44,10 @@ def drawn(parts: Sequence[Part], scenario: int, output: int, inputs: Sequence[st
         ]
         parameters[name] = {
             key: np.concatenate(
-                [each.get(key, np.full(len(rows), np.nan))[rows] for each, rows in zip(own, kept, strict=True)]
+                [
+                    each.get(key, np.full(len(rows), np.nan))[rows]
+                    for each, rows in zip(own, kept, strict=True)
+                ]
             )
             for key in dict.fromkeys(key for each in own for key in each)
         }
@@ -88,7 +93,9 @@ def _features(columns: Mapping[str, Floats], detail: int) -> list[Floats]:
 
 def basis(features: Sequence[Floats], weights: Floats) -> Floats:
     """Uncorrelated columns with mean 0 and variance 1 that span the features."""
-    columns = np.array([values for values in features if np.ptp(values) > 1e-12 * np.abs(values).max()])
+    columns = np.array(
+        [values for values in features if np.ptp(values) > 1e-12 * np.abs(values).max()]
+    )
     if not len(columns):
         return np.empty((len(weights), 0))
     centred = (columns - (columns @ weights)[:, None]).T

@@ -85,17 +85,20 @@ def _checked(response: Floats, status: NDArray[np.uint8], where: str) -> Floats:
     return response
 
 
-def method_runs(tree: xr.DataTree, method: str | None = None) -> MethodRuns:
-    """The runs of one of a study's methods; the first, if no name is given."""
-    groups = tree.attrs["methods"]
-    name = choice("method", method, list(groups)) if method else next(iter(groups))
+def method_runs(
+    tree: xr.DataTree, method: str | None = None, *, needs_draws: bool = False
+) -> MethodRuns:
+    """The runs of one of a study's methods: by default the first, or the first that has draws."""
+    groups, designs = tree.attrs["methods"], tree.attrs["study"]["methods"]
+    spreading = [n for n in groups if designs.get(n, {}).get("method") in ("bayes", "bootstrap")]
+    name = choice("method", method or [*spreading * needs_draws, *groups][0], list(groups))
     node = child(tree, "methods", groups[name])
     attrs = node.attrs if node is not None else {}
     scenarios, outputs = tuple(tree.attrs["scenarios"]), tuple(attrs.get("outputs", ()))
     plans = attrs.get("parts", [])
     parts = [_study_part(child(node, plan["group"]), plan, scenarios, outputs) for plan in plans]
     inputs = {key: child(tree, "inputs", group) for key, group in tree.attrs["inputs"].items()}
-    keys = tree.attrs["study"]["methods"].get(name, attrs)
+    keys = designs.get(name, attrs)
     return MethodRuns(
         name,
         keys.get("method", "bayes"),
@@ -127,7 +130,10 @@ def _part(
 
 
 def _study_part(
-    node: xr.DataTree | None, plan: Mapping[str, Any], scenarios: Sequence[str], outputs: Sequence[str]
+    node: xr.DataTree | None,
+    plan: Mapping[str, Any],
+    scenarios: Sequence[str],
+    outputs: Sequence[str],
 ) -> Part:
     draws, replications = plan["draws"], plan["replications"]
     response = np.full((len(scenarios), draws, replications, len(outputs)), np.nan)
@@ -143,7 +149,9 @@ def _study_part(
         if name in (plan["scenarios"] or scenarios):
             at = (scenarios.index(name), rows, columns)
             status[at], response[at] = data["status"][layer].values, data["response"][layer].values
-    batch[rows], offset[rows], family[rows] = (data[n].values for n in ("batch", "offset", "family"))
+    batch[rows], offset[rows], family[rows] = (
+        data[n].values for n in ("batch", "offset", "family")
+    )
     # These are written before any run, so a run without them means a lost chunk.
     lost = (batch < 0) | np.isnan(offset) | (family < 0).any(axis=1)
     response[:, lost] = np.nan
@@ -217,7 +225,11 @@ class _Chunk:
         response = self._row("response", index)[:, slots, columns][self._layers]
         batch, offset, family = (self._row(n, index)[slots] for n in ("batch", "offset", "family"))
         expected = _planned([plan], self._node.attrs["active_scenarios"])
-        if np.count_nonzero(status) < expected or min(batch.min(), family.min()) < 0 or np.isnan(offset).any():
+        if (
+            np.count_nonzero(status) < expected
+            or min(batch.min(), family.min()) < 0
+            or np.isnan(offset).any()
+        ):
             raise _damaged(self._node.path)
         response = _checked(response, status, self._node.path)
         parameters = partial(self._parameters, index, slots, plan["parameters"])

@@ -15,6 +15,11 @@ from .results import Result, result, usable
 from .stored import MethodRuns, choice, method_runs, require_kind
 from .strata import FAILED
 
+IDENTICAL_REPLICATIONS = (
+    "Every replication of a draw gave identical results: the model seems to reseed itself. "
+    "Remove its seed and take all randomness from inputs.NAME.sample() and inputs.rng."
+)
+
 
 @dataclass(frozen=True, repr=False)
 class Summary:
@@ -52,18 +57,26 @@ def summarise_study(
     require_kind(tree, "study")
     level = intervals.checked_level(tree.attrs["level"] if level is None else level)
     every = [method_runs(tree, name) for name in tree.attrs["methods"]]
-    chosen = intervals.for_methods(interval, {runs.name: (runs.method, runs.interval) for runs in every})
+    chosen = intervals.for_methods(
+        interval, {runs.name: (runs.method, runs.interval) for runs in every}
+    )
     results, warnings = [], list(tree.attrs["warnings"])
     finished, planned = sum(runs.finished for runs in every), sum(runs.planned for runs in every)
     complete = bool(tree.attrs["complete"]) and finished == planned
     if not complete:
         warnings.insert(0, partial_warning(f"{finished:,} of the {planned:,} runs planned so far"))
     for runs in every:
-        for scenario, output in itertools.product(range(len(runs.scenarios)), range(len(runs.outputs))):
-            name = f'"{runs.outputs[output]}"' + f' in "{runs.scenarios[scenario]}"' * (len(runs.scenarios) > 1)
+        for scenario, output in itertools.product(
+            range(len(runs.scenarios)), range(len(runs.outputs))
+        ):
+            name = f'"{runs.outputs[output]}"' + f' in "{runs.scenarios[scenario]}"' * (
+                len(runs.scenarios) > 1
+            )
             name += f' by "{runs.name}"' * (len(every) > 1)
             try:
-                results.append(result(runs, scenario, output, level=level, interval=chosen[runs.name]))
+                results.append(
+                    result(runs, scenario, output, level=level, interval=chosen[runs.name])
+                )
             except TooFewRuns as error:
                 warnings.append(f"There is no result for {name}. {error}")
                 continue
@@ -71,7 +84,9 @@ def summarise_study(
         warnings += _method_warnings(runs, tree.attrs)
     if complete:
         warnings += model_warnings(tree.attrs)
-    inputs = {name: {"n": each["n"], "kept": each["kept"]} for name, each in every[0].inputs.items()}
+    inputs = {
+        name: {"n": each["n"], "kept": each["kept"]} for name, each in every[0].inputs.items()
+    }
     return Summary(level, results, inputs, complete, list(dict.fromkeys(warnings)))
 
 
@@ -130,10 +145,7 @@ def _method_warnings(runs: MethodRuns, attrs: Mapping[str, Any]) -> Iterator[str
             "widens the interval. That is harmless if the model is a formula."
         )
     if attrs.get("reseeds") and _replications_identical(runs):
-        yield (
-            "Every replication of a draw gave identical results: the model seems to reseed itself. "
-            "Remove its seed and take all randomness from inputs.NAME.sample() and inputs.rng."
-        )
+        yield IDENTICAL_REPLICATIONS
     keys = attrs["study"]["methods"][runs.name]
     if (reached := runs.notes.get("precision_reached", 0)) > (keys["precision"] or np.inf):
         yield (

@@ -4,20 +4,22 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from .formatting import level_text, paragraph, percent, span, table, with_error
+from .formatting import level_text, paragraph, percent, printable, span, table, with_error
 from .intervals import REAL
 from .results import Result
+from .shares import Share
 
 if TYPE_CHECKING:
     from .summary import Summary
 
 #: Above this Monte Carlo error, as a share of the interval's length, its ends are unsteady.
 _UNSTEADY = 0.1
+_INPUTS_SHOWN = 4
 
 
 def interval_text(result: Result) -> str:
     errors = [error for error in (result.lower_se, result.upper_se) if error]
-    return span(result.lower, result.upper, min(errors, default=None))
+    return span(result.lower, result.upper, max(errors, default=None))
 
 
 def answer(result: Result, level: float, *, named: bool) -> str:
@@ -49,13 +51,17 @@ def advice(result: Result) -> str:
     if noise is None:
         noise = result.estimate_se**2 / result.variance.input
     if noise > 1:
-        return "More runs would help more than more data: simulation noise hides the inputs' effect."
+        return (
+            "More runs would help more than more data: simulation noise hides the inputs' effect."
+        )
     most = ""
     if result.shares and len(result.shares.inputs) > 1:
         most = f', above all on "{result.shares.largest}"'
     errors = max(result.lower_se or 0, result.upper_se or 0)
     if errors > _UNSTEADY * (result.upper - result.lower):
-        return f"More data would narrow the real uncertainty{most}; more draws would steady the ends."
+        return (
+            f"More data would narrow the real uncertainty{most}; more draws would steady the ends."
+        )
     return f"More data would narrow the real uncertainty{most}; more runs would not."
 
 
@@ -83,7 +89,8 @@ def results_table(summary: "Summary") -> tuple[list[str], list[list[str]], int]:
         columns["kind"] = [result.interval for result in results]
     if any(result.naive for result in results):
         columns["ignoring input\nuncertainty"] = [
-            span(result.naive.lower, result.naive.upper) if result.naive else "-" for result in results
+            span(result.naive.lower, result.naive.upper) if result.naive else "-"
+            for result in results
         ]
     if any(result.failed for result in results):
         columns["failed\nruns"] = [f"{result.failed:,}" for result in results]
@@ -91,19 +98,32 @@ def results_table(summary: "Summary") -> tuple[list[str], list[list[str]], int]:
 
 
 def variance_table(summary: "Summary") -> tuple[list[str], list[list[str]], int]:
-    names = _names(summary.results)
+    """One run's variance by source, then the input variance by input."""
+    results, names = summary.results, _names(summary.results)
+    known = [result.shares for result in results if result.shares]
+    ranked = sorted(
+        summary.inputs, key=lambda name: -sum(each.inputs[name].value for each in known)
+    )
+    shown, others = (ranked[:_INPUTS_SHOWN], ranked[_INPUTS_SHOWN:]) if known else ([], [])
+    header = [*names, "one run:\nmodel", "parameter", "stochastic"]
+    by_input = [*shown, *["others"] * bool(others), *["unexplained"] * bool(known)]
+    header += [
+        f"{'inputs:' * (not index)}\n{printable(name)}" for index, name in enumerate(by_input)
+    ]
     rows = []
-    for result in summary.results:
-        shares = result.shares
-        ranked = sorted(shares.inputs.items(), key=lambda item: -item[1].value) if shares else []
-        top = [f"{name} {percent(s.value)} ± {100 * s.standard_error:.0f}" for name, s in ranked[:3]]
-        if rest := sum(share.value for _, share in ranked[3:]):
-            top.append(f"others {percent(rest)}")
-        if shares:
-            top.append(f"unexplained {percent(shares.unexplained.value)}")
+    for result in results:
+        cells = ["-"] * len(by_input)
+        if shares := result.shares:
+            cells = [share_text(shares.inputs[name]) for name in shown]
+            cells += [percent(sum(shares.inputs[name].value for name in others))] * bool(others)
+            cells.append(percent(shares.unexplained.value))
         labels = [getattr(result, name) for name in names]
-        rows.append([*labels, *map(percent, variance_fractions(result)), ", ".join(top) or "-"])
-    return [*names, "model", "parameter", "stochastic", "input variance by input"], rows, len(names)
+        rows.append([*labels, *map(percent, variance_fractions(result)), *cells])
+    return header, rows, len(names)
+
+
+def share_text(share: Share) -> str:
+    return f"{percent(share.value)} ± {100 * share.standard_error:.0f}"
 
 
 def summary_text(summary: "Summary") -> str:
@@ -113,10 +133,8 @@ def summary_text(summary: "Summary") -> str:
     blocks = ["Partial results."] * (not summary.complete) + [table(header, rows, names=names)]
     if summary.inputs:
         header, rows, names = variance_table(summary)
-        blocks.append("Where the variance of one run comes from:\n" + table(header, rows, names=names))
+        blocks.append("Where the variance comes from:\n" + table(header, rows, names=names))
     first = summary.results[0]
     named = len({result.scenario for result in summary.results}) > 1
     blocks.append(paragraph(f"{answer(first, summary.level, named=named)} {advice(first)}".strip()))
     return "\n\n".join(blocks)
-
-

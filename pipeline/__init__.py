@@ -6,6 +6,14 @@ from typing import TYPE_CHECKING, Any
 from .errors import RunError, StudyError
 
 if TYPE_CHECKING:
+    from .care import status as status
+    from .care import verify as verify
+    from .checking import check as check
+    from .external import export_plan as export_plan
+    from .external import import_responses as import_responses
+    from .fitting import fit as fit
+    from .replaying import replay as replay
+    from .reweighting import reweight as reweight
     from .running import run as run
     from .store.reading import open_store as open_store
     from .study import Study as Study
@@ -13,8 +21,16 @@ if TYPE_CHECKING:
 # Loaded on first use, so that `--help` imports none of the scientific stack.
 _MODULES = {
     "Study": ".study",
+    "check": ".checking",
+    "export_plan": ".external",
+    "fit": ".fitting",
+    "import_responses": ".external",
     "open_store": ".store.reading",
+    "replay": ".replaying",
+    "reweight": ".reweighting",
     "run": ".running",
+    "status": ".care",
+    "verify": ".care",
 }
 __all__ = ["RunError", "StudyError", *_MODULES]
 

@@ -140,11 +140,17 @@ class Pilot:
         simulation, outcomes, done, count = self.simulation, [], 0, 1
         seconds, repeatable = 0.0, True
         while count := min(count, available - done):
-            outcome, elapsed = _timed(simulation, runs.take(slice(done, done + count)), self.scenario)
+            outcome, elapsed = _timed(
+                simulation, runs.take(slice(done, done + count)), self.scenario
+            )
             outcomes.append(outcome)
             simulation = replace(simulation, outputs=outcome.outputs or simulation.outputs)
             stopped = bool(outcome.failures) and not simulation.allow_failures
-            if not done and not outcome.failures and (elapsed < _SLOW_RUN_SECONDS or simulation.source.built_in):
+            if (
+                not done
+                and not outcome.failures
+                and (elapsed < _SLOW_RUN_SECONDS or simulation.source.built_in)
+            ):
                 again, elapsed = _timed(simulation, runs.take(slice(1)), self.scenario)
                 repeatable = np.array_equal(again.values, outcome.values)
             done, seconds = done + count, elapsed / count

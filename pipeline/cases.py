@@ -22,7 +22,9 @@ class Case:
     study: Study
 
 
-def _axes(sweep: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, list[tuple[Any, Any]]]]:
+def _axes(
+    sweep: Mapping[str, Any], prefix: str = ""
+) -> Iterator[tuple[str, list[tuple[Any, Any]]]]:
     """Each swept key with its (label, value) pairs."""
     for name, values in sweep.items():
         key = prefix + name

@@ -56,7 +56,11 @@ def trials_of(case: Case, simulation: Simulation) -> dict[str | None, Trial]:
         if name is None:
             own: Any = [experiment.true_precision, experiment.true_max_runs]
         else:
-            own = [name, keys["methods"][name] | {"interval": None}, method.precision and study.level]
+            own = [
+                name,
+                keys["methods"][name] | {"interval": None},
+                method.precision and study.level,
+            ]
         found[name] = Trial(
             f"cases/{slug(case.name)}/{_group(name)}",
             study.seed,
@@ -65,15 +69,18 @@ def trials_of(case: Case, simulation: Simulation) -> dict[str | None, Trial]:
             study.inputs,
             experiment,
             method,
-            replace(simulation, where={"case": case.name, "method": name or f"({TRUTH})"}),
+            replace(simulation, where={"case": case.name, "method": name or TRUTH}),
             digest([shared, own]),
         )
     return found
 
 
 def _group(method: str | None) -> str:
-    """A method may well be called "truth"."""
-    return TRUTH if method is None else slug(f"{method} " if method == TRUTH else method)
+    if method == TRUTH:
+        raise StudyError(
+            f"[methods.{TRUTH}]: the store keeps that name for the true value. Rename it."
+        )
+    return slug(method or TRUTH)
 
 
 def _require_truths(study: Study) -> None:
@@ -127,7 +134,9 @@ def run_experiment(study: Study, out: "str | os.PathLike[str]", compute: Compute
         "signatures": [trial.signature for each in trials.values() for trial in each.values()],
         "warnings": [],
     }
-    return execute(study, source, out, compute, kind="experiment", identity=facts, job=job, attrs=attrs)
+    return execute(
+        study, source, out, compute, kind="experiment", identity=facts, job=job, attrs=attrs
+    )
 
 
 def _describe_case(node: Node, case: Case, trials: Mapping[str | None, Trial]) -> None:
@@ -214,7 +223,9 @@ class _TrialRun:
             task = Pilot.of(requests[0], self.trial.at(0))
             timing = yield from pilot(self.session, task)
             if not timing.outcome.outputs:
-                raise pilot_failure(self.session, task, timing) or RunError("The pilot gave nothing.")
+                raise pilot_failure(self.session, task, timing) or RunError(
+                    "The pilot gave nothing."
+                )
             self._describe(list(timing.outcome.outputs))
             draws = method.draws if method else requests[0].draws
             replications = requests[0].replications
@@ -226,17 +237,25 @@ class _TrialRun:
                 return
         else:
             self._describe(list(next(iter(self.first_plan.notes["true_value"].values()))))
-        ((seconds, records, failure),) = yield Stage([BatchPilot(self.trial, self.node, self.count)])
+        ((seconds, records, failure),) = yield Stage(
+            [BatchPilot(self.trial, self.node, self.count)]
+        )
         self._create_from(records, seconds, target)
         if failure is not None:
             raise RunError(failure.explain(self.session.location.label))
 
-    def _create_from(self, records: list[stored.Macroreplication], seconds: float, target: float) -> None:
+    def _create_from(
+        self, records: list[stored.Macroreplication], seconds: float, target: float
+    ) -> None:
         method, sizes = self.trial.method, [record.sizes() for record in records]
-        draws, across = (max(1, *(size[name] for size in sizes)) for name in ("draw", "replication"))
+        draws, across = (
+            max(1, *(size[name] for size in sizes)) for name in ("draw", "replication")
+        )
         auto = method is not None and method.replications == "auto"
         most = max(across, method.max_replications) if method and auto else across
-        values = len(self.trial.simulation.scenarios) * draws * most * len(self.node.attrs["outputs"])
+        values = (
+            len(self.trial.simulation.scenarios) * draws * most * len(self.node.attrs["outputs"])
+        )
         usual = target / max(seconds, 1e-6)
         together = np.clip(self.count / _CHUNKS, usual, usual * _LONGEST_BLOCKS)
         together = max(1, int(min(together, _BLOCK_VALUES / values, 4096)))
@@ -302,7 +321,11 @@ def _check_true_value(trial: Trial, outputs: list[str]) -> None:
     for scenario in scenarios:
         for output in outputs:
             if not math.isfinite(tables.get(scenario, {}).get(output, math.nan)):
-                hint = suggest(output, tables[scenario]) if isinstance(given, dict) and scenario in tables else ""
+                hint = (
+                    suggest(output, tables[scenario])
+                    if isinstance(given, dict) and scenario in tables
+                    else ""
+                )
                 raise StudyError(
                     f'experiment.true_value has no value for the output "{output}" of the scenario '
                     f'"{scenario}". Give a table by output, or by scenario and then output; or list '

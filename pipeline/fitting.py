@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 from ..sims.coordinates import address, generator
 from ..sims.inputs import (
@@ -74,7 +76,9 @@ def fit_options(name: str, spec: Input, method: Method | None = None) -> FitOpti
         # What the input says of the families that this method leaves out does not apply.
         for key in ("priors", "family_priors"):
             if isinstance(keys.get(key), Mapping):
-                kept = {family: item for family, item in keys.pop(key).items() if family in families}
+                kept = {
+                    family: item for family, item in keys.pop(key).items() if family in families
+                }
                 keys |= {key: kept} if kept else {}
     return FitOptions(**keys)
 
@@ -122,3 +126,18 @@ class Knowledge:
             return self.data.get(name)
         rng = generator(self.place.key("data", name))
         return generate(self.truths[name], count + self.collected.get(name, 0), rng)
+
+
+def fit(data: Any, **keys: Any) -> InputFit:
+    """Rank the candidate families of one input, given as a file or as values.
+
+    The keys are those of a study's `[inputs.NAME]`, and may be dotted. When every default family
+    fails the adequacy check, two-component mixtures are tried too.
+    """
+    name = Path(data).stem.replace(".", "_") if isinstance(data, str | Path) else "data"
+    name = "data" if name in ("", "rng", "*") else name
+    study = Study(model={}, inputs={name: {"data": data}})
+    study = study.changed({f"inputs.{name}.{key}": value for key, value in keys.items()})
+    options = fit_options(name, study.inputs[name])
+    key = Place(study.seed).key("fit", "")
+    return fit_input(read_data(study)[name], options, name=name, key=key, thorough=True)

@@ -46,6 +46,15 @@ def plain(value: Any) -> Any:
     return f"<{type(value).__name__} {Fingerprint(value, Path()).digest[:16]}>"
 
 
+def unplain(value: Any) -> Any:
+    """Infinite numbers as they were before `plain`."""
+    if isinstance(value, Mapping):
+        return {key: unplain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [unplain(item) for item in value]
+    return float(value) if value in ("inf", "-inf") else value
+
+
 def resolved(study: Study, source: ModelSource) -> dict[str, Any]:
     """The study with its defaults filled in. Observations have their own place in the store."""
     keys = as_keys(study)
@@ -56,7 +65,9 @@ def resolved(study: Study, source: ModelSource) -> dict[str, Any]:
     for table in keys["inputs"].values():
         if not isinstance(table.get("data", ""), str | PurePath):
             table["data"] = "<given in the study>"
-    keys["methods"] = {name: dict(method) for name, method in study.all_methods().items()}
+    keys["methods"] = {
+        name: dict(method) | as_keys(method) for name, method in study.all_methods().items()
+    }
     found: dict[str, Any] = plain({"seed": study.seed, "level": study.level, **keys})
     return found
 

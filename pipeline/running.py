@@ -35,5 +35,11 @@ def run(
     study = as_study(study)
     compute = Compute(workers, scheduler, cluster, client, progress)
     warnings = (run_experiment if study.experiment else run_study)(study, out, compute)
+    return summary_after(out, warnings)
+
+
+def summary_after(
+    out: "str | os.PathLike[str]", warnings: list[str]
+) -> Summary | ExperimentSummary:
     found = summarise(open_store(out))
     return replace(found, warnings=[*found.warnings, *warnings])

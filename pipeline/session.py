@@ -13,7 +13,7 @@ from ..sims.source import ModelSource, check_source, load_source
 from .blocks import block_seconds
 from .errors import RunError, StudyError
 from .executor import Executor, Job, Task
-from .identity import Identity, changes, refusal, resolved
+from .identity import Identity, changes, plain, refusal, resolved
 from .progress import Meter, meter
 from .simulation import Report, Simulation
 from .store import health
@@ -21,10 +21,12 @@ from .store.location import Location
 from .store.lock import Claim, lock
 from .store.node import Node
 from .store.reading import FORMAT, FORMAT_VERSION, root_of
-from .study import Study
+from .study import Study, as_keys
 
 if TYPE_CHECKING:
     from distributed import Client
+
+_SIZE_KEYS = ("seed", "design", "methods", "select", "sensitivity")
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,8 @@ def execute(
         "format_version": FORMAT_VERSION,
         "kind": kind,
         "study": resolved(study, source),
+        # With these, `replay` finds the runs of a study that was resized on the command line.
+        "sizes": plain({k: v for k, v in as_keys(study).items() if k in _SIZE_KEYS}),
         "study_file": _study_file(study, location),
         "model": {"description": source.description, "hash": source.hash, "files": source.digests},
         **attrs,
@@ -173,7 +177,9 @@ def _existing(location: Location) -> dict[str, Any] | None:
         if not files.exists(location.url):
             return None
         # A kill during the very first write leaves only its temporary file.
-        if files.isdir(location.url) and all(map(health.is_leftover, files.ls(location.url, detail=False))):
+        if files.isdir(location.url) and all(
+            map(health.is_leftover, files.ls(location.url, detail=False))
+        ):
             return None
     try:
         return root_of(location).attrs

@@ -53,18 +53,20 @@ class Failure:
     coordinates: Mapping[str, int | str]
     text: str
 
-    def explain(self, store: str) -> str:
-        place = ", ".join(
+    def place(self) -> str:
+        return ", ".join(
             f'{name} "{value}"' if isinstance(value, str) else f"{name} {value}"
             for name, value in self.coordinates.items()
         )
+
+    def explain(self, store: str) -> str:
         options = [
             word
             for name, value in self.coordinates.items()
             for word in (f"--{name.replace(' ', '-')}", str(value))
         ]
         return (
-            f"The model failed at {place}:\n\n{self.text.rstrip()}\n\n"
+            f"The model failed at {self.place()}:\n\n{self.text.rstrip()}\n\n"
             f"To repeat that run: {shlex.join(['macrorep', 'replay', store, *options])}\n"
             "To carry on past failed runs, set allow_failures = true under [model]."
         )
@@ -105,7 +107,12 @@ class Segment:
 
 
 def fill(
-    sheet: Sheet, layer: int, segment: Segment, scenario: str, simulation: Simulation, report: Report
+    sheet: Sheet,
+    layer: int,
+    segment: Segment,
+    scenario: str,
+    simulation: Simulation,
+    report: Report,
 ) -> None:
     """Run what a segment lacks in one layer of a (scenario, draw, replication) sheet."""
     status = sheet.status[layer, segment.slots, : len(segment.replications)]

@@ -53,7 +53,9 @@ class Input(DataSource, FitOptions):
     def _one_kind(self) -> Self:
         given = self.model_fields_set
         if self.fixed is not None and (others := given - {"fixed"}):
-            raise ValueError(f"a fixed input takes no other keys: remove {', '.join(sorted(others))}")
+            raise ValueError(
+                f"a fixed input takes no other keys: remove {', '.join(sorted(others))}"
+            )
         if (self.truth is None) != (self.n is None):
             raise ValueError("truth and n go together: n is the number of observations to generate")
         reading = given & set(DataSource.model_fields)
@@ -66,6 +68,18 @@ class Input(DataSource, FitOptions):
         return self
 
 
+class Collect(Section):
+    """A second round of data in an experiment."""
+
+    budget: float = Field(ge=0, allow_inf_nan=False)
+    rule: Literal["plan", "equal"] = "plan"
+    objective: Literal["variance", "mse"] = "variance"
+    costs: dict[str, Positive] = {}
+    run_cost: Positive | None = None
+    together: list[list[str]] = []
+    output: str | None = None
+
+
 class Design(Section):
     """The `[design]` table: how to turn the inputs into runs, and the runs into an interval."""
 
@@ -73,7 +87,7 @@ class Design(Section):
     allocation: Literal["equal", "proportional", "optimal", "random"] = "proportional"
     sampling: Literal["random", "lhs", "sobol", "antithetic"] = "random"
     stratify: Literal["parameters", "mean"] | None = None
-    batch_size: Whole | None = Field(None, ge=2, le=MAX_DRAWS)
+    batch_size: Annotated[Whole, Field(ge=2, le=MAX_DRAWS)] | Literal["all"] | None = None
     resampling: Literal["parametric", "nonparametric"] = "parametric"
     draws: Whole = Field(400, ge=1, le=MAX_DRAWS)
     replications: int | Literal["auto"] = "auto"
@@ -81,6 +95,7 @@ class Design(Section):
     precision: Positive | None = None
     max_draws: Whole = Field(10_000, ge=2, le=MAX_DRAWS)
     interval: str | None = None
+    collect: Collect | None = None
 
     @field_validator("replications", mode="plain")
     @classmethod
@@ -100,6 +115,13 @@ class Method(Design):
     #: For every input that has data, or for each input by name.
     families: list[str] | dict[str, list[str]] | None = None
 
+    @field_validator("families")
+    @classmethod
+    def _one_spelling(cls, families: Any) -> Any:
+        if isinstance(families, dict):
+            return {name: FitOptions(families=each).families for name, each in families.items()}
+        return FitOptions(families=families).families
+
     def over(self, design: Design) -> "Method":
         """This method with the design's keys filled in, checked as a whole."""
         inherited = {key: getattr(design, key) for key in design.model_fields_set}
@@ -108,7 +130,10 @@ class Method(Design):
         merged = self.model_copy(
             update={k: v for k, v in inherited.items() if k not in self.model_fields_set}
         )
-        return merged.model_copy(update={"interval": merged._checked_interval()})
+        settled: dict[str, Any] = {"interval": merged._checked_interval()}
+        if merged.batch_size == "all":
+            settled["batch_size"] = merged.draws
+        return merged.model_copy(update=settled)
 
     def _checked_interval(self) -> str:
         interval = choose(self.interval, self.method)

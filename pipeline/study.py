@@ -11,6 +11,8 @@ from pydantic import BaseModel, Field, ValidationError, field_validator, model_v
 from ..sims.errors import suggest
 from ..sims.inputs import DataSource, read_text
 from .errors import StudyError
+from .selection.spec import Select
+from .sensitivity.spec import Sensitivity
 from .spec import Design, Experiment, Input, Method, Model, Section, Whole
 
 #: The name of the only scenario, or case, of a study that names none.
@@ -35,6 +37,8 @@ class Study(Section):
     scenarios: dict[Name, dict[str, Any]] = {}
     methods: dict[Name, Method] = {}
     experiment: Experiment | None = None
+    select: Select | None = None
+    sensitivity: Sensitivity | None = None
     #: The file that this study came from. Paths are relative to its folder.
     path: Path | None = None
 
@@ -125,6 +129,8 @@ class Study(Section):
         for name in method.families if isinstance(method.families, dict) else ():
             if name not in fitted:
                 raise ValueError(f'families: no input "{name}" is fitted. {suggest(name, fitted)}')
+        if method.collect and any(self.inputs[name].truth is None for name in fitted):
+            raise ValueError("collect is for experiments, where every input has a truth to observe")
         each = method.max_replications if method.replications == "auto" else method.replications
         runs = method.draws * each * max(1, len(self.scenarios))
         runs *= self.experiment.macroreplications if self.experiment else 1
@@ -201,7 +207,9 @@ def _explain(error: ValidationError, path: Path | None) -> str:
         if kind == "extra_forbidden":
             section = _section_at(location)
             valid = [key for key in section.model_fields if key != "path"] if section else []
-            text = f'unknown key "{location[-1]}". {suggest(str(location[-1]), valid) * bool(valid)}'
+            text = (
+                f'unknown key "{location[-1]}". {suggest(str(location[-1]), valid) * bool(valid)}'
+            )
             problems[location] = _placed(location[:-1], text)
             continue
         # Pydantic reports each arm of a union apart, under names that are not keys.
@@ -210,7 +218,9 @@ def _explain(error: ValidationError, path: Path | None) -> str:
         if len(problem["loc"]) > len(location) and location[-1:] in [("inputs",), ("methods",)]:
             location = problem["loc"][: len(location) + 1]
         problems.setdefault(location, _placed(location, _reason(problem)))
-    lines = [line.strip().rstrip(".") + "." * (line.strip()[-1] != "?") for line in problems.values()]
+    lines = [
+        line.strip().rstrip(".") + "." * (line.strip()[-1] != "?") for line in problems.values()
+    ]
     place = str(path) if path else "The study"
     if len(lines) == 1:
         return f"{place}: {lines[0]}"

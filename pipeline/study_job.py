@@ -3,19 +3,19 @@
 import os
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..analysis.strata import NOT_RUN
 from ..sims.inputs import InputFit
 from .blocks import Pilot, Timing, blocks, chunk_shape
 from .errors import RunError
 from .executor import Job, Stage
 from .fitting import Knowledge, Place, read_data
 from .identity import Identity, identity
-from .mistakes import may_reseed
 from .methods import Plan, Request, Results, Stages, stages
+from .mistakes import may_reseed
 from .session import Compute, Session, execute, simulation_of, source_of
 from .simulation import Simulation, first_failure, record
 from .spec import Method
@@ -23,7 +23,7 @@ from .store.field_data import write_input
 from .store.names import slug
 from .store.node import Node
 from .store.parts import ensure_part
-from .store.runs import RESPONSE, Sheet, read_sheet, write_sheet
+from .store.runs import RESPONSE, STATUS, Sheet, read_sheet, write_sheet
 from .study import Study
 
 
@@ -48,10 +48,17 @@ def knowledge_of(study: Study) -> dict[str, Knowledge]:
 
 
 def run_study(
-    study: Study, out: "str | os.PathLike[str]", compute: Compute, work: Work | None = None
+    study: Study,
+    out: "str | os.PathLike[str]",
+    compute: Compute,
+    work: Work | None = None,
+    simulation: Simulation | None = None,
 ) -> list[str]:
-    source = source_of(study)
-    simulation = simulation_of(study, source, isolate=not compute.in_process)
+    """Returns warnings about the run. `simulation` stands in for the study's own model."""
+    simulation = simulation or simulation_of(
+        study, source_of(study), isolate=not compute.in_process
+    )
+    source = simulation.source
     known = knowledge_of(study)
     first = next(iter(known.values()))
     facts: Identity = identity(study, source, first.data)
@@ -63,8 +70,9 @@ def run_study(
     # Bad data or settings should be refused before a cluster starts or a store exists.
     plans = {name: next(planner) for name, planner in planners.items()}
     fits: dict[str, InputFit] = first.fits
-    warnings = [text for each in known.values() for fit in each.fits.values() for text in fit.warnings]
-    warnings += [text for data in first.data.values() for text in data.warnings]
+    warnings = [
+        text for each in known.values() for fit in each.fits.values() for text in fit.warnings
+    ]
 
     def job(session: Session) -> Job:
         root = session.root
@@ -74,7 +82,10 @@ def run_study(
             write_input(root / "inputs" / slug(name), fit, study.level)
         yield Stage(
             _MethodRun(
-                session, name, each.method, replace(simulation, where={"method": name} if len(known) > 1 else {})
+                session,
+                name,
+                each.method,
+                replace(simulation, where={"method": name} if len(known) > 1 else {}),
             ).follow(plans[name], planners[name])
             for name, each in known.items()
         )
@@ -138,7 +149,9 @@ class _MethodRun:
             ensured |= {request.name: request for request in fresh}
             yield from self._run(plan, fresh)
             try:
-                plan = planner.send(lambda plan=plan: self._results(plan))  # type: ignore[misc]
+                plan = planner.send(
+                    partial(stored_results, self.node, plan, list(self.simulation.scenarios))
+                )
             except StopIteration:
                 self._publish(plan, complete=True)
                 return
@@ -192,21 +205,25 @@ class _MethodRun:
         parts = [request.describe() | {"group": slug(request.name)} for request in plan.requests]
         self.node.update(parts=parts, notes=plan.notes, complete=complete)
 
-    def _results(self, plan: Plan) -> Results:
-        scenarios, parts = list(self.simulation.scenarios), []
-        outputs = self.simulation.outputs or ()
-        for request in plan.requests:
-            node = self.node / slug(request.name)
-            stored = read_sheet(node, (slice(None), slice(request.draws), slice(request.replications)))
-            sheet = Sheet.empty((len(scenarios), request.draws, request.replications), len(outputs))
-            for index, name in enumerate(scenarios):
-                if request.wanted(name):
-                    layer = node.attrs["scenarios"].index(name)
-                    sheet.response[index], sheet.status[index] = stored.response[layer], stored.status[layer]
-                    if (sheet.status[index] == NOT_RUN).any():
-                        raise RunError(f"Finished runs have vanished from {node.path}. Run again.")
-            parts.append(request.part(sheet.response, sheet.status))
-        return Results(parts, tuple(scenarios), outputs)
+
+def stored_results(method: Node, plan: Plan, scenarios: list[str]) -> Results:
+    """What a method's group holds of a plan's runs."""
+    outputs, parts = tuple(method.attrs.get("outputs", ())), []
+    for request in plan.requests:
+        node = method / slug(request.name)
+        sheet = Sheet.empty((len(scenarios), request.draws, request.replications), len(outputs))
+        if outputs and node.has(STATUS.name):
+            stored = read_sheet(
+                node, (slice(None), slice(request.draws), slice(request.replications))
+            )
+            for name, response, status in zip(
+                node.attrs["scenarios"], stored.response, stored.status, strict=False
+            ):
+                if name in scenarios and request.wanted(name):
+                    at = (scenarios.index(name), *map(slice, status.shape))
+                    sheet.response[at], sheet.status[at] = response, status
+        parts.append(request.part(sheet.response, sheet.status))
+    return Results(parts, tuple(scenarios), outputs)
 
 
 def _same_size(request: Request, other: Request | None) -> bool:

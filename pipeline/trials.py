@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,9 @@ class Trial:
         def exact() -> Values | None:
             simulation, found = self.simulation, {}
             for name, settings in simulation.scenarios.items():
-                values = exact_source(simulation.source, inputs, settings, isolate=simulation.isolate)
+                values = exact_source(
+                    simulation.source, inputs, settings, isolate=simulation.isolate
+                )
                 if values is None:
                     return None
                 found[name] = dict(values)
@@ -71,7 +74,9 @@ class Trial:
     def at(self, index: int) -> Simulation:
         return replace(self.simulation, where={**self.simulation.where, "macroreplication": index})
 
-    def finish(self, record: Macroreplication, node: Node, plan: Plan, knowledge: Knowledge) -> None:
+    def finish(
+        self, record: Macroreplication, node: Node, plan: Plan, knowledge: Knowledge
+    ) -> None:
         # A method that never asked for the fits has none to record.
         fits: dict[str, Any] = {
             name: {"n": fit.n, "kept": {each.name: each.probability for each in fit.kept}}
@@ -91,7 +96,14 @@ def results_of(
     return Results(parts, tuple(simulation.scenarios), simulation.outputs or ())
 
 
-def run_whole(trial: Trial, index: int, record: Macroreplication, layers: list[str], node: Node, report: Report) -> None:
+def run_whole(
+    trial: Trial,
+    index: int,
+    record: Macroreplication,
+    layers: list[str],
+    node: Node,
+    report: Report,
+) -> None:
     """Run one macroreplication here and now, but for the runs that it already has."""
     simulation, sheet = trial.at(index), record.sheet
     assert sheet is not None
@@ -100,7 +112,9 @@ def run_whole(trial: Trial, index: int, record: Macroreplication, layers: list[s
     while True:
         slots = [record.place(request) for request in plan.requests]
         for request, own in zip(plan.requests, slots, strict=True):
-            segment = Segment.of(request, np.arange(request.draws), own, range(request.replications))
+            segment = Segment.of(
+                request, np.arange(request.draws), own, range(request.replications)
+            )
             for scenario in filter(request.wanted, simulation.scenarios):
                 fill(sheet, layers.index(scenario), segment, scenario, simulation, report)
         if report.failure is not None:
@@ -108,7 +122,7 @@ def run_whole(trial: Trial, index: int, record: Macroreplication, layers: list[s
                 record.record(node, request, own)
             return
         try:
-            plan = planner.send(lambda p=plan, s=slots: results_of(p, s, sheet, layers, simulation))  # type: ignore[misc]
+            plan = planner.send(partial(results_of, plan, slots, sheet, layers, simulation))
         except StopIteration:
             trial.finish(record, node, plan, knowledge)
             return

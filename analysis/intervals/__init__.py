@@ -9,7 +9,16 @@ from ..strata import Stratum
 from . import classical, quantiles
 from .base import Interval, tails
 
-__all__ = ["INTERVALS", "REAL", "Interval", "checked_level", "choose", "for_methods", "interval", "tails"]
+__all__ = [
+    "INTERVALS",
+    "REAL",
+    "Interval",
+    "checked_level",
+    "choose",
+    "for_methods",
+    "interval",
+    "tails",
+]
 
 
 Key = TypeVar("Key")
@@ -64,7 +73,9 @@ def choose(name: str | None, method: str) -> str:
         return _DEFAULTS[method]
     if name not in INTERVALS or method not in INTERVALS[name].methods:
         valid = ", ".join(key for key, kind in INTERVALS.items() if method in kind.methods)
-        raise AnalysisError(f'The method "{method}" has no interval "{name}". Choose from: {valid}.')
+        raise AnalysisError(
+            f'The method "{method}" has no interval "{name}". Choose from: {valid}.'
+        )
     return name
 
 
@@ -74,7 +85,8 @@ def for_methods(name: str | None, own: Mapping[Key, tuple[str, str]]) -> dict[Ke
     if name is not None and own and not any(method in offered for method, _ in own.values()):
         choose(name, next(iter(own.values()))[0])
     return {
-        key: name if name and method in offered else interval for key, (method, interval) in own.items()
+        key: name if name and method in offered else interval
+        for key, (method, interval) in own.items()
     }
 
 

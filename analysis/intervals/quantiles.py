@@ -19,7 +19,11 @@ _SHRINKAGE_RESAMPLES = 500
 def credible(strata: Sequence[Stratum], level: float) -> Interval:
     lower, upper = mean_response(strata).quantile(tails(level))
     runs = sum(int(stratum.counts.sum()) for stratum in strata)
-    if lower < 0 and runs >= _RUNS_TO_TRUST_SIGN and not any((s.response < 0).any() for s in strata):
+    if (
+        lower < 0
+        and runs >= _RUNS_TO_TRUST_SIGN
+        and not any((s.response < 0).any() for s in strata)
+    ):
         lower = 0.0
     return Interval(float(lower), float(upper))
 

@@ -6,6 +6,7 @@ from .bootstrap import bootstrap
 from .delta import delta
 from .plan import Plan, Request, Results, Stages
 from .plugin import plugin
+from .rounds import two_rounds
 
 __all__ = ["METHODS", "Plan", "Request", "Results", "Stages", "stages"]
 
@@ -14,5 +15,7 @@ METHODS = {"bayes": bayes, "bootstrap": bootstrap, "delta": delta, "plugin": plu
 
 def stages(knowledge: Knowledge, level: float, *, naive: bool = False) -> Stages:
     # With every input known, all methods are plain replication.
-    name = knowledge.method.method if knowledge.uncertain else "plugin"
-    return METHODS[name](knowledge, level, naive=naive)
+    method = METHODS[knowledge.method.method if knowledge.uncertain else "plugin"]
+    if knowledge.method.collect is not None:
+        return two_rounds(knowledge, level, lambda later: method(later, level))
+    return method(knowledge, level, naive=naive)

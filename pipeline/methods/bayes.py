@@ -6,7 +6,9 @@ import numpy as np
 
 from ...analysis.allocation import allocate
 from ...analysis.strata import Floats, Ints
+from ...sims.inputs import Draws
 from ..fitting import Knowledge
+from ..spec import Method
 from .draws import InputModel, input_models
 from .plan import Plan, Request, Results, Stages
 from .plugin import at_fit, beside
@@ -45,21 +47,30 @@ def bayes(knowledge: Knowledge, level: float, *, naive: bool = False) -> Stages:
     yield from extend_to_precision(method, level, plan)
 
 
-def _request(knowledge: Knowledge, model: InputModel, draws: int, replications: int) -> Request:
-    method, place = knowledge.method, knowledge.place
-    sampling = Sampling(method.sampling, method.batch_size)
+def posterior_draws(knowledge: Knowledge, model: InputModel, draws: int) -> dict[str, Draws]:
+    method = knowledge.method
     stratify = method.stratify or ("mean" if method.sampling == "antithetic" else "parameters")
     by_mean = stratify == "mean" and method.sampling != "random"
-    inputs = model.draw(place.key("draws", model.name), draws, sampling, by_mean=by_mean)
+    sampling = _sampling(method)
+    return model.draw(knowledge.place.key("draws", model.name), draws, sampling, by_mean=by_mean)
+
+
+def _sampling(method: Method) -> Sampling:
+    assert method.batch_size != "all"
+    return Sampling(method.sampling, method.batch_size)
+
+
+def _request(knowledge: Knowledge, model: InputModel, draws: int, replications: int) -> Request:
+    method = knowledge.method
     return Request.of(
         model.name,
         "posterior",
-        place.key("runs", model.name),
-        inputs | knowledge.fixed,
+        knowledge.place.key("runs", model.name),
+        posterior_draws(knowledge, model, draws) | knowledge.fixed,
         draws=draws,
         replications=replications,
         probability=model.probability,
-        batch=sampling.batches(draws),
+        batch=_sampling(method).batches(draws),
     )
 
 

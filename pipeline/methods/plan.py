@@ -57,7 +57,10 @@ class Request:
             role,
             float(probability),
             key,
-            {n: each if len(each) == draws else each.take(first) for n, each in sorted(inputs.items())},
+            {
+                n: each if len(each) == draws else each.take(first)
+                for n, each in sorted(inputs.items())
+            },
             int(replications),
             np.arange(draws) if batch is None else batch,
             np.zeros(draws) if offset is None else offset,

@@ -21,14 +21,19 @@ Values = dict[str, dict[str, float]]
 
 
 def true_response(
-    inputs: Mapping[str, Draws], key: int, experiment: Experiment, exact: Callable[[], Values | None]
+    inputs: Mapping[str, Draws],
+    key: int,
+    experiment: Experiment,
+    exact: Callable[[], Values | None],
 ) -> Stages:
     if (known := exact()) is not None:
         yield Plan([], {"true_value": known, "source": "exact"})
         return
     runs, limit = FIRST_RUNS, experiment.true_max_runs // STRIDE * STRIDE
     while True:
-        request = Request.of("truth", "point", key, inputs, draws=runs // STRIDE, replications=STRIDE)
+        request = Request.of(
+            "truth", "point", key, inputs, draws=runs // STRIDE, replications=STRIDE
+        )
         results = (yield Plan([request]))()
         means, errors, shortfall = _running(results.parts[0].response, experiment.true_precision)
         met = np.flatnonzero(shortfall <= 1)

@@ -64,7 +64,9 @@ def faults(root: Node) -> list[Fault]:
 
 
 def _is_array(node: Node, name: str) -> bool:
-    metadata = json.loads(node.location.files.cat_file(node.location.path(node.key(f"{name}/{METADATA}"))))
+    metadata = json.loads(
+        node.location.files.cat_file(node.location.path(node.key(f"{name}/{METADATA}")))
+    )
     if metadata["node_type"] != "array":
         return False
     node.array(name)
@@ -82,7 +84,9 @@ def _children(attrs: dict[str, Any], root: dict[str, Any]) -> dict[str, Any]:
         return dict.fromkeys(root[attrs["holds"]].values())
     if attrs.get("holds") == "case":
         return dict.fromkeys([*attrs["methods"].values(), *filter(None, [attrs.get("truth")])])
-    return dict.fromkeys(name for name in ("inputs", "methods", "cases") if name in attrs and "format" in attrs)
+    return dict.fromkeys(
+        name for name in ("inputs", "methods", "cases") if name in attrs and "format" in attrs
+    )
 
 
 def repair(root: Node) -> list[Fault]:
@@ -149,7 +153,9 @@ class _Check:
 
     def _grid(self, name: str, first: int | None = None) -> Iterator[Index]:
         array = self.node.array(name)
-        counts = [range(-(-size // step)) for size, step in zip(array.shape, array.chunks, strict=True)]
+        counts = [
+            range(-(-size // step)) for size, step in zip(array.shape, array.chunks, strict=True)
+        ]
         if first is not None:
             counts[0] = range(first, first + 1)
         return itertools.product(*counts)
@@ -224,10 +230,16 @@ class _Check:
             asked = plans[: max(0, node.attrs["macroreplications"] - rows[0].start)]
             if not all(finished(str(plan), node.attrs["signature"]) for plan in asked):
                 yield Fault(marker, "is missing", (marker,))
-        records = [json.loads(str(plan)) if plan else None for plan in ([] if plans is None else plans)]
+        records = [
+            json.loads(str(plan)) if plan else None for plan in ([] if plans is None else plans)
+        ]
         ids = self._chunk(PART_ID.name, (), rows)
         status = self._chunk(STATUS.name, (), rows)
-        if ids is None or (status is not None and _orphans(ids, status)) or _lost_slots(ids, records):
+        if (
+            ids is None
+            or (status is not None and _orphans(ids, status))
+            or _lost_slots(ids, records)
+        ):
             # Without their slots, the runs of these macroreplications cannot be told apart.
             prefixes = [self._key(name, (chunk,)) for name in reversed(_CORE[MACROREPLICATIONS])]
             yield Fault(self._key(PART_ID.name, (chunk,)), "is damaged or missing", (*prefixes,))
@@ -253,7 +265,11 @@ class _Check:
                 key = self._key(name, index)
                 if key in self.keys and self._chunk(name, index) is None:
                     yield self._unreadable(name, index, marker)
-                elif key not in self.keys and not any(index[2:]) and self._region(name, index)[1].start < used:
+                elif (
+                    key not in self.keys
+                    and not any(index[2:])
+                    and self._region(name, index)[1].start < used
+                ):
                     yield Fault(key, "is missing", (marker,))
 
 

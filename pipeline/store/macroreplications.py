@@ -86,7 +86,10 @@ class Macroreplication:
     def finish(self, node: Node, plan: Plan, signature: str, fits: Mapping[str, Any]) -> None:
         parts = [
             request.describe()
-            | {"id": part_id(request.name), "parameters": self.record(node, request, self.place(request))}
+            | {
+                "id": part_id(request.name),
+                "parameters": self.record(node, request, self.place(request)),
+            }
             for request in plan.requests
         ]
         record = {"signature": signature, "parts": parts, "notes": plan.notes, "inputs": fits}
@@ -131,7 +134,10 @@ def ensure_group(node: Node, wanted: Sizes, chunks: Sequence[int] | None = None)
     sizes = ensure_runs(node, sizes, node.attrs["outputs"], shape)
     together, _, draws, *_ = node.array(RESPONSE.name).chunks
     width = node.array("parameters").shape[-1] if node.has("parameters") else 1
-    sizes |= {"input": len(node.attrs["inputs"]), "parameter": max(width, wanted.get("parameter", 0))}
+    sizes |= {
+        "input": len(node.attrs["inputs"]),
+        "parameter": max(width, wanted.get("parameter", 0)),
+    }
     for variable, rest in SLOT_VARIABLES.items():
         own = {name: sizes[name] for name in ("macroreplication", "draw", *rest)}
         # A lone macroreplication's runs may be cut small, but its slots are written whole.

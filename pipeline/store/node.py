@@ -68,11 +68,10 @@ class Node:
     def array(self, name: str) -> "zarr.Array[Any]":
         """Raises FileNotFoundError if there is none."""
         if name not in self._arrays:
-            opened = zarr.Array.open(self._store_path(name), zarr_format=3)
             # A chunk of fill values is written too, so that a missing one always means loss.
-            self._arrays[name] = zarr.Array(
-                zarr.AsyncArray(opened.metadata, opened.store_path, {"write_empty_chunks": True})
-            )
+            self._arrays[name] = zarr.open_array(
+                self._store_path(name), zarr_format=3, mode="r+"
+            ).with_config({"write_empty_chunks": True})
         return self._arrays[name]
 
     def has(self, name: str) -> bool:

@@ -43,7 +43,9 @@ def root_of(location: Location) -> Node:
 
 def contents(keys: set[str]) -> dict[str, list[str]]:
     """For each folder that has metadata, the names of the folders in it that have too."""
-    paths = sorted(key[: -len(METADATA)].rstrip("/") for key in keys if key.split("/")[-1] == METADATA)
+    paths = sorted(
+        key[: -len(METADATA)].rstrip("/") for key in keys if key.split("/")[-1] == METADATA
+    )
     children: dict[str, list[str]] = {path: [] for path in paths}
     for path in filter(None, paths):
         parent, _, name = path.rpartition("/")
@@ -56,9 +58,10 @@ def groups(root: Node, keys: set[str]) -> Iterator[tuple[Node, list[str]]]:
     children = contents(keys)
     for path, names in children.items():
         if names:
-            yield root / path if path else root, [
-                name for name in names if not children[f"{path}/{name}".lstrip("/")]
-            ]
+            yield (
+                root / path if path else root,
+                [name for name in names if not children[f"{path}/{name}".lstrip("/")]],
+            )
 
 
 def damage(location: Location, what: str) -> StudyError:

@@ -1,0 +1,157 @@
+"""Which data to collect next, from a study's store."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from . import intervals
+from .errors import AnalysisError
+from .forecast import Prices, forecast
+from .formatting import jsonable, level_text, paragraph, percent, table
+from .posterior import noise_ratio
+from .results import usable
+from .shares import additive, drawn, input_shares
+from .stored import method_runs, require_kind
+from .strata import FAILED
+from .summary import partial_warning
+
+#: Below this share of the input variance, a linear response is a poor guide.
+LINEAR_ENOUGH = 0.8
+
+
+@dataclass(frozen=True, repr=False)
+class CollectionPlan:
+    scenario: str
+    output: str
+    level: float
+    #: Further observations of each input, and further runs.
+    collect: Mapping[str, int]
+    runs: int
+    cost: float
+    observations: Mapping[str, float]
+    #: Fractions of the input variance, which add up to one with `unexplained`.
+    shares: Mapping[str, float]
+    shares_se: Mapping[str, float]
+    unexplained: float
+    length_now: float
+    length_after: float
+    variance_now: float
+    variance_after: float
+    #: The share of the input variance that a linear response explains.
+    linearity: float
+    warnings: Sequence[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        found: dict[str, Any] = jsonable(self)
+        return found
+
+    def table(self) -> tuple[list[str], list[list[str]], int]:
+        """Header, rows, and how many of the columns are names."""
+        rows = [
+            [
+                name,
+                f"{percent(self.shares[name])} ± {100 * self.shares_se[name]:.0f}",
+                f"{self.observations[name]:,.0f}",
+                f"{count:,}",
+            ]
+            for name, count in self.collect.items()
+        ]
+        return ["input", "share of input variance", "observations now", "collect"], rows, 1
+
+    def sentence(self) -> str:
+        runs = f", with {self.runs:,} more runs," * bool(self.runs)
+        return (
+            f"This plan{runs} costs {self.cost:,.10g}. Expect it to take the length of the "
+            f"{level_text(self.level)} interval for {self.output} from {self.length_now:.3g} to "
+            f"about {self.length_after:.3g}."
+        )
+
+    def __repr__(self) -> str:
+        header, rows, names = self.table()
+        return f"{table(header, rows, names=names)}\n\n{paragraph(self.sentence())}"
+
+
+def plan(
+    tree: xr.DataTree,
+    *,
+    budget: float | None = None,
+    length: float | None = None,
+    costs: Mapping[str, float] | None = None,
+    run_cost: float | None = None,
+    together: Sequence[Sequence[str]] = (),
+    objective: str = "variance",
+    scenario: str | None = None,
+    output: str | None = None,
+    method: str | None = None,
+) -> CollectionPlan:
+    """The observations that cut the variance most for a `budget`, or reach a `length` most cheaply.
+
+    An observation costs 1 unless `costs` says otherwise. Runs are bought only if `run_cost` is
+    given. Each group in `together` is observed all at once, at the sum of its members' costs.
+    """
+    require_kind(tree, "study")
+    if (budget is None) == (length is None):
+        raise AnalysisError("Give either a budget or a length to reach.")
+    runs = method_runs(tree, method, needs_draws=True)
+    cell = runs.position("scenario", scenario), runs.position("output", output)
+    names, level = list(runs.inputs), tree.attrs["level"]
+    data = drawn(runs.parts, *cell, names)
+    keys = tree.attrs["study"]["inputs"]
+    counts = {name: runs.inputs[name]["n"] for name in names}
+    outlook = forecast(data, counts, informed=[name for name in names if keys[name].get("priors")])
+    prices = Prices.of(names, costs or {}, together, run_cost)
+    strata = usable(runs.strata(*cell))
+    length_now = intervals.interval("credible", strata, level).length
+    now = float(outlook.value(np.zeros(len(names), dtype=np.int64)))
+    if not now or not length_now:
+        raise AnalysisError(
+            f'"{runs.outputs[cell[1]]}" is the same in every run: no data would change it.'
+        )
+    if length is None:
+        bought = prices.best(outlook, budget or 0.0, objective)
+    elif objective != "variance" or not length > 0:
+        raise AnalysisError('A length must be above 0, and goes with the objective "variance".')
+    elif (reaching := prices.cheapest(outlook, now * (length / length_now) ** 2)) is None:
+        floor = outlook.value(*prices.split(np.full(len(prices.costs), 10**12)))
+        raise AnalysisError(
+            f"No plan reaches a length of {length:g}: at these costs it cannot fall below "
+            f"{length_now * math.sqrt(floor / now):.3g}. Give a cost for runs, or for every input."
+        )
+    else:
+        bought = reaching
+    more, more_runs = prices.split(bought)
+    after = float(outlook.value(more, more_runs))
+    shares = input_shares(data)
+    linearity = 1 - float(additive(data, curved=False).fractions[-1])
+    warnings = [partial_warning("only some of its runs")] * (not tree.attrs["complete"])
+    if linearity < LINEAR_ENOUGH:
+        warnings.append(
+            f"A linear response explains only {percent(linearity)} of the input variance, so the "
+            "plan and its length are rough. Collect part of it, then plan again."
+        )
+    if noise_ratio(strata) > 1:
+        warnings.append("Simulation noise dominates, so the shares are rough. Raise replications.")
+    if failed := runs.count(FAILED):
+        warnings.append(f"{failed:,} failed runs are left out.")
+    return CollectionPlan(
+        runs.scenarios[cell[0]],
+        runs.outputs[cell[1]],
+        level,
+        dict(zip(names, more.tolist(), strict=True)),
+        int(more_runs),
+        float(bought @ prices.costs),
+        dict(zip(names, outlook.counts.tolist(), strict=True)),
+        {name: share.value for name, share in shares.inputs.items()},
+        {name: share.standard_error for name, share in shares.inputs.items()},
+        shares.unexplained.value,
+        length_now,
+        length_now * math.sqrt(after / now),
+        now,
+        after,
+        linearity,
+        warnings,
+    )

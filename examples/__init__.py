@@ -1,0 +1,1 @@
+"""The bundled studies, which `macrorep example` lists and copies out."""

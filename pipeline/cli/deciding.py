@@ -1,0 +1,77 @@
+"""Commands that turn a study's store into a decision."""
+
+from typing import Annotated
+
+from typer import Option
+
+from ..errors import StudyError
+from .common import Json, Level, MethodName, Output, Scenario, Store, assignments, emit
+
+
+def plan(
+    store: Store,
+    budget: Annotated[float | None, Option(help="What there is to spend.")] = None,
+    length: Annotated[
+        float | None, Option(help="In place of a budget: the interval length to reach.")
+    ] = None,
+    cost: Annotated[
+        list[str] | None,
+        Option(
+            metavar="INPUT=C", help="The cost of one observation: 1 by default, inf if impossible."
+        ),
+    ] = None,
+    run_cost: Annotated[float | None, Option(help="The cost of one run, to plan runs too.")] = None,
+    together: Annotated[
+        list[str] | None, Option(metavar="A,B", help="Inputs that are observed all at once.")
+    ] = None,
+    objective: Annotated[str, Option(help="variance or mse.")] = "variance",
+    scenario: Scenario = None,
+    output: Output = None,
+    method: MethodName = None,
+    as_json: Json = False,
+) -> None:
+    """Say which data to collect next."""
+    from ...analysis import plan
+    from ..store.reading import open_store
+
+    found = plan(
+        open_store(store),
+        budget=budget,
+        length=length,
+        costs=dict(map(_cost, cost or ())),
+        run_cost=run_cost,
+        together=[[name.strip() for name in group.split(",")] for group in together or ()],
+        objective=objective,
+        scenario=scenario,
+        output=output,
+        method=method,
+    )
+    emit(found, as_json)
+
+
+def _cost(pair: str) -> tuple[str, float]:
+    name, _, number = pair.rpartition("=")
+    try:
+        return name.strip(), float(number if name else "")
+    except ValueError:
+        raise StudyError(f'--cost "{pair}" is not of the form INPUT=NUMBER.') from None
+
+
+def reweight(
+    store: Store,
+    changes: Annotated[
+        list[str],
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="A new prior, under inputs.NAME.priors or family_priors.",
+        ),
+    ],
+    level: Level = None,
+    method: MethodName = None,
+    as_json: Json = False,
+) -> None:
+    """Show the results under another prior, with no new simulation."""
+    from ..reweighting import reweight
+
+    emit(reweight(store, assignments(changes), level=level, method=method), as_json)

@@ -79,7 +79,7 @@ def _arguments(*classes: Any) -> list[str]:
         name
         for each in classes
         for name, parameter in inspect.signature(each.__init__).parameters.items()
-        if parameter.kind is parameter.POSITIONAL_OR_KEYWORD
+        if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
     }
     return sorted(names - HIDDEN_KEYS)
 

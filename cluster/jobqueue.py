@@ -4,7 +4,6 @@ import asyncio
 import logging
 import shlex
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -17,7 +16,7 @@ from .local import LOOPBACK
 if TYPE_CHECKING:
     from distributed import Client
 
-logger = logging.getLogger(__name__)
+    from .jobs import Watcher
 
 
 @contextmanager
@@ -25,31 +24,55 @@ def jobqueue_client(path: Path) -> Iterator["Client"]:
     """Submit the jobs and yield at once: tasks wait at the scheduler until a job starts."""
     from distributed import Client
 
+    from .jobs import Watcher
+
     described = read_cluster_file(path)
-    try:
-        cluster = described.cluster_class(**_options(described), silence_logs=logging.CRITICAL)
-    except (ValueError, TypeError, OSError, RuntimeError, ImportError) as error:
-        raise ClusterError(f"{path}: {error}") from None
-    with closing(cluster), closing(Client(cluster, set_as_default=False)) as client:
-        # Even an adaptive cluster submits a job now, so that a refusal is seen and not just logged.
-        try:
-            cluster.sync(_submit, cluster, max(described.min_jobs, 1))
-        except FileNotFoundError as error:
-            raise ClusterError(
-                f"{path}: the command {error.filename} was not found. "
-                "Run macrorep on a machine that can submit jobs, such as a login node."
-            ) from None
-        except (RuntimeError, ValueError, OSError) as error:
-            raise ClusterError(f"{path}: the queue refused the job. {error}") from None
+    with (
+        closing(_start_scheduler(path, described)) as cluster,
+        closing(Client(cluster, set_as_default=False)) as client,
+    ):
+        watcher = Watcher(cluster)
+        # Even an adaptive cluster submits a job now, so that a refusal comes before any work.
+        if problem := cluster.sync(watcher.submit, max(described.min_jobs, 1)):
+            raise ClusterError(f"{path}: {problem}")
         if described.min_jobs < described.max_jobs:
             cluster.adapt(minimum_jobs=described.min_jobs, maximum_jobs=described.max_jobs)
-        keeper = asyncio.run_coroutine_threadsafe(
-            _replace_ended(cluster), cluster.loop.asyncio_loop
-        )
-        try:
+        with _watched(path, watcher, client):
             yield client
-        finally:
-            keeper.cancel()
+
+
+def _start_scheduler(path: Path, described: ClusterFile) -> Any:
+    from .jobs import WatchedJob
+
+    plain = described.cluster_class.job_cls
+    watched = type(plain.__name__, (WatchedJob, plain), {})
+    try:
+        options = _options(described)
+        return described.cluster_class(**options, job_cls=watched, silence_logs=logging.CRITICAL)
+    except (ValueError, TypeError, OSError, RuntimeError, ImportError) as error:
+        raise ClusterError(f"{path}: {error}") from None
+
+
+@contextmanager
+def _watched(path: Path, watcher: "Watcher", client: Any) -> Iterator[None]:
+    """When no worker can come any more, cancel what the caller waits for and tell it why."""
+    problems = []
+
+    async def watch() -> None:
+        problems.append(await watcher.watch())
+        await client.close()
+
+    watching = asyncio.run_coroutine_threadsafe(watch(), client.loop.asyncio_loop)
+    try:
+        yield
+    except (Exception, asyncio.CancelledError):
+        if not problems:
+            raise
+    finally:
+        if not problems:
+            watching.cancel()
+    if problems:
+        raise ClusterError(f"{path}: {problems[0]}")
 
 
 def _options(described: ClusterFile) -> dict[str, Any]:
@@ -73,45 +96,16 @@ def _options(described: ClusterFile) -> dict[str, Any]:
         "dashboard_address": f"{LOOPBACK}:0",
         **(setting("scheduler_options") or {}),
     }
-    arguments = list(setting("worker_extra_args") or ())
-    if not any(argument.startswith("--dashboard-address") for argument in arguments):
-        options["worker_extra_args"] = [*arguments, "--dashboard-address", f"{LOOPBACK}:0"]
-    configured = Security()
-    if configured.tls_ca_file and options.get("security", True):
-        options["security"] = configured
+    arguments = options["worker_extra_args"] = list(setting("worker_extra_args") or ())
+    given = {argument.partition("=")[0] for argument in " ".join(arguments).split()}
+    if "--dashboard-address" not in given:
+        arguments += ["--dashboard-address", f"{LOOPBACK}:0"]
+    # A worker listens on every interface unless it is told otherwise.
+    on_loopback = options["scheduler_options"].get("host") in (LOOPBACK, "localhost")
+    if on_loopback and not (setting("interface") or given & {"--host", "--interface"}):
+        arguments += ["--host", LOOPBACK]
+    if dask.config.get("distributed.comm.tls.ca-file", None) and options.get("security", True):
+        options["security"] = Security()
     elif not options.get("security"):
         options["security"] = None
     return options
-
-
-async def _submit(cluster: Any, jobs: int) -> None:
-    cluster.scale(jobs=jobs)
-    await cluster
-    # A refusal is kept by the job, whichever coroutine submitted it.
-    await asyncio.gather(*cluster.workers.values())
-
-
-async def _replace_ended(cluster: Any) -> None:
-    """Submit a new job for each whose workers came and went, as they do at the wall time."""
-    import dask
-    from dask.utils import parse_timedelta
-
-    # Within a job, Dask restarts a dead worker; that must not count as the job's end.
-    patience = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
-    last_seen: dict[str, float] = {}
-    while True:
-        await asyncio.sleep(min(1, patience / 4))
-        names = {str(worker.name) for worker in cluster.scheduler.workers.values()}
-        present = names | {name.rpartition("-")[0] for name in names}
-        for job in list(cluster.worker_spec):
-            if job in present:
-                last_seen[job] = time.monotonic()
-            elif job in last_seen and time.monotonic() - last_seen[job] > patience:
-                del last_seen[job]
-                jobs = len(cluster.worker_spec)
-                del cluster.worker_spec[job]
-                try:
-                    await cluster
-                    await _submit(cluster, jobs)
-                except (RuntimeError, ValueError, OSError) as error:
-                    logger.warning("A job ended, and the queue refused another. %s", error)

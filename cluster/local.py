@@ -45,7 +45,7 @@ def local_client(count: int | None) -> Iterator["Client"]:
         for worker in workers:
             # Stopping them before the scheduler spares it the wait for their running tasks.
             stack.callback(worker.stop)
-            worker.join(client.scheduler.address)
+            worker.join(client.scheduler_info()["address"])
         _wait_for(workers, client)
         yield client
 

@@ -3,6 +3,7 @@
 import json
 import socket
 import ssl
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 CONNECT_SECONDS = 10
+LONGEST_GREETING = 1 << 16
 TLS_ADVICE = (
     "Set distributed.comm.tls.ca-file, .client.cert and .client.key in Dask's configuration."
 )
@@ -31,11 +33,7 @@ def remote_client(scheduler: str) -> Iterator["Client"]:
     try:
         client = Client(address, set_as_default=False, timeout=CONNECT_SECONDS)
     except (OSError, RuntimeError, ValueError, TypeError) as error:
-        raise ClusterError(
-            f"Something listens at {address}, but it did not answer as a Dask scheduler "
-            f"({error.__cause__ or error}). Check the port, and whether the address should start "
-            "with tcp:// or tls://."
-        ) from None
+        raise _not_a_scheduler(address, error.__cause__ or error) from None
     with closing(client):
         yield client
 
@@ -69,7 +67,7 @@ def _read_address(path: Path) -> str:
 
 
 def _knock(address: str) -> None:
-    """Fail at once, with the cause, where Dask would retry until its time ran out."""
+    """Fail at once, with the cause, where Dask would retry or wait."""
     try:
         parts = urlsplit(address)
         if parts.scheme not in ("tcp", "tls"):
@@ -82,14 +80,14 @@ def _knock(address: str) -> None:
 
     context = _tls_context(address) if parts.scheme == "tls" else None
     try:
-        with socket.create_connection((host, port), timeout=CONNECT_SECONDS) as connection:
-            if context:
-                _shake_hands(context, connection, address)
+        connection = socket.create_connection((host, port), timeout=CONNECT_SECONDS)
     except OSError as error:
         raise ClusterError(
             f"No scheduler answers at {address} ({error.strerror or error}). "
             "Check the address, and that `dask scheduler` is running there."
         ) from None
+    with connection:
+        _hear_greeting(connection, context, address)
 
 
 def _tls_context(address: str) -> ssl.SSLContext:
@@ -106,11 +104,24 @@ def _tls_context(address: str) -> ssl.SSLContext:
     return context
 
 
-def _shake_hands(context: ssl.SSLContext, connection: socket.socket, address: str) -> None:
+def _hear_greeting(connection: socket.socket, context: ssl.SSLContext | None, address: str) -> None:
+    """Dask speaks first, with the length of a short message. Its client waits for that for ever."""
     try:
-        context.wrap_socket(connection).close()
+        with context.wrap_socket(connection) if context else connection as stream:
+            header = stream.recv(8)
     except OSError as error:
-        raise ClusterError(
-            f"TLS with {address} failed ({error}). If that scheduler has no TLS, write tcp://. "
-            f"Otherwise the certificates do not match its own. {TLS_ADVICE}"
-        ) from None
+        if context:
+            raise ClusterError(
+                f"TLS with {address} failed ({error}). If that scheduler has no TLS, write tcp://. "
+                f"Otherwise the certificates do not match its own. {TLS_ADVICE}"
+            ) from None
+        raise _not_a_scheduler(address, error) from None
+    if not 0 < int.from_bytes(header, sys.byteorder) < LONGEST_GREETING:
+        raise _not_a_scheduler(address, f"it sent {header!r}" if header else "it hung up")
+
+
+def _not_a_scheduler(address: str, cause: object) -> ClusterError:
+    return ClusterError(
+        f"Something listens at {address}, but it did not answer as a Dask scheduler ({cause}). "
+        "Check the port. A scheduler with TLS needs tls://, and a certificate that it trusts."
+    )

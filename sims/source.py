@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .bundle.callables import callable_source
+from .bundle.loading import importing
 from .bundle.model_source import ModelSource
 from .bundle.modules import module_source
 from .bundle.places import absolute
@@ -32,6 +33,11 @@ def load_source(
     of more files to send, and no glob matches a path in `ignore`. The model is imported once, in
     a child process, so that one which cannot be imported raises `InputError` here.
     """
+    if importing.get():
+        raise InputError(
+            "The model's file starts a study when it is imported, and would do so without end. "
+            'Put those lines under `if __name__ == "__main__":`.'
+        )
     folder = absolute(folder)
     if isinstance(files, str):
         raise InputError(f'The model\'s files must be a list. Write ["{files}"].')

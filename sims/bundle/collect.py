@@ -20,6 +20,8 @@ NAMED_LIMIT = 20_000_000
 TOTAL_LIMIT = 200_000_000
 #: A folder that holds one of these is a store, a Python environment or a cache.
 NEVER_PACKED = ("zarr.json", ".zgroup", "pyvenv.cfg", "conda-meta", "CACHEDIR.TAG")
+#: The module name of a model whose file's name is taken, such as queue.py.
+RENAMED_MODEL = "user_model"
 
 
 class Collector:
@@ -155,6 +157,7 @@ class Collector:
         if name in sys.builtin_module_names or name == "macrorep" or not name.isidentifier():
             return None
         found = [place for folder in self.import_folders if (place := locate(folder, name))]
+        found = [place for place in found if place != self.modules.get(RENAMED_MODEL)]
         for place in found:
             if place.is_file() or (place / "__init__.py").is_file():
                 return place

@@ -8,6 +8,7 @@ import random
 import sys
 import traceback
 from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from functools import reduce
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
@@ -20,6 +21,9 @@ from ..errors import InputError, suggest
 from ..models import built_in
 from .model_source import ModelSource
 from .places import locate, version_of
+
+#: Whether a model's module is being imported.
+importing = ContextVar("importing", default=False)
 
 
 class LoadedModel:
@@ -55,8 +59,12 @@ class LoadedModel:
         if self._function is None and self.source.kind != "command":
             _check_packages(self.source)
             linecache.checkcache()
-            with _fixed_seeds():
-                self._function = self._import()
+            token = importing.set(True)
+            try:
+                with _fixed_seeds():
+                    self._function = self._import()
+            finally:
+                importing.reset(token)
         return self._function
 
     def find_spec(

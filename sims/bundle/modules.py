@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import InputError, suggest
-from .collect import Collector, parse
+from .collect import RENAMED_MODEL, Collector, parse
 from .model_source import ModelSource, sha256
 from .places import absolute, is_installed, locate, where_imported
 
@@ -40,7 +40,7 @@ def module_source(
 def installed_digests(module: str) -> dict[str, str]:
     """Digests of the Python files of the installed package that holds a module."""
     parts = module.split(".")
-    digests = {}
+    digests: dict[str, str] = {}
     if parts[0] == "macrorep":
         return digests  # workers are checked for macrorep's source as a whole
     for place in where_imported(parts[0]):
@@ -64,7 +64,7 @@ def _from_file(path: Path, folder: Path, ignore: Sequence[Path]) -> tuple[Collec
     else:
         # A model in queue.py must not stand in for Python's own module of that name.
         plain = path.stem.isidentifier() and not is_installed(path.stem)
-        module = path.stem if plain else "user_model"
+        module = path.stem if plain else RENAMED_MODEL
         collector.modules[module] = path
     collector.add_file(path)
     return collector, module

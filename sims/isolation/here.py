@@ -34,11 +34,25 @@ def model_here(source: ModelSource, *, keep_stdout: bool = False) -> Iterator[An
         stamps = _stamps(source.archive)
         if key in _held and _held[key].stamps != stamps:
             _drop(key)
-        held = _held[key] = _held.pop(key, None) or _load(source, stamps)
+        held = _held[key] = _held.pop(key) if key in _held else _load(source, stamps)
         if len(_held) > MOST_MODELS:
             _drop(next(iter(_held)))
-        with held.model.active(), nullcontext() if keep_stdout else redirect_stdout(sys.stderr):
+        with held.model.active(), nullcontext() if keep_stdout else _printing_to_stderr():
             yield held.model.function()
+
+
+@contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """Standard output is for results, whether the model prints from Python or from C."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    try:
+        os.dup2(2, 1)
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def _load(source: ModelSource, stamps: object) -> _Held:

@@ -1,0 +1,113 @@
+"""The scenarios' true mean responses at each draw, with simulation noise taken out jointly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import TooFewRuns
+from ..shares import Drawn, _bases, _scores, basis
+from ..strata import Floats
+from .directions import Scatter, signal
+from .paired import Paired
+
+#: About this many points stand for the joint distribution.
+_POINTS = 40_000
+
+
+@dataclass(frozen=True)
+class Denoised:
+    """Each scenario's difference from a reference scenario."""
+
+    #: (draw, scenario): the spread that clearly comes from the inputs.
+    values: Floats
+    #: (draw, point, scenario): the same, plus the error that more runs would remove.
+    cloud: Floats
+    #: (scenario,): what noise adds to the variance of the draw means.
+    noise: Floats
+
+
+def input_bases(drawn: Drawn | None) -> list[Floats]:
+    """Functions of each input's draw; none if the draws are too few to fit them."""
+    try:
+        return _bases(drawn, 2) if drawn else []
+    except TooFewRuns:
+        return []
+
+
+def denoise(runs: Paired, reference: int, bases: Sequence[Floats]) -> Denoised:
+    """Split the draw means into a smooth function of the inputs and a rest, and shrink each.
+
+    The smooth part has few degrees of freedom, so it shows input uncertainty through far more
+    noise than a one-way analysis of variance could.
+    """
+    counts, weights = runs.counts, runs.weights
+    differences = runs.runs - runs.runs[:, :, [reference]]
+    means = np.nansum(differences, axis=1) / counts[:, None]
+    # The squares of these estimate the noise in a draw's mean, (count - 1) times over.
+    scatter = np.nan_to_num(differences - means[:, None]) / np.sqrt(counts)[:, None, None]
+    degrees, width = int(np.sum(counts - 1)), means.shape[1]
+    scale = _noise_scale(runs, scatter)
+    noise = Scatter.of((scatter / scale[:, None, None]).reshape(-1, width), degrees)
+
+    # The last function makes the weighted fit pass through the plain posterior mean.
+    functions = np.column_stack([*bases, weights * scale**2])
+    smooth, rest = _split(means / scale[:, None], functions, scale)
+    found = [signal(Scatter.of(*part), noise) for part in (smooth, rest)]
+    spread = scale[:, None] * (smooth[0] @ found[0].shrink + rest[0] @ found[1].shrink)
+    values = weights @ means + spread - weights @ spread
+
+    # A draw with one run borrows the noise of the others.
+    repeated = counts > 1
+    shares = np.where(repeated, weights / np.maximum(counts - 1, 1), 0) / (weights @ repeated or 1)
+    error = np.einsum("d,dri,drj->ij", shares * weights, scatter, scatter, optimize=True)
+    error += found[0 if bases else 1].faint / len(means)
+    cloud = values[:, None] + scale[:, None, None] * _errors(error, degrees, len(means))
+    return Denoised(values, cloud, shares @ np.sum(scatter**2, axis=1))
+
+
+def _noise_scale(runs: Paired, scatter: Floats) -> Floats:
+    """How large each draw's noise is beside the average, as a smooth function of the inputs."""
+    even, rows = np.ones(len(scatter)), runs.counts > 1
+    if runs.drawn is None or not scatter.any():
+        return even
+    variances = np.sum(scatter[rows] ** 2, axis=1) / (runs.counts[rows, None] - 1)
+    variances = variances[:, variances.any(axis=0)]
+    sizes = (variances / variances.mean(axis=0)).mean(axis=1)
+    logs = np.log(sizes + 0.01 * np.median(sizes[sizes > 0])) / 2
+    moments = [
+        each[f"implied_{m}"] for each in runs.drawn.parameters.values() for m in ("mean", "sd")
+    ]
+    design = basis([_scores(np.nan_to_num(each)) for each in moments], even / len(even))
+    terms = design.shape[1]
+    if not terms or len(logs) < 10 * terms:
+        return even
+    design, logs = design - design[rows].mean(axis=0), logs - logs.mean()
+    fitted = design @ np.linalg.lstsq(design[rows], logs)[0]
+    explained = Scatter.of(fitted[rows, None], terms)
+    left = Scatter.of((logs - fitted[rows])[:, None], len(logs) - terms - 1)
+    scale: Floats = np.exp(fitted * signal(explained, left).shrink[0, 0])
+    return scale / float(runs.weights @ scale)
+
+
+def _split(
+    scaled: Floats, functions: Floats, scale: Floats
+) -> tuple[tuple[Floats, int], tuple[Floats, int]]:
+    """What the functions explain beyond a constant, and what is left, with degrees of freedom."""
+    precisions = scale**-2 / np.sum(scale**-2)
+    root = np.sqrt(precisions)[:, None]
+    axes = root * basis(list(functions.T), precisions)
+    centred = scaled - root * (root.T @ scaled)
+    smooth = axes @ (axes.T @ centred)
+    return (smooth, axes.shape[1]), (centred - smooth, len(scaled) - axes.shape[1] - 1)
+
+
+def _errors(covariance: Floats, degrees: int, draws: int) -> Floats:
+    """(draw, point, scenario) antithetic points of a multivariate t, the same at every call."""
+    rng, pairs = np.random.default_rng(0), max(1, _POINTS // (2 * draws))
+    sizes, axes = np.linalg.eigh(covariance)
+    sizes[sizes < 1e-14 * sizes[-1]] = 0
+    points = rng.standard_normal((draws, pairs, len(sizes))) @ (axes * np.sqrt(sizes)).T
+    if degrees:
+        points /= np.sqrt(rng.chisquare(degrees, (draws, pairs, 1)) / degrees)
+    return np.concatenate([points, -points], axis=1)

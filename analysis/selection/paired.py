@@ -1,0 +1,100 @@
+"""The runs of one output that every scenario has finished, on the same draws and streams."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import AnalysisError, TooFewRuns
+from ..estimates import Estimate, fitted_point, weighted_mean
+from ..shares import Drawn, drawn
+from ..strata import Floats, Ints, Part, Stratum, probabilities
+
+
+def loss_sign(best: str) -> float:
+    """What turns a response into a loss, of which less is better."""
+    if best not in ("min", "max"):
+        raise AnalysisError(f'best is "{best}". Choose from: min, max.')
+    return 1.0 if best == "min" else -1.0
+
+
+@dataclass(frozen=True)
+class Paired:
+    """The draws of all input models in a row. Runs at one fit count as a single draw."""
+
+    #: (draw, replication, scenario); NaN unless every scenario has the run.
+    runs: Floats
+    weights: Floats
+    #: The input models and batches that the draws came in. Empty for runs at one fit.
+    strata: Sequence[Stratum]
+    drawn: Drawn | None
+    #: Finished runs that are left out for want of partners.
+    unpaired: int
+    #: The probability of the input models that are left out for want of runs.
+    lost: float = 0.0
+
+    @cached_property
+    def counts(self) -> Ints:
+        counts: Ints = np.isfinite(self.runs[:, :, 0]).sum(axis=1)
+        return counts
+
+    @cached_property
+    def means(self) -> Floats:
+        """(draw, scenario)."""
+        means: Floats = np.nansum(self.runs, axis=1) / self.counts[:, None]
+        return means
+
+    def average(self, values: Floats) -> Estimate:
+        """The mean of one value for each draw, with the error of having sampled the draws."""
+        if not self.strata:
+            return Estimate(float(values[0]), 0.0, np.inf)
+        ends = np.cumsum([stratum.draws for stratum in self.strata])[:-1]
+        pieces = zip(self.strata, np.split(values, ends), strict=True)
+        return weighted_mean([replace(each, response=own[:, None]) for each, own in pieces])
+
+    def contrast(self, coefficients: Floats) -> Estimate:
+        """The mean of a sum of scenarios, with its Monte Carlo error."""
+        if self.strata:
+            return self.average(self.means @ coefficients)
+        return weighted_mean([Stratum.of(self.runs @ coefficients, role="point")])
+
+
+def paired(parts: Sequence[Part], output: int, inputs: Sequence[str]) -> Paired:
+    spread = [part for part in parts if part.role in ("posterior", "resample")]
+    finished = [np.isfinite(part.response[..., output]) for part in spread or parts]
+    unpaired = sum(int(np.count_nonzero(each & ~each.all(axis=0))) for each in finished)
+    whole = [
+        replace(
+            part, response=np.where(each.all(axis=0), part.response[..., output], np.nan)[..., None]
+        )
+        for part, each in zip(spread or parts, finished, strict=True)
+    ]
+    return _over_draws(whole, inputs, unpaired) if spread else _at_fit(whole, unpaired)
+
+
+def _at_fit(parts: Sequence[Part], unpaired: int) -> Paired:
+    scenarios = range(len(parts[0].response) if parts else 0)
+    points = [fitted_point([part.stratum(index, 0) for part in parts]) for index in scenarios]
+    columns = [each.response[np.isfinite(each.response)] for each in points if each is not None]
+    if not columns or len(columns[0]) < 3:
+        raise TooFewRuns("A comparison needs 3 runs that have finished in every scenario.")
+    return Paired(np.transpose(columns)[None], np.ones(1), [], None, unpaired)
+
+
+def _over_draws(parts: Sequence[Part], inputs: Sequence[str], unpaired: int) -> Paired:
+    kept = [part for part in parts if part.stratum(0, 0).draws >= 2]
+    total = sum(part.probability for part in kept)
+    lost = sum(part.probability for part in parts if part.stratum(0, 0).draws < 2)
+    kept = [replace(part, probability=part.probability / total) for part in kept]
+    strata = [part.stratum(0, 0) for part in kept]
+    sizes = [stratum.draws for stratum in strata]
+    if sum(sizes) < (needed := len(parts[0].response) + 1):
+        raise TooFewRuns(
+            f"{sum(sizes)} draws have finished in every scenario, and this comparison needs "
+            f"{needed}. Raise draws, or let the study finish."
+        )
+    runs = np.concatenate([np.moveaxis(part.response[..., 0], 0, -1) for part in kept])
+    runs = runs[np.isfinite(runs[:, :, 0]).any(axis=1)]
+    weights = np.repeat(probabilities(strata) / sizes, sizes)
+    return Paired(runs, weights, strata, drawn(kept, 0, 0, inputs), unpaired, lost)

@@ -1,0 +1,7 @@
+"""The `[select]` table."""
+
+from ..spec import Section
+
+
+class Select(Section):
+    pass

@@ -1,0 +1,231 @@
+"""Comparisons of linear normal scenarios, for which everything has a closed form."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from macrorep.analysis import AnalysisError
+from macrorep.analysis.selection.comparison import compare_runs
+from macrorep.analysis.selection.directions import noise_edge
+from macrorep.analysis.stored import MethodRuns
+from macrorep.analysis.strata import DONE, FAILED, Part
+
+OBSERVED = {"a": 20, "b": 50}
+
+
+def part(response, theta, role="posterior", probability=1.0, name=""):
+    draws = response.shape[1]
+    columns = {
+        key: {"implied_mean": values, "implied_sd": np.ones(draws)}
+        for key, values in zip(OBSERVED, theta, strict=True)
+    }
+    return Part(
+        name,
+        role,
+        probability,
+        response[..., None],
+        np.where(np.isnan(response), FAILED, DONE),
+        np.arange(draws),
+        np.zeros(draws),
+        np.zeros((draws, 2), dtype=int),
+        {key: ["normal"] for key in OBSERVED},
+        lambda: columns,
+    )
+
+
+def compared(*parts, best="min", **options):
+    names = tuple(f"s{index}" for index in range(len(parts[0].response)))
+    inputs = {key: {"n": n} for key, n in OBSERVED.items()}
+    runs = MethodRuns("bayes", "bayes", "credible", names, ("y",), parts, 0, {}, inputs)
+    return compare_runs(runs, 0, best=best, level=0.9, **options)
+
+
+def linear(seed, means, slopes, *, noise, common=0.0, draws=400, replications=4):
+    """Scenarios that are linear in two standard normal inputs."""
+    rng = np.random.default_rng(seed)
+    theta = rng.standard_normal((2, draws))
+    truth = np.array(means)[:, None] + np.array(slopes, dtype=float) @ theta
+    own = noise * rng.standard_normal((len(means), draws, replications))
+    return truth[..., None] + own + common * rng.standard_normal((draws, replications)), theta
+
+
+def normal_loss(gap, sd):
+    return sd * stats.norm.pdf(gap / sd) - gap * stats.norm.sf(gap / sd)
+
+
+def assert_unbiased(found, expected):
+    """Over independent studies, within four standard errors."""
+    errors = np.abs(np.mean(found, axis=0) - expected)
+    assert np.all(errors <= 4 * stats.sem(found, axis=0)), (np.mean(found, axis=0), expected)
+
+
+@pytest.mark.parametrize(("noise", "common"), [(0.0, 0.0), (2.0, 0.0), (1.0, 30.0)])
+def test_two_scenarios_match_the_closed_forms(noise, common):
+    found = []
+    for seed in range(20):
+        runs = linear(seed, [0, 0.5], [[3, 1], [3.8, 1.6]], noise=noise, common=common, draws=1000)
+        result = compared(part(*runs), observations={"a": 60, "b": 10})
+        first, second = result.scenarios
+        sample = result.sample_information
+        found.append(
+            [
+                *(second.difference, second.lower, second.upper, first.probability_best),
+                *(first.opportunity_cost, second.opportunity_cost, result.perfect_information),
+                *(sample.value, sample.by_input["a"], sample.by_input["b"]),
+            ]
+        )
+        assert result.limited_by == "data"
+    z, perfect = stats.norm.ppf(0.95), normal_loss(0.5, 1)
+    a, b = 0.8**2 * 60 / 80, 0.6**2 * 10 / 60
+    expected = [0.5, 0.5 - z, 0.5 + z, stats.norm.cdf(0.5), perfect, perfect + 0.5, perfect]
+    assert_unbiased(found, expected + [normal_loss(0.5, np.sqrt(v)) for v in (a + b, a, b)])
+
+
+def test_four_scenarios_match_brute_force():
+    means, slopes = np.array([0, 0.2, 0.4, 1]), np.array([[0, 0], [1, 0], [1, 1], [-1, 2]])
+    truth = means + np.random.default_rng(0).standard_normal((10**6, 2)) @ slopes.T
+    wins = np.bincount(truth.argmax(axis=1)) / len(truth)
+    regrets = (truth.max(axis=1, keepdims=True) - truth).mean(axis=0)
+    found = []
+    for seed in range(20):
+        result = compared(part(*linear(seed, means, slopes, noise=1.5, common=5)), best="max")
+        found.append([(s.probability_best, s.opportunity_cost) for s in result.scenarios])
+    assert_unbiased(found, np.transpose([wins, regrets]))
+
+
+@pytest.mark.parametrize("count", [2, 6])
+def test_scenarios_that_differ_only_by_noise_show_no_input_uncertainty(count):
+    results = [
+        compared(part(*linear(seed, [0] * count, [[2, 1]] * count, noise=3))) for seed in range(30)
+    ]
+    # Each of two tests errs one time in a hundred.
+    allowed = stats.binom.ppf(0.999, 30, 0.02)
+    assert sum(result.perfect_information > 0 for result in results) <= allowed
+    assert sum(result.sample_information.value > 0 for result in results) <= allowed
+    assert sum(result.limited_by == "data" for result in results) <= allowed
+    assert any("more runs would remove" in result.sentence() for result in results)
+
+
+def test_a_constant_gap_shows_through_heavy_noise():
+    # One draw's difference has noise 3.5 times the gap, so raw draw means would give 61%.
+    results = [
+        compared(part(*linear(seed, [0, 1], [[2, 1]] * 2, noise=5, draws=1000)))
+        for seed in range(30)
+    ]
+    assert np.mean([result.scenarios[0].probability_best for result in results]) > 0.97
+    covered = sum(r.scenarios[1].lower < 1 < r.scenarios[1].upper for r in results)
+    assert covered >= stats.binom.ppf(0.001, 30, 0.9)
+    assert "Raise replications" in results[0].warnings[0]
+
+
+def test_an_interaction_counts_though_no_input_explains_it():
+    found = []
+    for seed in range(20):
+        response, theta = linear(seed, [0, 0.3], np.zeros((2, 2)), noise=0.5, draws=1000)
+        response[1] += np.sign(theta[0] * theta[1])[:, None]
+        found.append(compared(part(response, theta)).scenarios[0].probability_best)
+    assert np.mean(found) == pytest.approx(0.5, abs=0.03)
+
+
+def test_a_long_tailed_gap_that_is_always_positive_is_certain():
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        theta = rng.standard_normal((2, 400))
+        gap = np.exp(1.5 * theta[0] + theta[1])[:, None] * rng.exponential(size=(400, 4))
+        first, second = compared(part(np.stack([0 * gap, gap]), theta)).scenarios
+        assert first.probability_best > 0.99
+        assert second.lower > 0
+
+
+def test_input_models_count_by_probability_and_not_by_draws():
+    likely = part(*linear(1, [0, 5], np.zeros((2, 2)), noise=0.1, draws=50), probability=0.8)
+    other = part(*linear(2, [0, -5], np.zeros((2, 2)), noise=0.1, draws=200), probability=0.2)
+    result = compared(likely, other)
+    assert result.scenarios[0].probability_best == pytest.approx(0.8)
+    assert result.perfect_information == pytest.approx(0.2 * 5, abs=0.01)
+
+
+def test_runs_at_one_fit_give_the_paired_t_interval():
+    response, theta = linear(3, [0, 0.4], np.zeros((2, 2)), noise=1, common=9, draws=3)
+    result = compared(part(response, theta, role="point"), baseline="s0")
+    test = stats.ttest_rel(response[1].ravel(), response[0].ravel(), alternative="greater")
+    second = result.scenarios[1]
+    half = stats.t.ppf(0.95, 11) * stats.sem((response[1] - response[0]).ravel())
+    assert (second.upper - second.lower) / 2 == pytest.approx(half, rel=0.03)
+    assert second.probability_better == pytest.approx(test.pvalue, abs=0.01)
+    assert result.perfect_information == 0
+    assert "ignores input uncertainty" in result.warnings[0]
+
+
+def test_identical_scenarios_share_their_probability():
+    response, theta = linear(4, [0, 9], [[1, 0], [0, 1]], noise=1)
+    result = compared(part(response[[0, 1, 0]], theta))
+    assert [each.probability_best for each in result.scenarios] == pytest.approx([0.5, 0, 0.5])
+    assert result.limited_by is None
+    assert "gave the same results" in result.warnings[0]
+
+
+def test_a_failed_run_takes_its_partners_out():
+    response, theta = linear(5, [0, 1], np.zeros((2, 2)), noise=0, common=100)
+    response[0, :7], response[1, 10, 0] = np.nan, np.nan
+    result = compared(part(response, theta))
+    assert result.scenarios[1].difference == pytest.approx(1)
+    assert [text[:2] for text in result.warnings[:2]] == ["29", "29"]
+
+
+@settings(derandomize=True, max_examples=25, deadline=None)
+@given(
+    seed=st.integers(0, 999),
+    count=st.integers(2, 5),
+    draws=st.sampled_from([6, 15, 80]),
+    replications=st.integers(1, 3),
+    unit=st.sampled_from([1e-9, 1e7]),
+)
+def test_results_are_coherent_and_follow_units_and_direction(
+    seed, count, draws, replications, unit
+):
+    rng = np.random.default_rng(seed)
+    model = rng.normal(size=count), rng.normal(size=(count, 2))
+    response, theta = linear(seed, *model, noise=1, draws=draws, replications=replications)
+    result = compared(part(response, theta))
+    mirrored = compared(part(unit * (5 - response), theta), best="max")
+    json.dumps(result.to_dict(), allow_nan=False)
+    assert sum(each.probability_best for each in result.scenarios) == pytest.approx(1)
+    costs = {each.scenario: each.opportunity_cost for each in result.scenarios}
+    assert min(costs, key=costs.get) == result.leader == mirrored.leader
+    assert mirrored.perfect_information / unit == pytest.approx(result.perfect_information)
+    assert result.perfect_information <= costs[result.leader] + 1e-12
+    if sample := result.sample_information:
+        assert 0 <= max(sample.by_input.values()) <= sample.value <= result.perfect_information
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "degrees", "noise"), [(1, 8, 300), (5, 12, 60), (4, 99, 300)]
+)
+def test_noise_passes_its_edge_about_once_in_a_hundred(dimensions, degrees, noise):
+    rng = np.random.default_rng(0)
+    first, second = (
+        stats.wishart(n, np.eye(dimensions)).rvs(4000, rng).reshape(-1, dimensions, dimensions)
+        for n in (degrees, noise)
+    )
+    roots = np.linalg.eigvals(np.linalg.solve(first + second, first)).real.max(axis=1)
+    assert 0.003 < np.mean(roots > noise_edge(dimensions, degrees, noise)) < 0.017
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"best": "least"}, 'best is "least". Choose from: min, max'),
+        ({"baseline": "s9"}, 'no scenario "s9"'),
+        ({"observations": {"c": 5}}, 'No uncertain input is called "c"'),
+        ({"observations": 2.5}, "give a whole number"),
+        ({"observations": 0}, "give a whole number"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(AnalysisError, match=message):
+        compared(part(*linear(0, [0, 1], np.eye(2), noise=1, draws=60)), **options)

@@ -33,7 +33,8 @@ class WatchedJob:
                 "Run macrorep on a machine that can submit jobs, such as a login node."
             )
         except (RuntimeError, ValueError, OSError) as error:
-            self.problem = f"the queue refused the job. {str(error).strip()}"
+            reason = str(error).rpartition("stderr:")[2].strip() or error
+            self.problem = f"the queue refused the job. Mend the file as it says:\n{reason}"
         self.status = Status.running
 
     async def close(self) -> None:
@@ -115,5 +116,5 @@ class Watcher(SchedulerPlugin):
                     log = job.log_directory or f"slurm-{job.job_id}.out"
                     job.problem = (
                         f"job {job.job_id} ended before any of its workers connected. Look in "
-                        f"{log} for the cause; it is often python, job_script_prologue or interface."
+                        f"{log} for the cause: often python, job_script_prologue or interface."
                     )

@@ -99,7 +99,8 @@ class Fingerprint:
 
     def _reference(self, value: Any) -> str | None:
         """The name of a function or class that a worker can import."""
-        if not (issubclass(type(value), FunctionType | type) or is_cached_function(value)):
+        has_name = isinstance(value, FunctionType | type) or is_cached_function(value)
+        if not has_name:
             return None
         name = getattr(value, "__module__", None) or "__main__"
         installed = is_installed(name.partition(".")[0])

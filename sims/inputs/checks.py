@@ -121,6 +121,13 @@ def _check_against_data(data: Data, options: FitOptions, names: Sequence[str], p
         )
     if data.kind == "labels" and not set(names) <= {"categorical", "empirical"}:
         raise InputError(f'{place}: {source} holds text. Use the family "categorical".')
+    if options.shift is not None:
+        below = (data.high < options.shift) & ~(data.is_zero & data.zero_mass)
+        if below.any():
+            raise InputError(
+                f"{place}.shift: {source} has {data.high[below][0]:g}, below the shift of "
+                f"{options.shift:g}. Lower it."
+            )
     if options.training and options.training >= data.n:
         raise InputError(
             f"{place}.training: {options.training} leaves none of the {data.n} values. Lower it."

@@ -123,10 +123,12 @@ def _rush_hours(arrivals: Arrivals, gaps: Floats) -> Iterator[str]:
     used = expected >= 3
     if used.sum() < 2:
         return
-    # Neighbouring gaps share a rate, so their contrast measures variability free of rush hours.
+    # Rush hours inflate the gaps' own variance. Neighbouring gaps share a rate, so their contrast
+    # caps it; the 2 in front leaves room for tails heavier than the gamma's, which it assumes.
     sums = gaps[1:] + gaps[:-1]
     contrast = float(((np.diff(gaps)[sums > 0] / sums[sums > 0]) ** 2).mean())
-    dispersion = max(1.0, 2 * contrast / max(1 - contrast, 0.01))
+    local = 2 * contrast / max(1 - contrast, 0.01)
+    dispersion = max(1.0, min(2 * local, float(gaps.var() / gaps.mean() ** 2)))
     misfit = ((counts - expected)[used] ** 2 / expected[used]).sum() / dispersion
     if special.chdtrc(used.sum() - 1, misfit) < _RARE:
         days = len(arrivals.windows)

@@ -176,8 +176,16 @@ def single_recipe(code: Code, theta: Floats) -> Recipe:
 
 
 @quiet
+def full_log_likelihood(family: Distribution, sample: Sample, theta: Floats) -> float:
+    """For one `theta`, from every observation."""
+    masses = family.probability_between(sample.low, sample.high, theta)
+    exact = (family.log_density(sample.values, theta) * sample.weights).sum()
+    return float(exact + (np.log(masses) * sample.repeats).sum())
+
+
+@quiet
 def log_likelihood(family: Distribution, sample: Sample, theta: Floats) -> Floats:
-    """For each row of `theta`; minus infinity where the parameters or the data are impossible."""
+    """For each row of `theta`, from the condensed sample; minus infinity where impossible."""
     points = sample if sample.is_exact else sample.condensed
     # A few rows at a time stay in the processor's cache.
     step = max(1, 40_000 // (1 + min(len(sample.values), CONDENSE_ABOVE) + len(points.low)))

@@ -16,7 +16,7 @@ from .candidates.parametric import Fitted, Opinion, Parametric, is_thin
 from .candidates.rates import Rates
 from .candidates.zeros import ZeroInflated, log_zero_evidence
 from .data import Data
-from .distribution import Distribution, Role
+from .distribution import Distribution, Role, full_log_likelihood
 from .elicitation import pseudo_sample
 from .families.finite import Categorical
 from .families.mixture import Mixture
@@ -206,15 +206,15 @@ class Fitter:
 
     def _approximate(self, candidate: Fitted, key: int) -> Evidence:
         problem = candidate.problem
+        if self.options.evidence == "schwarz":
+            fit = full_log_likelihood(problem.family, problem.sample, candidate.point)
+            return approximations.schwarz(fit, len(candidate.free_parameters), problem.sample.n)
         if self.options.evidence == "laplace":
-            return approximations.laplace(problem, candidate.cloud(256))
-        if self.options.evidence == "importance":
-            return approximations.importance(
-                problem, candidate.cloud(), generator(key, "importance")
-            )
-        whole = Fitted(problem, candidate.posterior, problem.sample, key)
-        count = len(candidate.free_parameters)
-        return approximations.schwarz(whole.log_likelihood or 0.0, count, problem.sample.n)
+            evidence = approximations.laplace(problem, candidate.cloud(256))
+        else:
+            rng = generator(key, "importance")
+            evidence = approximations.importance(problem, candidate.cloud(), rng)
+        return problem.corrected(evidence, candidate.posterior)
 
     def _finish(self, candidate: Parametric) -> Parametric:
         """Make the fitted family into the one that is simulated."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...coordinates import generator
 from .. import adequacy
-from ..distribution import Distribution, log_likelihood, quiet
+from ..distribution import Distribution, full_log_likelihood, log_likelihood, quiet
 from ..families.modified import Truncated
 from ..family import Floats
 from ..generation import random_values
@@ -133,11 +133,7 @@ class Fitted(Parametric):
     def log_likelihood(self) -> float | None:
         if self.data is None:
             return None
-        family, data = self.problem.family, self.data
-        with np.errstate(all="ignore"):
-            masses = family.probability_between(data.low, data.high, self.point)
-            exact = (family.log_density(data.values, self.point) * data.weights).sum()
-            return float(exact + (np.log(masses) * data.repeats).sum())
+        return full_log_likelihood(self.problem.family, self.data, self.point)
 
     def bootstrap(self, keys: Sequence[int]) -> Floats:
         rows = [self.refit(generator(key, "bootstrap")) for key in keys]
@@ -152,13 +148,7 @@ class Fitted(Parametric):
             if theta is not None:
                 return theta
         for _ in range(100):
-            # Nothing says how new values would be censored, so those are resampled as cases.
-            exact = sample.is_exact
-            new = (
-                Sample.of(random_values(family, self.point, n, rng))
-                if exact
-                else sample.resample(rng)
-            )
+            new = self._new_sample(n, rng)
             if not is_constant(new):
                 theta = self._closed_form(new)
                 if theta is None:
@@ -167,6 +157,18 @@ class Fitted(Parametric):
                 if np.isfinite(theta).all():
                     return theta
         raise self._refuse('there are too few data to bootstrap. Use method = "bayes".')
+
+    def _new_sample(self, n: int, rng: np.random.Generator) -> Sample:
+        sample = self.problem.sample
+        widths = sample.high - sample.low
+        if sample.is_exact:
+            return Sample.of(random_values(self.problem.family, self.point, n, rng))
+        if sample.n_exact or np.isinf(widths).any() or np.ptp(widths) > 1e-6 * widths[0]:
+            # Nothing says how new values would be censored, so these are resampled as cases.
+            return sample.resample(rng)
+        values = random_values(self.problem.family, self.point, n, rng)
+        steps = np.ceil((values - sample.high[0]) / widths[0])
+        return Sample.between(sample.low[0] + steps * widths[0], sample.high[0] + steps * widths[0])
 
     @cached_property
     def _curvature(self) -> tuple[Likelihood, Peak]:

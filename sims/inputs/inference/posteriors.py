@@ -21,15 +21,22 @@ NO_EVIDENCE = Evidence(0.0, "none")
 
 def find_posterior(problem: Problem, key: int, *, sample: bool = False) -> Posterior:
     """With `sample`, by sequential Monte Carlo even where there is a better way."""
-    if not sample:
-        if exact := exact_posterior(problem):
-            return exact
-        if len(problem.prior.free) <= 2 and not isinstance(problem.family, Mixture):
-            try:
-                return _OnCurve(problem) if len(problem.prior.free) == 1 else _OnSurface(problem)
-            except (CannotFitError, np.linalg.LinAlgError):
-                pass  # The sampler searches more widely, and gives the reason if it fails too.
-    return smc_posterior(problem, generator(key, "smc"))
+    if not sample and (exact := exact_posterior(problem)):
+        return exact
+    posterior = None if sample else _on_grid(problem)
+    posterior = posterior or smc_posterior(problem, generator(key, "smc"))
+    posterior.evidence = problem.corrected(posterior.evidence, posterior)
+    return posterior
+
+
+def _on_grid(problem: Problem) -> Posterior | None:
+    count = len(problem.prior.free)
+    if count > 2 or isinstance(problem.family, Mixture):
+        return None
+    try:
+        return _OnCurve(problem) if count == 1 else _OnSurface(problem)
+    except (CannotFitError, np.linalg.LinAlgError):
+        return None  # The sampler searches more widely, and gives the reason if it fails too.
 
 
 class _OnCurve(Posterior):

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..distribution import Distribution, log_likelihood, quiet
+from ..distribution import Distribution, full_log_likelihood, log_likelihood, quiet
 from ..family import Floats
-from ..sample import Sample
+from ..sample import CONDENSE_ABOVE, Sample
 from .coordinates import Coordinates
 from .priors import CannotFitError, Prior, Stated
 
@@ -72,6 +72,14 @@ class Problem:
 
     def locate(self, theta: Floats) -> Floats:
         return self.coordinates.from_parameters(theta[..., self.prior.free])
+
+    def corrected(self, evidence: Evidence, posterior: Posterior) -> Evidence:
+        """Condensing many values moves the log likelihood by nearly a constant. Take it back."""
+        if max(len(self.sample.values), len(self.sample.low)) <= CONDENSE_ABOVE:
+            return evidence
+        theta = posterior.transform(np.full((posterior.dimension, 1), 0.5))
+        full = full_log_likelihood(self.family, self.sample, theta[0])
+        return evidence.plus(full - log_likelihood(self.family, self.sample, theta)[0])
 
     @quiet
     def log_posterior(self, z: Floats) -> Floats:

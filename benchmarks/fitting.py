@@ -1,0 +1,61 @@
+"""The cost of fitting inputs, beside scipy.stats' maximum-likelihood fits of the same data."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from scipy import stats
+
+from macrorep.sims.inputs import FitOptions, Observations, fit_input
+
+DRAWS = 400
+ROUNDS = 5
+
+
+def fit_and_draw(values: np.ndarray, options: FitOptions) -> None:
+    """What one macroreplication does: fit, check adequacy, and share the draws among families."""
+    fit = fit_input(Observations(values), options, name="service", key=1)
+    rng = np.random.default_rng(1)
+    for candidate in fit.kept:
+        candidate.transform(rng.random((round(DRAWS * candidate.probability), candidate.dimension)))
+
+
+def scipy_fits(values: np.ndarray) -> None:
+    for family in (stats.expon, stats.gamma, stats.weibull_min, stats.lognorm):
+        family.fit(values, floc=0)
+
+
+def milliseconds(work: Callable[[np.ndarray], object], samples: np.ndarray) -> float:
+    """CPU time for each sample."""
+    start = time.process_time()
+    for values in samples:
+        work(values)
+    return 1e3 * (time.process_time() - start) / len(samples)
+
+
+def main() -> None:
+    rng = np.random.default_rng(1)
+    default, lone = FitOptions(), FitOptions(families=["exponential"])
+    samples = rng.gamma(3, 1 / 3, (100, 200))
+    contenders: dict[str, Callable[[np.ndarray], object]] = {
+        "four families, adequacy check and 400 draws": lambda x: fit_and_draw(x, default),
+        "scipy.stats' four maximum-likelihood fits": scipy_fits,
+        "exponential alone, with 400 draws": lambda x: fit_and_draw(x, lone),
+    }
+    # Taking turns spreads any disturbance evenly; the least time is the least disturbed.
+    rounds = [[milliseconds(work, samples) for work in contenders.values()] for _ in range(ROUNDS)]
+    best = np.min(rounds, axis=0)
+    for label, cost in zip(contenders, best, strict=True):
+        print(f"n = 200: {label}: {cost:.2f} ms")
+    print(f"n = 200: ours over scipy's: {best[0] / best[1]:.2f} (target: at most 1)")
+
+    fit = fit_input(Observations(rng.exponential(1, 50_000)), lone, name="gaps", key=1)
+    cost = milliseconds(lambda _: fit.kept[0].bootstrap(range(1000)), samples[:5])
+    print(f"n = 50,000: one bootstrap refit of the exponential: {cost:.0f} µs")
+    for n in (100_000, 1_000_000):
+        cost = milliseconds(lambda x: fit_and_draw(x, default), rng.gamma(3, 1 / 3, (2, n)))
+        print(f"n = {n:,}: four families, adequacy check and 400 draws: {cost:.0f} ms")
+
+
+if __name__ == "__main__":
+    main()

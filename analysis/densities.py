@@ -1,5 +1,6 @@
 """Smooth curves for weighted values."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -12,6 +13,10 @@ from .strata import Floats, Stratum
 _QUANTILES = 400
 #: The kernel is followed this many bandwidths past the last value.
 _REACH = 4.0
+_MOST_INFLATION = 1.1
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+_NODE_WEIGHTS /= _NODE_WEIGHTS.sum()
 
 
 @dataclass(frozen=True)
@@ -49,14 +54,91 @@ def _scales(sample: Floats, low: float, high: float) -> Iterator[_Scale]:
             yield _arcsinh(median, gap * (third - first))
 
 
-def _most_normal(distribution: Distribution, low: float, high: float) -> _Scale:
-    sample = distribution.quantile((np.arange(_QUANTILES) + 0.5) / _QUANTILES).clip(low, high)
+@dataclass(frozen=True)
+class _Kernels:
+    """Normal kernels of one bandwidth on a scale."""
+
+    scale: _Scale
+    centres: Floats
+    masses: Floats
+    bandwidth: float
+
+    @classmethod
+    def of(cls, scale: _Scale, distribution: Distribution, draws: int) -> "_Kernels":
+        """The centres are drawn together by as much as the kernel spreads them."""
+        values, weights = scale.forward(distribution.values), distribution.weights
+        mean, sd = float(weights @ values), np.sqrt(_variance(values, weights))
+        first, third = Distribution(values, weights).quantile([0.25, 0.75])
+        spread = min(sd, max((third - first) / 1.349, sd / 20))
+        bandwidth = spread * _bandwidth((values - mean) / spread, weights, max(draws, 2))
+        centres = mean + np.sqrt(1 - (bandwidth / sd) ** 2) * (values - mean)
+        return cls(scale, *_binned(centres, weights, bandwidth / 16), float(bandwidth))
+
+    @property
+    def variance(self) -> float:
+        """On the response's own scale."""
+        values = self.scale.back(self.centres[:, None] + self.bandwidth * _NODES)
+        return _variance(values.ravel(), np.outer(self.masses, _NODE_WEIGHTS).ravel())
+
+    def narrowed(self, factor: float) -> "_Kernels":
+        mean = self.masses @ self.centres
+        centres = mean + factor * (self.centres - mean)
+        return _Kernels(self.scale, centres, self.masses, factor * self.bandwidth)
+
+    def heights(self, grid: Floats) -> Floats:
+        distances = (grid[:, None] - self.centres) / self.bandwidth
+        found: Floats = np.exp(-(distances**2) / 2) @ self.masses
+        return found / (self.bandwidth * _ROOT_TWO_PI)
+
+    def grid(self, start: float, stop: float, points: int) -> Floats:
+        """Half of the points follow the centres, so that a far outlier cannot starve the bulk."""
+        fine, reach = np.linspace(start, stop, 16 * points), _REACH * self.bandwidth
+        before, after = np.searchsorted(self.centres, [fine - reach, fine + reach])
+        near = after > before
+        effort = np.cumsum(near / max(near.mean(), 1e-9) + 1)
+        return np.interp(np.linspace(effort[0], effort[-1], points), effort, fine)
+
+
+def _bandwidth(scores: Floats, weights: Floats, draws: int) -> float:
+    """The two-stage direct plug-in rule, which keeps separate modes apart."""
+    centres, masses = _binned(scores, weights, 0.02)
+    gaps = centres[:, None] - centres
+
+    def roughness(order: int, width: float) -> float:
+        z = gaps / width
+        bends = np.polynomial.hermite_e.hermeval(z, [0] * order + [1]) * np.exp(-(z**2) / 2)
+        return abs(float(masses @ bends @ masses)) / (_ROOT_TWO_PI * width ** (order + 1))
+
+    width = (30 * 32 * math.sqrt(math.pi) / (105 * _ROOT_TWO_PI * draws)) ** (1 / 9)
+    width = (6 / (_ROOT_TWO_PI * roughness(6, width) * draws)) ** (1 / 7)
+    return float(min(0.8, (2 * math.sqrt(math.pi) * roughness(4, width) * draws) ** -0.2))
+
+
+def _variance(values: Floats, weights: Floats) -> float:
+    return float(weights @ (values - weights @ values) ** 2)
+
+
+def _kernels(distribution: Distribution, draws: int) -> _Kernels:
+    """On the most normal scale that hardly inflates the variance, and then not at all."""
+    sample = distribution.quantile((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+    variance = _variance(distribution.values, distribution.weights)
 
     def loss(scale: _Scale) -> float:
-        spread = scale.forward(sample).std()
-        return float(np.log(spread) - np.log(scale.slope(sample)).mean()) if spread else 0.0
+        """Skewness and heavy tails, weighed as in Jarque and Bera's test."""
+        values = scale.forward(sample)
+        if not np.ptp(values):
+            return 0.0
+        scores = (values - values.mean()) / values.std()
+        return float(np.mean(scores**3) ** 2 + max(0, np.mean(scores**4) - 3) ** 2 / 4)
 
-    return min(_scales(sample, low, high), key=loss)
+    # The plain scale keeps the variance, so the search ends there at the latest.
+    for scale in sorted(_scales(sample, *distribution.values[[0, -1]].tolist()), key=loss):
+        kernels = _Kernels.of(scale, distribution, draws)
+        if kernels.variance < _MOST_INFLATION * variance:
+            break
+    while kernels.variance > 1.001 * variance:
+        kernels = kernels.narrowed(0.999)
+    return kernels
 
 
 def natural_floor(strata: Sequence[Stratum]) -> float:
@@ -83,44 +165,26 @@ def density(
     """
     if lower is None:
         lower = 0.0 if distribution.values[0] >= 0 else -np.inf
-    values, weights = distribution.values.clip(lower, upper), distribution.weights
-    low, high = float(values[0]), float(values[-1])
+    inside = Distribution(distribution.values.clip(lower, upper), distribution.weights)
+    low, high = inside.values[[0, -1]]
     if high - low <= 1e-12 * max(abs(low), abs(high)):
         return np.empty(0), np.empty(0)
-    scale = _most_normal(distribution, low, high)
-    centres, bandwidth = _kernels(scale.forward(values), weights, draws)
+    kernels = _kernels(inside, draws)
+    scale, reach = kernels.scale, _REACH * kernels.bandwidth
     with np.errstate(all="ignore"):
-        # A bound beyond the scale's own origin is never reached.
-        floor, ceiling = scale.forward(np.array([lower, upper]))
-    start = float(np.fmax(centres[0] - _REACH * bandwidth, floor))
-    stop = float(np.fmin(centres[-1] + _REACH * bandwidth, ceiling))
-    centres, masses = _binned(centres, weights, bandwidth / 16)
+        # A bound beyond the scale's own origin is never reached, and becomes NaN.
+        bounds = scale.forward(np.array([lower, upper]))
+    start = np.fmax(kernels.centres[0] - reach, bounds[0])
+    stop = np.fmin(kernels.centres[-1] + reach, bounds[1])
     if tail:
-        ends = scale.forward(distribution.quantile([tail, 1 - tail]).clip(low, high))
-        start, stop = max(start, ends[0] - bandwidth), min(stop, ends[1] + bandwidth)
-    # Half of the points follow the values, so that one far outlier cannot starve the bulk.
-    fine = np.linspace(start, stop, 16 * points)
-    near = np.searchsorted(centres, fine + _REACH * bandwidth) > np.searchsorted(
-        centres, fine - _REACH * bandwidth
-    )
-    effort = np.cumsum(near / max(near.mean(), 1e-9) + 1)
-    grid = np.interp(np.linspace(effort[0], effort[-1], points), effort, fine)
-    images = [centres, *(2 * bound - centres for bound in (floor, ceiling) if np.isfinite(bound))]
-    heights = sum(
-        np.exp(-(((grid[:, None] - each) / bandwidth) ** 2) / 2) @ masses for each in images
-    )
+        first, last = scale.forward(inside.quantile([tail, 1 - tail]))
+        start, stop = max(start, first - kernels.bandwidth), min(stop, last + kernels.bandwidth)
+    grid = kernels.grid(start, stop, points)
+    heights = kernels.heights(grid)
+    for bound in bounds[np.isfinite(bounds)]:
+        heights += kernels.heights(2 * bound - grid)
     x = scale.back(grid).clip(lower, upper)
-    return x, heights * scale.slope(x) / (bandwidth * np.sqrt(2 * np.pi))
-
-
-def _kernels(values: Floats, weights: Floats, draws: int) -> tuple[Floats, float]:
-    """Centres and Silverman's bandwidth, which together keep the mean and the variance."""
-    mean = float(weights @ values)
-    sd = float(np.sqrt(weights @ (values - mean) ** 2))
-    first, third = Distribution(values, weights).quantile([0.25, 0.75])
-    spread = min(sd, max(float(third - first) / 1.349, sd / 20))
-    bandwidth = 0.9 * spread * max(draws, 1) ** -0.2
-    return mean + np.sqrt(1 - (bandwidth / sd) ** 2) * (values - mean), bandwidth
+    return x, heights * scale.slope(x)
 
 
 def _binned(values: Floats, weights: Floats, width: float) -> tuple[Floats, Floats]:

@@ -1,0 +1,1 @@
+"""Sensitivity analysis: designed experiments over the input parameters' credible ranges."""

@@ -9,7 +9,7 @@ demo: $(VENV)/.demo
 	$(BIN)/macrorep run examples/production-line/study.toml --out build/demo.zarr
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 -q
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -q
 
 lint: $(VENV)/.dev types
 	$(BIN)/ruff check .

@@ -69,7 +69,7 @@ def differences(outcomes: xr.Dataset, baseline: str) -> xr.Dataset:
     """Each method's figures less the baseline's, paired on the macroreplications' shared data."""
     choice("method", baseline, [str(name) for name in outcomes["method"].values])
     losses = _losses(outcomes)
-    return _averaged(losses - losses.sel(method=baseline, drop=True))
+    return _averaged(losses - losses.sel({"method": baseline}, drop=True))
 
 
 def allocations(tree: xr.DataTree) -> xr.Dataset:

@@ -133,7 +133,7 @@ def _fit(bases: Sequence[Floats], data: Drawn, rows: Ints) -> Additive:
     blocks = [each[rows] - weights @ each[rows] for each in bases]
     design = np.hstack([np.ones((len(rows), 1)), *blocks]) * root[:, None]
     target = (data.means[rows] - weights @ data.means[rows]) * root
-    inverse = np.linalg.pinv(design)
+    inverse = np.linalg.pinv(design.T @ design, rcond=1e-10, hermitian=True) @ design.T
     coefficients = inverse @ target
     leverage = np.minimum(np.einsum("ij,ji->i", design, inverse), 0.95)
     squares = (target - design @ coefficients) ** 2 / (1 - leverage)

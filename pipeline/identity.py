@@ -97,6 +97,11 @@ def identity(study: Study, source: ModelSource, data: Mapping[str, Observations]
         # The observations count, and not how they were read.
         for key in set(keys) - _WEIGHING_KEYS - set(DataSource.model_fields):
             facts[f"inputs.{name}.{key}"] = keys[key]
+        # A new candidate may bring its prior, but an old one's draws depend on the one it had.
+        priors = spec.priors or {}
+        for family in spec.families or [""]:
+            key = f"inputs.{name}.priors" + f".{family}" * bool(family)
+            sections[key] = {key: priors.get(family) if family else spec.priors}
         if name in data:
             facts[f'the data of the input "{name}"'] = _data_digest(data[name])
     for name, changes in study.scenarios.items():

@@ -19,39 +19,49 @@ MAX_DEGREES = 29
 @numba.njit(cache=True)
 def _student_log_likelihood(squares: Floats, degrees: int) -> float:
     constant = math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2) - math.log(degrees) / 2
-    return float(len(squares) * constant - (degrees + 1) / 2 * np.log1p(squares / degrees).sum())
+    total = len(squares) * constant
+    for square in squares:
+        total -= (degrees + 1) / 2 * math.log1p(square / degrees)
+    return total
 
 
+# Loops over scalars compile several times faster than array expressions.
 @numba.njit(cache=True)
 def _chain(
     means: Floats, counts: Floats, within: float, heavy: bool, steps: int, rng: np.random.Generator
 ) -> Floats:
     """Values of β. The draw means must be standardised; `within` is the sum of squares in draws."""
-    draws = len(means)
-    beta, between, noise = 0.0, 1.0, within / (counts.sum() - draws)
-    degrees = 10
-    weight, mu, betas = np.ones(draws), means.copy(), np.empty(steps)
+    draws, runs = len(means), counts.sum()
+    beta, between, noise, degrees = 0.0, 1.0, within / (runs - draws), 10
+    weight, mu, squares, betas = np.ones(draws), means.copy(), np.empty(draws), np.empty(steps)
     for step in range(steps):
-        if within > 0:
-            precision = weight / between + counts / noise
-            mu = (weight * beta / between + counts * means / noise) / precision
-            mu += rng.standard_normal(draws) / np.sqrt(precision)
-            residual = within + np.sum(counts * (means - mu) ** 2)
-            noise = residual / 2 / rng.standard_gamma(counts.sum() / 2)
-        beta = np.sum(weight * mu) / weight.sum()
-        beta += rng.standard_normal() * math.sqrt(between / weight.sum())
-        between = np.sum(weight * (mu - beta) ** 2) / 2 / rng.standard_gamma((draws - 1) / 2)
-        if heavy:
-            # The degrees of freedom move with the weights integrated out; given them, they stick.
-            squares = (mu - beta) ** 2 / between
-            proposal = degrees + int(rng.integers(-5, 6))
-            if 1 <= proposal <= MAX_DEGREES and -rng.standard_exponential() < (
-                _student_log_likelihood(squares, proposal)
-                - _student_log_likelihood(squares, degrees)
-            ):
+        residual, total_weight, total = within, 0.0, 0.0
+        for r in range(draws):
+            if within > 0:
+                precision = weight[r] / between + counts[r] / noise
+                mu[r] = (weight[r] * beta / between + counts[r] * means[r] / noise) / precision
+                mu[r] += rng.standard_normal() / math.sqrt(precision)
+            residual += counts[r] * (means[r] - mu[r]) ** 2
+            total_weight += weight[r]
+            total += weight[r] * mu[r]
+        noise = residual / 2 / rng.standard_gamma(runs / 2)
+        beta = total / total_weight + rng.standard_normal() * math.sqrt(between / total_weight)
+        betas[step], spread = beta, 0.0
+        for r in range(draws):
+            spread += weight[r] * (mu[r] - beta) ** 2
+        between = spread / 2 / rng.standard_gamma((draws - 1) / 2)
+        if not heavy:
+            continue
+        for r in range(draws):
+            squares[r] = (mu[r] - beta) ** 2 / between
+        # The degrees of freedom move with the weights integrated out; given them, they stick.
+        proposal = degrees + int(11 * rng.random()) - 5
+        if 1 <= proposal <= MAX_DEGREES:
+            gain = _student_log_likelihood(squares, proposal)
+            if rng.random() < math.exp(min(0.0, gain - _student_log_likelihood(squares, degrees))):
                 degrees = proposal
-            weight = 2 * rng.standard_gamma((degrees + 1) / 2, draws) / (degrees + squares)
-        betas[step] = beta
+        for r in range(draws):
+            weight[r] = 2 * rng.standard_gamma((degrees + 1) / 2) / (degrees + squares[r])
     return betas
 
 

@@ -1,5 +1,6 @@
 """The command line: a thin layer on the Python API."""
 
+import os
 import signal
 import sys
 from types import FrameType
@@ -68,6 +69,8 @@ def _interrupted(number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
+    # Our matrices are small, and BLAS's threads crawl when workers have the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupted)
     for stream in (sys.stdout, sys.stderr):

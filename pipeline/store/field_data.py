@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...sims.inputs import InputFit
+from .control_means import control_means
 from .node import Node
 
 
@@ -15,7 +16,8 @@ def write_input(node: Node, fit: InputFit, level: float) -> None:
         node.location.remove(node.path)
         node = Node(node.location, node.path)
     data = fit.observations
-    node.update(**attrs, labels=list(data.labels) if data and data.labels else None)
+    labels = list(data.labels) if data and data.labels else None
+    node.update(**attrs, labels=labels, control_means=control_means(fit))
     if data is not None:
         columns = {"value": data.values, "upper": data.upper, "covariate": data.covariate}
         for name, values in columns.items():

@@ -14,7 +14,7 @@ from ...analysis.strata import DONE, FAILED, NOT_RUN
 from .macroreplications import MACROREPLICATIONS, PART_ID, PLAN, SLOT_VARIABLES, finished
 from .node import Node, Region
 from .parts import PART
-from .reading import METADATA, contents
+from .reading import contents
 from .runs import ERROR, RESPONSE, RUN_VARIABLES, STATUS
 
 #: What reading a damaged chunk or damaged metadata raises.
@@ -48,7 +48,7 @@ def faults(root: Node) -> list[Fault]:
     def visit(node: Node, planned: dict[str, Any] | None) -> None:
         try:
             attrs = node.attrs
-            arrays = [name for name in tree[node.path] if _is_array(node, name)]
+            arrays = [name for name in tree[node.path] if node.has(name)]
         except _UNREADABLE:
             found.append(Fault(node.path, "has damaged metadata", (node.path,)))
             return
@@ -61,16 +61,6 @@ def faults(root: Node) -> list[Fault]:
 
     visit(root, None)
     return sorted(found, key=lambda fault: fault.key)
-
-
-def _is_array(node: Node, name: str) -> bool:
-    metadata = json.loads(
-        node.location.files.cat_file(node.location.path(node.key(f"{name}/{METADATA}")))
-    )
-    if metadata["node_type"] != "array":
-        return False
-    node.array(name)
-    return True
 
 
 def _children(attrs: dict[str, Any], root: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import zarr
 from numpy.typing import ArrayLike, NDArray
 from zarr.abc.store import Store
 from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.errors import NodeTypeValidationError
 
 from .location import Location
 
@@ -75,9 +76,10 @@ class Node:
         return self._arrays[name]
 
     def has(self, name: str) -> bool:
+        """Whether there is an array of this name."""
         try:
             self.array(name)
-        except FileNotFoundError:
+        except (FileNotFoundError, NodeTypeValidationError):
             return False
         return True
 

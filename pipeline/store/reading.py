@@ -1,7 +1,6 @@
 """Opening a store for analysis. Nothing in it is code, and nothing is read until it is used."""
 
 import os
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -53,17 +52,6 @@ def contents(keys: set[str]) -> dict[str, list[str]]:
     return children
 
 
-def groups(root: Node, keys: set[str]) -> Iterator[tuple[Node, list[str]]]:
-    """Each group with the names of its arrays. Only groups with no subgroups hold arrays."""
-    children = contents(keys)
-    for path, names in children.items():
-        if names:
-            yield (
-                root / path if path else root,
-                [name for name in names if not children[f"{path}/{name}".lstrip("/")]],
-            )
-
-
 def damage(location: Location, what: str) -> StudyError:
     return StudyError(
         f"{location.label} is damaged at {what}. `macrorep verify` lists the damage, and running "
@@ -89,11 +77,9 @@ class _Checked(BackendArray):
             raise damage(self._node.location, self._node.key(self._name)) from error
 
 
-def _dataset(node: Node, names: list[str], keys: set[str]) -> xr.Dataset:
+def _dataset(node: Node, names: list[str]) -> xr.Dataset:
     variables = {}
     for name in names:
-        if not node.has(name):
-            continue  # a group that is still empty
         array = node.array(name)
         lazy = indexing.LazilyIndexedArray(_Checked(node, name))
         dimensions = array.metadata.dimension_names  # type: ignore[union-attr]
@@ -119,13 +105,16 @@ def open_store(store: "str | os.PathLike[str]") -> xr.DataTree:
     location = Location.of(store)
     root = root_of(location)
     with location.reaching():
-        keys = location.keys()
-    datasets = {"/": xr.Dataset(attrs=root.attrs)}
-    for node, names in groups(root, keys):
+        children = contents(location.keys())
+    datasets, waiting = {}, [root]
+    while waiting:
+        node = waiting.pop(0)
         try:
-            datasets[f"/{node.path}"] = _dataset(node, names, keys)
+            arrays = [name for name in children[node.path] if node.has(name)]
+            datasets[f"/{node.path}"] = _dataset(node, arrays)
         except StudyError:
             raise
         except (ValueError, TypeError, KeyError) as error:
             raise damage(location, node.path) from error
+        waiting += [node / name for name in children[node.path] if name not in arrays]
     return xr.DataTree.from_dict(datasets)

@@ -1,0 +1,55 @@
+import csv
+import io
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from macrorep.analysis.formatting import jsonable, rounded, span, table, with_error
+from macrorep.analysis.tidy import write_csv
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (11.0784, 0.031, "11.08 ± 0.03"),
+        (11.0784, 0.0123, "11.078 ± 0.012"),
+        (12345.6, 420, "12300 ± 400"),
+        (-0.001, 0.5, "0.0 ± 0.5"),
+        (2.634e-5, 9e-7, "(2.63 ± 0.09)e-5"),
+        (1.23456, 0, "1.235"),
+        (float("nan"), 1, "-"),
+    ],
+)
+def test_rounding_follows_the_standard_error(value, error, text):
+    assert with_error(value, error) == text
+
+
+@settings(derandomize=True, max_examples=200)
+@given(st.floats(-1e12, 1e12), st.floats(1e-12, 1e12))
+def test_rounding_moves_a_value_by_less_than_its_error(value, error):
+    assert abs(float(rounded(value, error)) - value) <= max(error / 4, 1e-8 * abs(value)) * 1.001
+
+
+def test_the_ends_of_a_narrow_interval_stay_apart():
+    assert span(1000.0001, 1000.0009) == "1000.00010 to 1000.00090"
+
+
+def test_names_cannot_control_the_terminal():
+    text = table(["name", "x"], [["\x1b[31m[bold]red\n", "1"]])
+    assert text.splitlines()[1] == r"\x1b[31m[bold]red\n  1"
+
+
+def test_json_is_strict():
+    found = jsonable({"a": np.array([1.0, np.inf]), "b": (np.float64("nan"), np.int64(2))})
+    assert json.dumps(found, allow_nan=False) == '{"a": [1.0, null], "b": [null, 2]}'
+
+
+def test_csv_cells_are_never_formulas_and_numbers_stay_numbers():
+    file = io.StringIO()
+    write_csv([{"=a": "=1+1", "b": " @x", "c": "-name", "d": -1.5, "e": np.nan, "f": ""}], file)
+    header, row = csv.reader(io.StringIO(file.getvalue()))
+    assert header[0] == "'=a"
+    assert row == ["'=1+1", "' @x", "'-name", "-1.5", "", ""]

@@ -1,0 +1,140 @@
+import json
+import subprocess
+import sys
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from macrorep.pipeline.cli import main
+
+STUDY = """\
+seed = 3
+
+[model]
+use = "model.py:simulate"
+
+[inputs.service]
+data = "service.csv"
+families = ["gamma", "lognormal"]
+
+[design]
+draws = 20
+replications = 2
+"""
+
+MODEL = """\
+def simulate(inputs, factor=1.0):
+    return {"mean": factor * inputs.service.sample(20).mean(), "one": inputs.service.sample()}
+"""
+
+
+@dataclass
+class Done:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=lambda name: pytest.fail(f"{name} in JSON"))
+
+
+class Project:
+    """A user's folder with a study, a model and generated data."""
+
+    def __init__(self, folder):
+        self.folder, self.study, self.store = folder, folder / "study.toml", folder / "out.zarr"
+        self.write("study.toml", STUDY)
+        self.write("model.py", MODEL)
+        self.data = np.random.default_rng(1).gamma(4, 0.5, 30)
+        self.write("service.csv", "minutes\n" + "".join(f"{x!r}\n" for x in self.data.tolist()))
+
+    def write(self, name, text):
+        (self.folder / name).write_text(textwrap.dedent(text))
+
+    def edit(self, name, old, new):
+        text = (self.folder / name).read_text()
+        assert old in text
+        self.write(name, text.replace(old, new))
+
+    def count_runs(self, body=""):
+        """Make the model log each call, after running `body`; `calls()` then counts them."""
+        self._log = self.folder.with_name(f"{self.folder.name}-calls")
+        self._log.touch()
+        # Reversed, so that the log does not look like a file that the model depends on.
+        self.write(
+            "model.py",
+            "import os, time\n"
+            "def simulate(inputs, factor=1.0):\n"
+            f"{textwrap.indent(textwrap.dedent(body), '    ')}\n"
+            f"    with open({str(self._log)[::-1]!r}[::-1], 'a') as log:\n"
+            "        log.write('.')\n"
+            "    return factor * inputs.service.sample(20).mean()\n",
+        )
+
+    def calls(self, *, reset=True):
+        count = self._log.stat().st_size
+        if reset:
+            self._log.write_text("")
+        return count
+
+    def start(self, *arguments, **options):
+        """The command in a process of its own."""
+        command = [sys.executable, "-m", "macrorep.pipeline.cli", *map(str, arguments)]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen(command, cwd=self.folder, **pipes | options)
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    folder = tmp_path / "project"
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    return Project(folder)
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Runs the command line in this process."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        monkeypatch.setattr(sys, "argv", ["macrorep", *map(str, arguments)])
+        monkeypatch.setattr("signal.signal", lambda *_: None)
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return Done(stop.value.code, *capsys.readouterr())
+
+    return run
+
+
+def _values(store):
+    tree = xr.open_datatree(store, engine="zarr", consolidated=False)
+    return {
+        f"{node.path}/{name}": (variable.dims, variable.values)
+        for node in tree.subtree
+        for name, variable in node.variables.items()
+    }
+
+
+@pytest.fixture(scope="session")
+def store_values():
+    """Every variable of a store, as plain xarray reads it."""
+    return _values
+
+
+@pytest.fixture(scope="session")
+def assert_identical():
+    def check(first, second):
+        first, second = _values(first), _values(second)
+        assert first.keys() == second.keys()
+        assert any(name.endswith("/response") for name in first)
+        for name, (dims, values) in first.items():
+            assert dims == second[name][0]
+            np.testing.assert_array_equal(values, second[name][1], err_msg=name, strict=True)
+
+    return check

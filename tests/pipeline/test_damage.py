@@ -1,0 +1,99 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from macrorep.analysis import summarise
+from macrorep.pipeline import Study, open_store, run, study_job, verify
+
+
+@pytest.fixture
+def study(project, monkeypatch):
+    project.count_runs()
+    monkeypatch.setattr(study_job, "chunk_shape", lambda *_: (5, 2))
+    study = Study.load(project.study).changed({"inputs.service.families": ["gamma"]})
+    run(study, project.store, workers=0)
+    shutil.copytree(project.store, "intact.zarr")
+    project.calls()
+    return study
+
+
+def flip(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 4
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize("harm", [flip, Path.unlink])
+@pytest.mark.parametrize(
+    ("pattern", "calls"),
+    [
+        ("methods/bayes/service*/response/c/0/2/0/0", 10),
+        ("methods/bayes/service*/status/c/0/2/0", 10),
+        ("methods/bayes/service*/batch/c/0", 0),
+        ("methods/bayes/service*/parameters/c/0/0", 0),
+        ("inputs/service/value/c/0", 0),
+        ("methods/bayes/service*/response/zarr.json", 41),
+    ],
+)
+def test_verify_finds_damage_and_run_redoes_just_that(
+    project, study, cli, assert_identical, harm, pattern, calls
+):
+    assert cli("verify", project.store).status == 0
+    (path,) = project.store.glob(pattern)
+    if path.suffix == ".json" and harm is flip:
+        path.write_text("{")
+    else:
+        harm(path)
+    done = cli("verify", project.store)
+    assert done.status == 1
+    assert path.relative_to(project.store).parts[1] in done.out
+    if calls:
+        shown = cli("summary", project.store)
+        assert "damaged" in shown.err or "partial" in shown.err
+    run(study, project.store, workers=0)
+    assert project.calls() == calls
+    assert verify(project.store).intact
+    assert_identical(project.store, "intact.zarr")
+
+
+def test_a_lost_group_is_found(project, study, assert_identical):
+    shutil.rmtree(next(project.store.glob("methods/bayes/plug*")))
+    assert [each["problem"] for each in verify(project.store).problems] == ["is missing"]
+    run(study, project.store, workers=0)
+    assert_identical(project.store, "intact.zarr")
+
+
+def test_leftovers_of_a_kill_are_swept(project, study):
+    leftover = project.store / f"zarr.{'0' * 32}.partial"
+    leftover.write_text("half")
+    run(study, project.store, workers=0)
+    assert not leftover.exists()
+
+
+@pytest.mark.parametrize("command", ["summary", "status", "verify", "export", "run"])
+def test_a_newer_format_is_refused(project, cli, command):
+    project.store.mkdir()
+    attrs = {"format": "macrorep", "format_version": 2}
+    metadata = {"zarr_format": 3, "node_type": "group", "attributes": attrs}
+    (project.store / "zarr.json").write_text(json.dumps(metadata))
+    done = cli(command, *(["study.toml", "--out"] if command == "run" else []), project.store)
+    assert done.status == 2
+    assert "format_version 2" in done.err
+
+
+@pytest.mark.parametrize("name", ["study", "experiment"])
+def test_stores_of_format_version_1_still_open(tmp_path, name):
+    """The files under stores/ were written by the first release. Never write them again."""
+    shutil.unpack_archive(Path(__file__).parent / "stores" / f"version-1-{name}.zip", tmp_path)
+    expected = json.loads((tmp_path / "expected.json").read_text())
+    store = tmp_path / "store.zarr"
+    assert verify(store).intact
+    plain = xr.open_datatree(store, engine="zarr", consolidated=False)
+    total = sum(np.nansum(node["response"].values) for node in plain.subtree if "response" in node)
+    assert total == pytest.approx(expected["sum_of_responses"])
+    found = summarise(open_store(store)).to_dict()["results"]
+    assert [row["estimate"] for row in found] == pytest.approx(expected["estimates"])

@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+
+from macrorep.pipeline import Study, StudyError, run
+from macrorep.pipeline.cases import cases
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("seed = 3", "sead = 3", 'unknown key "sead". Did you mean "seed"?'),
+        ("draws", "draw", 'design: unknown key "draw". Did you mean "draws"?'),
+        ("families", "familes", 'inputs.service: unknown key "familes". Did you mean "families"?'),
+        ("[design]", "[methods.a]\nmethd = 1", 'methods.a: unknown key "methd". Did you mean'),
+        ("draws = 20", "draws = 0", "design.draws: 0 is not valid"),
+        ("draws = 20", "draws = true", "design.draws: True is not valid"),
+        ("draws = 20", "draws = 1", "at least 2 draws"),
+        ("draws = 20", "draws = 10_000_000_000", "design.draws"),
+        ("replications = 2", 'replications = "many"', "neither a whole number nor"),
+        ("draws = 20", 'allocation = "best"', "'equal', 'proportional', 'optimal' or 'random'"),
+        ("draws = 20", 'interval = "shrinkage"', 'has no interval "shrinkage"'),
+        ("seed = 3", "level = 90", "level: 90 is not valid"),
+        ("seed = 3", "seed = ", "is not valid TOML"),
+        ('use = "model.py:simulate"', "", "neither use nor command"),
+        ('[model]\nuse = "model.py:simulate"', "", "model: this is required"),
+        ("model.py:simulate", "model.py:simulat", 'Did you mean "simulate"?'),
+        ("model.py:simulate", "absent.py:simulate", "absent.py"),
+        ('"service.csv"', '"servise.csv"', "servise.csv"),
+        ('"service.csv"', '"data\\times.csv"', "Windows path"),
+        ('"service.csv"', '"C:\\Users\\x.csv"', "Windows path"),
+        ("families", 'column = "minute"\nfamilies', 'Did you mean "minutes"?'),
+        ('"lognormal"', '"lognormol"', "lognormal"),
+        ("families", 'fixed = { family = "poisson", mean = 1 }\nfamilies', "remove data, families"),
+        ('data = "service.csv"', 'truth = { family = "poisson", mean = 1 }\nn = 5', "[experiment]"),
+        ("[design]", "[scenarios.a]\nfactr = 2\n[design]", 'Did you mean "factor"?'),
+        ("[design]", "[experiment]\nmacroreplications = 2\n[design]", "Give truth and n"),
+    ],
+)
+def test_a_bad_study_gets_one_message_and_no_store(project, cli, old, new, message):
+    project.edit("study.toml", old, new)
+    done = cli("run", "study.toml", "--out", project.store, "--workers", 0)
+    assert (done.status, done.out) == (2, "")
+    assert message in done.err
+    assert "Traceback" not in done.err
+    assert not project.store.exists()
+
+
+@pytest.mark.parametrize("values", ["", "1.5\n", "2.5\n2.5\n2.5\n2.5\n"])
+def test_too_few_or_constant_data_name_the_file(project, cli, values):
+    project.write("service.csv", f"minutes\n{values}")
+    done = cli("run", "study.toml", "--out", project.store, "--workers", 0)
+    assert done.status == 2
+    assert "service.csv" in done.err
+
+
+def test_all_problems_are_reported_together():
+    with pytest.raises(StudyError, match=r"(?s)2 problems.*seed.*design"):
+        Study(model="queue", inputs={"x": [1.0, 2.0]}, seed=-1, design={"drows": 1})
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_study_files_saved_on_windows_load(project, encoding):
+    text = project.study.read_text() + '\n[scenarios."café"]\nfactor = 2\n'
+    project.study.write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert Study.load(project.study).scenarios == {"café": {"factor": 2}}
+
+
+def test_python_and_toml_give_the_same_results(project):
+    def simulate(inputs):
+        return {"mean": inputs.service.sample(20).mean(), "one": inputs.service.sample()}
+
+    study = Study(
+        seed=3,
+        model=simulate,
+        inputs={"service": {"data": project.data, "families": ["gamma", "lognormal"]}},
+        design={"draws": 20, "replications": 2},
+    )
+    from_file = run(project.study, "a.zarr", workers=0)
+    assert run(study, "b.zarr", workers=0).to_dict() == from_file.to_dict()
+
+
+def test_methods_inherit_the_design_but_not_another_methods_interval():
+    study = Study(
+        model="queue",
+        inputs={"x": np.arange(1.0, 9)},
+        design={"draws": 30, "interval": "gibbs"},
+        methods={"a": {"draws": 8}, "b": {"method": "plugin"}},
+    )
+    found = {name: (m.draws, m.interval) for name, m in study.all_methods().items()}
+    assert found == {"a": (8, "gibbs"), "b": (30, "t")}
+
+
+def experiment(sweep):
+    truth = {"truth": {"family": "exponential", "mean": 1}, "n": 5}
+    inputs = {"a": truth, "b.c": truth, "d": {"fixed": {"family": "poisson", "mean": 1}}}
+    return Study(model="queue", inputs=inputs, experiment={"macroreplications": 1, "sweep": sweep})
+
+
+def test_a_sweep_makes_one_case_for_each_combination():
+    named = {"low": {"family": "poisson", "mean": 1}, "high": {"family": "poisson", "mean": 9}}
+    found = cases(experiment({"inputs": {"*": {"n": [7, 8]}}, "inputs.b.c.truth": named}))
+    assert found[1].name == "inputs.*.n=7, inputs.b.c.truth=high"
+    inputs = [case.study.inputs for case in found]
+    assert [(i["a"].n, i["b.c"].n, i["b.c"].truth["mean"]) for i in inputs] == [
+        (7, 7, 1),
+        (7, 7, 9),
+        (8, 8, 1),
+        (8, 8, 9),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("sweep", "message"),
+    [
+        ({"inputs.z.n": [1]}, "names none of the study's inputs"),
+        ({"design.drows": [1]}, 'Did you mean "draws"'),
+        ({"design.draws": 5}, "Give a list"),
+        ({"design.draws": [5, 5]}, "twice"),
+    ],
+)
+def test_a_bad_sweep_is_named(sweep, message):
+    with pytest.raises(StudyError, match=message):
+        cases(experiment(sweep))

@@ -99,22 +99,22 @@ class Fingerprint:
 
     def _reference(self, value: Any) -> str | None:
         """The name of a function or class that a worker can import."""
-        has_name = isinstance(value, FunctionType | type) or is_cached_function(value)
-        if not has_name:
+        if not (isinstance(value, FunctionType | type) or is_cached_function(value)):
             return None
         name = getattr(value, "__module__", None) or "__main__"
         installed = is_installed(name.partition(".")[0])
         if not self.name and not installed:
             self._settle(value, name)
-        found: object = sys.modules.get(name)
+        found: Any = sys.modules.get(name)
         if found is None or self._is_by_value(name):
             return None
-        for part in value.__qualname__.split("."):
+        qualified = value.__qualname__
+        for part in qualified.split("."):
             found = getattr(found, part, None)
         if found is not value and not (installed and isinstance(value, type)):
             return None
         self.needs.imports.add(name)
-        return f"{name}:{value.__qualname__}"
+        return f"{name}:{qualified}"
 
     def _settle(self, value: Any, module_name: str) -> None:
         """The first of the user's own functions or classes says where the model lives."""

@@ -28,8 +28,9 @@ FIXED_ENVIRONMENT = {
     "VECLIB_MAXIMUM_THREADS": "1",
 }
 #: Waits for the parent to go, then ends the child's process group and removes its folder. A thread
-#: in the child could not do this while the model held the interpreter's lock.
-GUARD = 'read line; kill -s KILL -- "-$1"; rm -rf -- "$2"'
+#: in the child could not do this while the model held the interpreter's lock. The trap is for
+#: batch queues, which signal every process of a job.
+GUARD = 'trap "" TERM INT HUP; read line; kill -s KILL -- "-$1"; rm -rf -- "$2"'
 
 
 @dataclass

@@ -92,14 +92,14 @@ def test_the_request_is_strict_json_with_named_parameters(runs):
 
 def test_finite_inputs_come_with_values_and_weights():
     family = Empirical(Masses(Sample.of(np.array([1.0, 4.0, 9.0, 1.0]))))
-    labelled = {"family": "categorical", "probabilities": {"walk": 0.25, "ride": 0.75}}
+    labelled = {"family": "categorical", "values": ["walk", "ride"], "probabilities": [0.25, 0.75]}
     inputs = {"x": Draws.of(family, family.from_seeds(np.array([0.0, 5.0])))}
     plain, drawn = (describe_draw(inputs, row)["x"] for row in (0, 1))
     assert (plain["values"], plain["weights"]) == ([1, 4, 9], [0.5, 0.25, 0.25])
     assert np.dot(drawn["values"], drawn["weights"]) == pytest.approx(drawn["mean"])
     assert drawn["weights"] != plain["weights"]
     mode = describe_draw({"mode": known_distribution(labelled, place="mode")}, 0)["mode"]
-    assert dict(zip(mode["values"], mode["weights"], strict=True)) == labelled["probabilities"]
+    assert (mode["values"], mode["weights"]) == (["walk", "ride"], [0.25, 0.75])
 
 
 def test_seeds_differ_in_every_coordinate_and_fit_31_bits():

@@ -202,6 +202,8 @@ def test_a_stuck_child_dies_with_its_parent(folder, runs, samples, tmp_path, wai
         parent.stdin.close()
         grandchild = psutil.Process(int(parent.stderr.readline()))
         descendants = psutil.Process(parent.pid).children(recursive=True)
+        (guard,) = [process for process in descendants if process.name() in ("sh", "dash", "bash")]
+        guard.terminate()  # as a batch queue would
         parent.kill()
     assert grandchild in descendants
     wait_for_end(descendants)

@@ -6,11 +6,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .comparison import Comparison as Comparison
     from .comparison import compare as compare
+    from .outcome import Selection as Selection
+    from .outcome import summarise_selection as summarise_selection
 
 # Loaded on first use, so that planning a selection does not import xarray.
 _MODULES = {
     "Comparison": ".comparison",
+    "Selection": ".outcome",
     "compare": ".comparison",
+    "summarise_selection": ".outcome",
 }
 __all__ = [*_MODULES]
 

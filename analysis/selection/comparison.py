@@ -278,11 +278,11 @@ def _further(wanted: int | Mapping[str, int] | None, counts: Mapping[str, float]
 
 def _warnings(runs: MethodRuns, data: Paired, denoised: Denoised, leader: int) -> Iterator[str]:
     if failed := runs.count(FAILED):
-        yield f"{failed:,} runs failed, which biases the comparison if failure depends on the response."
+        yield f"{failed:,} runs failed. That is a bias if failure depends on the response."
     if data.unpaired:
         yield f"{data.unpaired:,} finished runs are left out, since another scenario lacks them."
     if data.lost:
-        yield f"Input models with {percent(data.lost)} of the probability have too few runs to count."
+        yield f"Input models with {percent(data.lost)} of the probability have too few runs."
     for index, name in enumerate(runs.scenarios):
         if index != leader and np.array_equal(data.means[:, index], data.means[:, leader]):
             yield (
@@ -292,7 +292,7 @@ def _warnings(runs: MethodRuns, data: Paired, denoised: Denoised, leader: int) -
     if not data.strata:
         if runs.inputs:
             yield (
-                f'The method "{runs.method}" gives runs at the fitted inputs only, so this comparison '
+                f'The method "{runs.method}" gives runs at the fitted inputs only, so this '
                 'ignores input uncertainty. Use the method "bayes".'
             )
         return

@@ -12,7 +12,7 @@ from .directions import Scatter, signal
 from .paired import Paired
 
 #: About this many points stand for the joint distribution.
-_POINTS = 40_000
+_POINTS = 20_000
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ def noise_edge(dimensions: int, degrees: int, noise_degrees: int) -> float:
 
 
 def signal(observed: Scatter, noise: Scatter) -> Signal:
-    """Work along the axes on which both scatters are diagonal, so that correlation is allowed for."""
+    """Work along the axes on which both scatters are diagonal, to allow for correlation."""
     total = observed.matrix + noise.matrix
     if not observed.degrees or not total.any():
         return Signal(np.zeros_like(total), np.zeros_like(total))

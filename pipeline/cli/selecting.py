@@ -1,11 +1,26 @@
 """Commands that say which scenario is best."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from ..errors import StudyError
-from .common import Json, Level, MethodName, Output, Store, assignments, emit
+from .common import (
+    Changes,
+    Cluster,
+    Json,
+    Level,
+    MethodName,
+    Out,
+    Output,
+    Scheduler,
+    Store,
+    StudyFile,
+    Workers,
+    assignments,
+    emit,
+    load,
+)
 
 Best = Annotated[
     str | None, Option(metavar="min|max", help="Which mean is best; by default the lowest.")
@@ -23,7 +38,7 @@ def compare(
         list[str] | None,
         Option(
             metavar="N|INPUT=N",
-            help="Further observations to value, of every input or of one; by default as many again.",
+            help="Further observations to value; by default as many again of every input.",
         ),
     ] = None,
     level: Level = None,
@@ -56,4 +71,51 @@ def _observations(words: list[str]) -> int | dict[str, int]:
     return int(words[0])
 
 
-def select() -> None: ...
+def select(
+    study: StudyFile,
+    out: Out,
+    budget: Annotated[
+        float | None, Option(help="Runs to spend in all, or their total cost.")
+    ] = None,
+    procedure: Annotated[str | None, Option(help="ll (the default), 0-1, ocba or equal.")] = None,
+    stages: Annotated[str | None, Option(help="sequential (the default) or two-stage.")] = None,
+    random_numbers: Annotated[
+        str | None, Option(help="common (the default) or independent.")
+    ] = None,
+    target_probability: Annotated[
+        float | None, Option(help="Stop at this probability of correct selection.")
+    ] = None,
+    target_opportunity_cost: Annotated[
+        float | None, Option(help="Stop at this expected opportunity cost.")
+    ] = None,
+    cost: Annotated[
+        list[str] | None, Option(metavar="SCENARIO=C", help="The cost of one run: 1 by default.")
+    ] = None,
+    output: Output = None,
+    best: Best = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
+    changes: Changes = None,
+    as_json: Json = False,
+) -> None:
+    """Find the best scenario, spending a budget of runs where it matters."""
+    from ..selection.running import select
+
+    flags = {
+        "budget": budget,
+        "procedure": procedure,
+        "stages": stages,
+        "random_numbers": random_numbers,
+        "target_probability": target_probability,
+        "target_opportunity_cost": target_opportunity_cost,
+        "output": output,
+        "best": best,
+    }
+    loaded = load(study, changes)
+    keys: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
+    if cost:
+        keys["costs"] = (loaded.select.costs if loaded.select else {}) | assignments(cost, "--cost")
+    emit(
+        select(loaded, out, workers=workers, scheduler=scheduler, cluster=cluster, **keys), as_json
+    )

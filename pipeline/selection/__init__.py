@@ -1,1 +1,1 @@
-"""The `select` command's plans."""
+"""Selecting the best scenario. It imports nothing, since the study's own module imports `spec`."""

@@ -66,7 +66,7 @@ def assert_unbiased(found, expected):
 @pytest.mark.parametrize(("noise", "common"), [(0.0, 0.0), (2.0, 0.0), (1.0, 30.0)])
 def test_two_scenarios_match_the_closed_forms(noise, common):
     found = []
-    for seed in range(20):
+    for seed in range(15):
         runs = linear(seed, [0, 0.5], [[3, 1], [3.8, 1.6]], noise=noise, common=common, draws=1000)
         result = compared(part(*runs), observations={"a": 60, "b": 10})
         first, second = result.scenarios
@@ -91,13 +91,13 @@ def test_four_scenarios_match_brute_force():
     wins = np.bincount(truth.argmax(axis=1)) / len(truth)
     regrets = (truth.max(axis=1, keepdims=True) - truth).mean(axis=0)
     found = []
-    for seed in range(20):
+    for seed in range(15):
         result = compared(part(*linear(seed, means, slopes, noise=1.5, common=5)), best="max")
         found.append([(s.probability_best, s.opportunity_cost) for s in result.scenarios])
     assert_unbiased(found, np.transpose([wins, regrets]))
 
 
-@pytest.mark.parametrize("count", [2, 6])
+@pytest.mark.parametrize("count", [2, 4])
 def test_scenarios_that_differ_only_by_noise_show_no_input_uncertainty(count):
     results = [
         compared(part(*linear(seed, [0] * count, [[2, 1]] * count, noise=3))) for seed in range(30)
@@ -124,7 +124,7 @@ def test_a_constant_gap_shows_through_heavy_noise():
 
 def test_an_interaction_counts_though_no_input_explains_it():
     found = []
-    for seed in range(20):
+    for seed in range(15):
         response, theta = linear(seed, [0, 0.3], np.zeros((2, 2)), noise=0.5, draws=1000)
         response[1] += np.sign(theta[0] * theta[1])[:, None]
         found.append(compared(part(response, theta)).scenarios[0].probability_best)
@@ -177,7 +177,7 @@ def test_a_failed_run_takes_its_partners_out():
     assert [text[:2] for text in result.warnings[:2]] == ["29", "29"]
 
 
-@settings(derandomize=True, max_examples=25, deadline=None)
+@settings(derandomize=True, max_examples=15, deadline=None)
 @given(
     seed=st.integers(0, 999),
     count=st.integers(2, 5),

@@ -1,0 +1,22 @@
+"""Plots of results. Each draws on the axes `ax`, or on a new figure, and returns the axes."""
+
+from .experiments import allocations, coverage, length, risk
+from .inputs import input_fit, input_qq
+from .scenarios import differences, probability_best
+from .studies import collection, intervals, response, variance_by_input, variance_by_source
+
+__all__ = [
+    "allocations",
+    "collection",
+    "coverage",
+    "differences",
+    "input_fit",
+    "input_qq",
+    "intervals",
+    "length",
+    "probability_best",
+    "response",
+    "risk",
+    "variance_by_input",
+    "variance_by_source",
+]

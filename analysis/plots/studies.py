@@ -1,0 +1,184 @@
+"""A study's answer, and where its uncertainty comes from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from .. import intervals as kinds
+from ..collection import CollectionPlan
+from ..densities import density, natural_floor
+from ..errors import AnalysisError
+from ..estimates import estimate, fitted_point, variance_split
+from ..formatting import level_text, percent
+from ..posterior import mean_response
+from ..results import Result, usable
+from ..stored import method_runs, require_kind
+from ..strata import Floats, Stratum, uncertain
+from ..summary import Summary
+from ..wording import variance_fractions
+from . import style
+
+NAIVE = "ignoring input uncertainty"
+_SOURCES = {"model": style.ORANGE, "parameter": style.BLUE, "stochastic": style.GREY}
+_INPUTS_SHOWN = 15
+
+
+def response(
+    tree: xr.DataTree,
+    *,
+    output: str | None = None,
+    scenario: str | None = None,
+    method: str | None = None,
+    level: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The distribution of the real system's mean response, over our interval and the naive one.
+
+    Without input uncertainty there is no such distribution, and it shows that of single runs.
+    """
+    require_kind(tree, "study")
+    runs = method_runs(tree, method)
+    level = kinds.checked_level(tree.attrs["level"] if level is None else level)
+    cell = runs.position("scenario", scenario), runs.position("output", output)
+    strata = usable(runs.strata(*cell))
+    centre, point = estimate(strata).value, fitted_point(strata)
+    ends = kinds.interval(runs.interval, strata, level)
+    ax, name = style.axes(ax), runs.outputs[cell[1]]
+
+    x, y = _mean_density(strata, centre, level)
+    entries: list[tuple[Artist, str]] = []
+    if len(x):
+        ax.fill_between(x, y / y.max(), color=style.PALE, lw=0)
+        ax.plot(x, y / y.max(), color=style.BLUE, lw=1)
+        name = f"mean {name}"
+    else:
+        entries.append((_single_runs(ax, strata), "single runs"))
+    naive_only = runs.method == "plugin" and bool(runs.inputs)
+    label = f"{level_text(level)} interval" + f", {NAIVE}" * naive_only
+    entries.append(
+        (style.spans(ax, [-0.1], [ends], style.ORANGE if naive_only else style.BLUE), label)
+    )
+    style.estimates(ax, [centre], [-0.1])
+    if point and runs.inputs and not naive_only:
+        naive = kinds.interval("t", [point], level)
+        entries.append((style.spans(ax, [-0.24], [naive], style.ORANGE), NAIVE))
+    ax.set(ylim=(-0.35, 1.05), yticks=[], xlabel=style.text(name))
+    ax.spines["left"].set_visible(False)
+    style.number_axis(ax.xaxis)
+    style.legend(ax, entries)
+    return style.finished(ax)
+
+
+def _mean_density(strata: Sequence[Stratum], centre: float, level: float) -> tuple[Floats, Floats]:
+    """A long tail is cut a little past the interval. Empty if the inputs add no uncertainty."""
+    if spread := uncertain(strata):
+        distribution, tails = mean_response(spread), kinds.tails(level)
+        draws = sum(stratum.draws for stratum in spread)
+        x, y = density(distribution, draws, lower=natural_floor(spread), tail=tails[0] / 25)
+        low, high = distribution.quantile(tails)
+        near = (x >= low - 0.6 * (high - low)) & (x <= high + 0.6 * (high - low))
+        return x[near], y[near]
+    if variance := variance_split(strata).input:
+        # The delta method takes the uncertainty to be normal.
+        scores = np.linspace(-3.5, 3.5, 101)
+        sd = np.sqrt(variance + estimate(strata).standard_error ** 2)
+        return centre + sd * scores, np.exp(-(scores**2) / 2)
+    return np.empty(0), np.empty(0)
+
+
+def _single_runs(ax: Axes, strata: Sequence[Stratum]) -> Artist:
+    runs = np.concatenate([stratum.response[np.isfinite(stratum.response)] for stratum in strata])
+    # Runs that differ only by rounding cannot be cut into bins.
+    varies = np.ptp(runs) > 1e-9 * np.abs(runs).max()
+    half = abs(runs[0]) / 20 or 0.5
+    bins = int(np.clip(2 * len(runs) ** 0.4, 4, 40))
+    counts, edges = np.histogram(runs, bins if varies else [runs[0] - half, runs[0] + half])
+    heights = counts / counts.max()
+    return ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=style.GREY, ec="w")[0]
+
+
+def _results(summary: Summary, output: str | None) -> tuple[list[Result], list[str]]:
+    """Those of one output, and the names that tell them apart."""
+    name = summary.result(output).output
+    found = [result for result in summary.results if result.output == name]
+    keys = [key for key in ("scenario", "method") if len({getattr(r, key) for r in found}) > 1]
+    return found, [", ".join(getattr(r, key) for key in keys) or name for r in found]
+
+
+def intervals(summary: Summary, *, output: str | None = None, ax: Axes | None = None) -> Axes:
+    """Each scenario's and method's interval, over the one that ignores input uncertainty."""
+    (found, names), ax = _results(summary, output), style.axes(ax)
+    heights = [row - 0.14 * bool(result.naive) for row, result in enumerate(found)]
+    entries = [
+        (style.spans(ax, heights, found, style.BLUE), f"{level_text(summary.level)} interval")
+    ]
+    style.estimates(ax, [result.estimate for result in found], heights)
+    if naive := {row + 0.2: result.naive for row, result in enumerate(found) if result.naive}:
+        entries.append((style.spans(ax, list(naive), list(naive.values()), style.ORANGE), NAIVE))
+    style.rows(ax, names, marks=3)
+    style.number_axis(ax.xaxis)
+    ax.set_xlabel(style.text(f"mean {found[0].output}", 34))
+    style.legend(ax, entries)
+    return style.finished(ax)
+
+
+def variance_by_source(
+    summary: Summary, *, output: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """One run's variance: from not knowing the families, or their parameters, and from chance."""
+    (found, names), ax = _results(summary, output), style.axes(ax)
+    fractions = np.nan_to_num([variance_fractions(result) for result in found])
+    starts = fractions.cumsum(axis=1) - fractions
+    entries: list[tuple[Artist, str]] = []
+    for widths, left, (source, colour) in zip(fractions.T, starts.T, _SOURCES.items(), strict=True):
+        bars = ax.barh(range(len(found)), widths, 0.7, left, color=colour)
+        labels = [percent(width) * bool(width >= 0.14) for width in widths]
+        ink = "black" if colour == style.GREY else "white"
+        ax.bar_label(bars, labels, label_type="center", color=ink)
+        entries.append((bars[0], source))
+    style.rows(ax, names)
+    ax.set(xlim=(0, 1), xlabel="share of one run's variance")
+    style.percent_axis(ax.xaxis)
+    style.legend(ax, entries)
+    return style.finished(ax)
+
+
+def variance_by_input(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Each input's share of the input variance, with one standard error either side."""
+    if result.shares is None:
+        raise AnalysisError(
+            f'The variance of "{result.output}" cannot be split by input. That needs enough draws '
+            'from the method "bayes" or "bootstrap", and inputs that affect it.'
+        )
+    ranked = sorted(result.shares.inputs.items(), key=lambda pair: -pair[1].value)
+    rows = [(name, each.value, each.standard_error) for name, each in ranked[:_INPUTS_SHOWN]]
+    colours = [style.BLUE] * len(rows) + [style.GREY] * 2
+    if others := ranked[_INPUTS_SHOWN:]:
+        rows.append((f"{len(others):,} others", sum(each.value for _, each in others), 0.0))
+    rest = result.shares.unexplained
+    names, values, errors = zip(
+        *rows, ("(unexplained)", rest.value, rest.standard_error), strict=True
+    )
+    ax = style.axes(ax)
+    ax.barh(range(len(names)), values, 0.7, xerr=errors, color=colours, ecolor=style.DARK)
+    style.rows(ax, names)
+    ax.set(xlim=(0, min(1, ax.get_xlim()[1])), xlabel="share of the input variance")
+    style.percent_axis(ax.xaxis)
+    return style.finished(ax)
+
+
+def collection(plan: CollectionPlan, *, ax: Axes | None = None) -> Axes:
+    """Each input's observations so far, and those that the plan would add."""
+    ax, names = style.axes(ax), sorted(plan.collect, key=lambda name: -plan.collect[name])
+    now, more = ([counts[name] for name in names] for counts in (plan.observations, plan.collect))
+    held = ax.barh(range(len(names)), now, 0.7, color=style.GREY)
+    added = ax.barh(range(len(names)), more, 0.7, now, color=style.BLUE)
+    ax.bar_label(added, [f"+{count:,}" * bool(count) for count in more], padding=3)
+    style.rows(ax, names)
+    ax.set(xlim=(0, 1.2 * np.add(now, more).max()), xlabel="observations")
+    style.number_axis(ax.xaxis)
+    style.legend(ax, [(held[0], "in hand"), (added[0], "to collect")])
+    return style.finished(ax)

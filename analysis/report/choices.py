@@ -1,0 +1,29 @@
+"""What a user asked the report to dwell on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..errors import AnalysisError
+
+
+@dataclass(frozen=True)
+class Choices:
+    level: float | None = None
+    output: str | None = None
+    scenario: str | None = None
+    method: str | None = None
+    best: str | None = None
+    budget: float | None = None
+    costs: Mapping[str, float] | None = None
+
+    @property
+    def given(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if value not in (None, {})}
+
+    def only(self, kind: str, *names: str) -> None:
+        """Refuse a choice that would have no effect on this kind of store."""
+        if others := [name for name in self.given if name not in names]:
+            raise AnalysisError(
+                f'A report on a store of the kind "{kind}" has no use for {" or ".join(others)}. '
+                f"It takes: {', '.join(names)}."
+            )

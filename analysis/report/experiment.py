@@ -1,0 +1,178 @@
+"""The sections of an experiment's report."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from .. import plots, reductions
+from ..errors import TooFewRuns
+from ..experiment_summary import ExperimentSummary
+from ..formatting import level_text, percent, with_error
+from ..plots.experiments import TAIL, Row, chosen_rows, coverage_mark, sharing
+from .blocks import (
+    Block,
+    Figures,
+    Section,
+    bullets,
+    counted,
+    figure,
+    lead,
+    listed,
+    note,
+    printed,
+    section,
+    table,
+)
+from .choices import Choices
+
+_CASES_DRAWN, _ALLOCATIONS_DRAWN = 30, 6
+
+
+def experiment_sections(
+    tree: xr.DataTree, summary: ExperimentSummary, choices: Choices
+) -> list[Section]:
+    choices.only("experiment", "level", "output", "scenario")
+    if not summary.results:
+        return [Section("answer", "The answer", ["No macroreplication has finished yet."])]
+    rows = chosen_rows(summary, choices.output, choices.scenario)
+    cases = list(dict.fromkeys(row["case"] for row in rows))
+    drawn = replace(summary, results=[row for row in rows if row["case"] in cases[:_CASES_DRAWN]])
+    return [
+        section("answer", "The answer", _answer(summary, rows)),
+        section("coverage", "Coverage and length", _coverage(drawn, len(cases))),
+        section("risk", "Risk", _risk(drawn)),
+        section("allocations", "Allocations", _allocations(tree, rows)),
+        section("collected", "Data collected", _collected(tree)),
+        Section("results", "Every result", [printed(summary)]),
+    ]
+
+
+def _answer(summary: ExperimentSummary, rows: Sequence[Row]) -> Iterator[Block]:
+    methods = {row["method"]: [r for r in rows if r["method"] == row["method"]] for row in rows}
+    short = [f'"{name}"' for name, own in methods.items() if _shortfalls(own)]
+    levels = {row["level"] for row in rows}
+    promise = f"the {level_text(*levels)} that they promise" if len(levels) == 1 else "promised"
+    some = len(rows) > len(methods)
+    if short:
+        yield lead(
+            f"{'In some or all cases, the' if some else 'The'} intervals of {listed(short)} held "
+            f"the true value clearly less often than {promise}."
+        )
+    else:
+        yield lead(f"No method's intervals held the true value clearly less often than {promise}.")
+    yield bullets(_verdict(name, own) for name, own in methods.items())
+    counts = sorted({row["macroreplications"] for row in rows})
+    times = f"{counts[0]:,} to " * (len(counts) > 1) + counted(counts[-1], "time")
+    yield (
+        f"Each method was tried {times}{' in each case' * some}, every time on new data "
+        "generated from a known truth."
+        + " That is few, so only a large shortfall can show."
+        * (counts[0] < 100)
+    )
+    if len(rows) < len(summary.results):
+        where = f' in the scenario "{rows[0]["scenario"]}"' * (
+            len({row["scenario"] for row in summary.results}) > 1
+        )
+        yield note(f'This is for "{rows[0]["output"]}"{where}. The last table has every result.')
+
+
+def _shortfalls(rows: Sequence[Row]) -> int:
+    """Bonferroni's correction keeps a sound method from being blamed for one case among many."""
+    return sum(coverage_mark(row, TAIL / len(rows))[2] < row["level"] for row in rows)
+
+
+def _verdict(method: str, rows: Sequence[Row]) -> str:
+    shares, short = [row["coverage"] for row in rows], _shortfalls(rows)
+    text = f'"{method}" held it {percent(float(np.mean(shares)))} of the time'
+    if len(rows) == 1:
+        length = with_error(rows[0]["length"], rows[0]["length_se"])
+        return f"{text}, with a mean length of {length}."
+    return (
+        f"{text} ({percent(min(shares))} to {percent(max(shares))} by case), and fell clearly "
+        f"short in {short or 'none'} of the {len(rows)} cases."
+    )
+
+
+def _coverage(summary: ExperimentSummary, cases: int) -> Iterator[Block]:
+    yield (
+        "Coverage is how often the interval held the true value. It should be near the nominal "
+        "level; among methods that manage that, the shorter interval is the better. A shortfall is "
+        "called clear if chance would produce it in under 1 in 40 such experiments."
+    )
+    yield Figures(
+        [
+            figure("Coverage, with 95% error bars", partial(plots.coverage, summary)),
+            figure("Interval length, with 95% error bars", partial(plots.length, summary)),
+        ]
+    )
+    if keys := list(summary.results[0]["labels"]):
+        yield note(f"A case is named by its values of {', '.join(keys)}.")
+    if cases > _CASES_DRAWN:
+        yield note(f"The plots show the first {_CASES_DRAWN} of the {cases:,} cases.")
+
+
+def _risk(summary: ExperimentSummary) -> Iterator[Block]:
+    yield "Risk is the mean squared error of a method's estimate. Lower is better."
+    yield Figures([figure("Risk, with 95% error bars", partial(plots.risk, summary))])
+
+
+def _allocations(tree: xr.DataTree, rows: Sequence[Row]) -> Iterator[Block]:
+    try:
+        every = reductions.allocations(tree)
+    except TooFewRuns:
+        yield note("Only Bayesian methods share their draws among input models, and none has run.")
+        return
+    data = sharing(every)
+    if data["draws"].count() < every["draws"].count():
+        yield note("Methods that pick each draw's families at random are left out of this section.")
+    counts = data["draws"].notnull().any("method").sum("input_model")
+    cases = [str(case) for case in data["case"].values[counts.values > 1]]
+    if not cases:
+        yield note("No case had several input models to share its draws among.")
+        return
+    yield (
+        "An input model is one family for each input. A Bayesian method shares its draws among "
+        "those that the data leave in doubt. These are means over the macroreplications."
+    )
+    named = data.sizes["case"] > 1
+    yield Figures(
+        [
+            figure(case if named else "Share of draws", partial(plots.allocations, data, case=case))
+            for case in cases[:_ALLOCATIONS_DRAWN]
+        ]
+    )
+    if len(cases) > _ALLOCATIONS_DRAWN:
+        yield note(f"These are the first {_ALLOCATIONS_DRAWN} of {len(cases):,} such cases.")
+    yield (
+        "The Monte Carlo variance that each allocation would give the estimate, as a multiple of "
+        "that of the allocation used:"
+    )
+    data = data.sel(case=cases, scenario=rows[0]["scenario"], output=rows[0]["output"])
+    yield _by_method(data, "variance_ratio", "allocation", named)
+
+
+def _collected(tree: xr.DataTree) -> Iterator[Block]:
+    try:
+        data = reductions.collected(tree)
+    except TooFewRuns:
+        return
+    yield "The mean number of observations of each input that a second round collected:"
+    yield _by_method(data, "collected", "input", data.sizes["case"] > 1)
+
+
+def _by_method(data: xr.Dataset, name: str, across: str, named: bool) -> Block:
+    rows = []
+    for case in data["case"].values:
+        for method in data["method"].values:
+            own = data[[name, f"{name}_se"]].sel({"case": case, "method": method})
+            if own[name].notnull().any():
+                cells = map(_cell, own[name].values.tolist(), own[f"{name}_se"].values.tolist())
+                rows.append([*[str(case)] * named, str(method), *cells])
+    return table(([*["case"] * named, "method", *map(str, data[across].values)], rows, 1 + named))
+
+
+def _cell(value: float, error: float) -> str:
+    return with_error(value, error if error > 1e-9 * abs(value) else None)

@@ -1,0 +1,89 @@
+"""The section on a study's inputs."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import xarray as xr
+
+from .. import plots
+from ..errors import AnalysisError
+from ..formatting import percent, rounded
+from ..plots.fitted import Fitted
+from .blocks import Block, Figures, counted, figure, heading, note, table
+
+#: Each takes a quarter of a second to draw.
+_INPUTS_DRAWN = 24
+
+
+def input_blocks(tree: xr.DataTree) -> Iterator[Block]:
+    keys = tree.attrs["study"]["inputs"]
+    fitted = [name for name in keys if name in tree.attrs["inputs"]]
+    if fitted:
+        yield (
+            "An input's family is the shape of its distribution. The data seldom single out one "
+            "family, so each has a probability. The curves show each family at its best fit."
+        )
+    if fixed := [f'"{name}"' for name in keys if "fixed" in keys[name]]:
+        yield f"Taken as known, with no uncertainty: {', '.join(fixed)}."
+    for position, name in enumerate(fitted):
+        yield heading(name)
+        try:
+            fit = Fitted.of(tree, name)
+        except AnalysisError as error:
+            yield note(str(error))
+            continue
+        yield f"{_basis(fit)} {_use(fit)}"
+        if position < _INPUTS_DRAWN:
+            yield _figures(fit)
+        if len(fit.report["candidates"]) > 1 or fit.best["p_value"] is not None:
+            yield _candidates(fit)
+    if len(fitted) > _INPUTS_DRAWN:
+        yield note(f"Only the first {_INPUTS_DRAWN} inputs are drawn.")
+    if fitted:
+        yield note(
+            "An adequacy p-value below about 0.05 means that the data contradict the family."
+        )
+
+
+def _basis(fit: Fitted) -> str:
+    report = fit.report
+    if report["kind"] == "opinion":
+        return "There is no data: this input rests on expert opinion alone."
+    source = "summary statistics" if report["kind"] == "statistics" else report["source"]
+    text = f"{counted(report['n'], 'observation')} from {source}"
+    if report["mean"] is not None and not report["censored"]:
+        text += f", with mean {rounded(report['mean'])}"
+    if odd := [f"{report[key]:,} {key}" for key in ("censored", "missing") if report[key]]:
+        text += f" ({', '.join(odd)})"
+    return f"{text}."
+
+
+def _use(fit: Fitted) -> str:
+    kept = fit.report["kept"]
+    if list(kept) == ["empirical"]:
+        return "The simulation resamples the data themselves, with no family."
+    if len(kept) == 1:
+        return f"Family: {next(iter(kept))}."
+    return f"Families in use: {', '.join(f'{name} ({percent(p)})' for name, p in kept.items())}."
+
+
+def _figures(fit: Fitted) -> Figures:
+    caption = "The data and the fit" if len(fit.values) else "The distribution that is assumed"
+    found = [figure(caption, partial(plots.input_fit, fit))]
+    if fit.has_pairs:
+        found.append(figure("Q-Q plot: a good fit follows the line", partial(plots.input_qq, fit)))
+    return Figures(found)
+
+
+def _candidates(fit: Fitted) -> Block:
+    rows = [
+        [
+            row["family"],
+            percent(row["probability"], 1),
+            rounded(row["mean"]),
+            rounded(row["sd"]),
+            "-" if row["p_value"] is None else f"{row['p_value']:.3f}",
+        ]
+        for row in fit.report["candidates"]
+    ]
+    return table((["family", "probability", "mean", "sd", "adequacy p"], rows, 1))

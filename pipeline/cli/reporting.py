@@ -1,0 +1,56 @@
+"""The command that writes a report."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ..errors import StudyError
+from .common import Level, MethodName, Output, Scenario, Store
+from .deciding import _cost
+
+
+def report(
+    store: Store,
+    out: Annotated[Path, Option("--out", metavar="FILE.html", help="The page to write.")],
+    level: Level = None,
+    output: Output = None,
+    scenario: Scenario = None,
+    method: MethodName = None,
+    best: Annotated[
+        str | None, Option(help="Which way is better when scenarios are compared: min or max.")
+    ] = None,
+    budget: Annotated[
+        float | None,
+        Option(help="What there is to spend on data; by default, enough to double it."),
+    ] = None,
+    cost: Annotated[
+        list[str] | None,
+        Option(metavar="INPUT=C", help="The cost of one observation, with --budget: 1 by default."),
+    ] = None,
+    title: Annotated[str | None, Option(help="The heading; by default the study's name.")] = None,
+) -> None:
+    """Write a store's results as one self-contained page."""
+    from ...analysis.formatting import printable
+    from ...analysis.report import report_html
+    from ..files import writing
+    from ..store.reading import open_store
+
+    # A slip such as --out study.toml must not cost the user a file.
+    if out.suffix.lower() not in (".html", ".htm") and (out.is_file() or not out.exists()):
+        raise StudyError(f"A report is a web page, and {out} does not end in .html. Rename it.")
+    page = report_html(
+        open_store(store),
+        level=level,
+        output=output,
+        scenario=scenario,
+        method=method,
+        best=best,
+        budget=budget,
+        costs=dict(map(_cost, cost or ())),
+        title=title,
+    )
+    with writing(out) as file:
+        file.write(page)
+    if out.is_file():
+        print(f"Wrote {printable(str(out))}")

@@ -55,7 +55,8 @@ def denoise(runs: Paired, reference: int, bases: Sequence[Floats]) -> Denoised:
     smooth, rest = _split(means / scale[:, None], functions, scale)
     found = [signal(Scatter.of(*part), noise) for part in (smooth, rest)]
     spread = scale[:, None] * (smooth[0] @ found[0].shrink + rest[0] @ found[1].shrink)
-    values = weights @ means + spread - weights @ spread
+    # A smooth fit can stray past every draw, and so invent a change of sign.
+    values = np.clip(weights @ means + spread - weights @ spread, means.min(0), means.max(0))
 
     # A draw with one run borrows the noise of the others.
     repeated = counts > 1

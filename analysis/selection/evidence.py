@@ -127,7 +127,7 @@ def _correlations(values: Floats, seen: Floats, row: int) -> Floats:
     values = np.nan_to_num(values)
     own, other = _centred(values, both)[1], _centred(values[row], both)[1]
     found = _ratio(_dot(own, other), np.sqrt(_dot(own, own)) * np.sqrt(_dot(other, other)))
-    return np.clip(found, -1, 1) * ~few
+    return np.where(few, 0.0, np.clip(found, -1, 1))
 
 
 def _independent(losses: Floats) -> Evidence:

@@ -118,8 +118,9 @@ def summarise_selection(tree: xr.DataTree, *, level: float | None = None) -> Sel
     require_kind(tree, "selection")
     level = intervals.checked_level(tree.attrs["level"] if level is None else level)
     runs = method_runs(tree)
-    notes, warnings = runs.notes, list(tree.attrs["warnings"])
-    complete = bool(tree.attrs["complete"]) and runs.finished == runs.planned
+    attrs = {str(key): value for key, value in tree.attrs.items()}
+    notes, warnings = runs.notes, list(attrs["warnings"])
+    complete = bool(attrs["complete"]) and runs.finished == runs.planned
     if not complete:
         warnings.insert(0, "This store is partial. Run `macrorep select` again to resume.")
     if not notes or not runs.outputs:
@@ -165,7 +166,7 @@ def summarise_selection(tree: xr.DataTree, *, level: float | None = None) -> Sel
         warnings=[
             *warnings,
             *_warnings(runs, found),
-            *(model_warnings(tree.attrs) if complete else ()),
+            *(model_warnings(attrs) if complete else ()),
         ],
     )
 

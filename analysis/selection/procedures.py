@@ -21,13 +21,15 @@ _LEAST_SCORE = 0.01
 def _linear_loss(found: Evidence, own: Floats, costs: Floats) -> Floats:
     """LL(B): the slope of the expected opportunity cost in the gap's variance."""
     errors, degrees = found.errors[found.doubtful], found.degrees[found.doubtful]
-    return np.log((degrees + found.scores**2) / (degrees - 1) / errors) + found.log_densities
+    logs: Floats = np.log((degrees + found.scores**2) / (degrees - 1) / errors)
+    return logs + found.log_densities
 
 
 def _zero_one_loss(found: Evidence, own: Floats, costs: Floats) -> Floats:
     """0-1(B): the slope of the probability of an upset in the gap's variance."""
     scores, errors = np.maximum(found.scores, _LEAST_SCORE), found.errors[found.doubtful]
-    return np.log(scores) - 2 * np.log(errors) + found.log_densities
+    logs: Floats = np.log(scores) - 2 * np.log(errors)
+    return logs + found.log_densities
 
 
 def _ocba(found: Evidence, own: Floats, costs: Floats) -> Floats:

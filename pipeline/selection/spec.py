@@ -18,12 +18,12 @@ class Select(Section):
     #: Of one run, by scenario.
     costs: dict[str, Positive] = Field(default_factory=dict)
     #: Draws of each scenario before any is favoured.
-    first_stage: Whole = Field(20, ge=4, le=MAX_DRAWS)
+    first_stage: Whole = Field(default=20, ge=4, le=MAX_DRAWS)
     #: Of each draw: by default 2, or 1 if there are no uncertain inputs to tell from noise.
-    replications: Whole | None = Field(None, ge=1, le=MAX_REPLICATIONS)
+    replications: Whole | None = Field(default=None, ge=1, le=MAX_REPLICATIONS)
     #: What each round adds to the spending so far.
-    growth: float = Field(0.3, ge=0.01, allow_inf_nan=False)
-    target_probability: float | None = Field(None, gt=0, lt=1)
+    growth: float = Field(default=0.3, ge=0.01, allow_inf_nan=False)
+    target_probability: float | None = Field(default=None, gt=0, lt=1)
     target_opportunity_cost: Positive | None = None
 
     @property

@@ -118,7 +118,7 @@ class _Contest:
         counts = usable_draws(losses, correlated=self.correlated)
         if counts.min() < MIN_DRAWS:
             raise RunError(
-                f'Scenario "{self.scenarios[counts.argmin()]}" has {counts.min()} usable draws, '
+                f'Scenario "{self.scenarios[int(counts.argmin())]}" has {counts.min()} usable draws, '
                 f"and needs {MIN_DRAWS}. `macrorep status` lists the runs that failed. Mend the "
                 "model, remove the scenario, or raise select.first_stage."
             )

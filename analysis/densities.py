@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import optimize, special
 
 from .posterior import Distribution
 from .strata import Floats, Stratum
@@ -15,8 +16,9 @@ _QUANTILES = 400
 _REACH = 4.0
 _MOST_INFLATION = 1.1
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
-_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
-_NODE_WEIGHTS /= _NODE_WEIGHTS.sum()
+#: An even rule, because a mirror puts a kink in what it integrates.
+_NODES = np.linspace(-5, 5, 81)
+_NODE_WEIGHTS = special.softmax(-(_NODES**2) / 2)
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,10 @@ def _arcsinh(centre: float, width: float) -> _Scale:
 
 
 def _scales(sample: Floats, low: float, high: float) -> Iterator[_Scale]:
-    """The plain scale, and scales that draw in a long tail on one side or on both."""
+    """The plain scale, then ever stronger ones that draw in a long tail on one side or both."""
     first, median, third = np.quantile(sample, [0.25, 0.5, 0.75]).tolist()
     yield _Scale(lambda x: x - median, lambda t: t + median, np.ones_like)
-    for gap in np.geomspace(0.03, 30, 10).tolist():
+    for gap in np.geomspace(30, 0.03, 10).tolist():
         for side, edge in ((1, low), (-1, high)):
             if (origin := edge - gap * (median - edge)) != edge:
                 yield _logarithm(origin, side)
@@ -62,32 +64,38 @@ class _Kernels:
     centres: Floats
     masses: Floats
     bandwidth: float
+    #: The lower and upper mirrors, on the scale; NaN or infinite where there is none.
+    bounds: Floats
 
     @classmethod
-    def of(cls, scale: _Scale, distribution: Distribution, draws: int) -> "_Kernels":
-        """The centres are drawn together by as much as the kernel spreads them."""
+    def of(
+        cls, scale: _Scale, distribution: Distribution, draws: int, bounds: Floats
+    ) -> "_Kernels":
         values, weights = scale.forward(distribution.values), distribution.weights
         mean, sd = float(weights @ values), np.sqrt(_variance(values, weights))
         first, third = Distribution(values, weights).quantile([0.25, 0.75])
         spread = min(sd, max((third - first) / 1.349, sd / 20))
         bandwidth = spread * _bandwidth((values - mean) / spread, weights, max(draws, 2))
-        centres = mean + np.sqrt(1 - (bandwidth / sd) ** 2) * (values - mean)
-        return cls(scale, *_binned(centres, weights, bandwidth / 16), float(bandwidth))
+        with np.errstate(all="ignore"):
+            mirrors = scale.forward(bounds)
+        return cls(scale, *_binned(values, weights, bandwidth / 16), float(bandwidth), mirrors)
 
     @property
     def variance(self) -> float:
         """On the response's own scale."""
-        values = self.scale.back(self.centres[:, None] + self.bandwidth * _NODES)
-        return _variance(values.ravel(), np.outer(self.masses, _NODE_WEIGHTS).ravel())
+        values = (self.centres[:, None] + self.bandwidth * _NODES).ravel()
+        values = np.fmin(np.fmax(values, 2 * self.bounds[0] - values), 2 * self.bounds[1] - values)
+        return _variance(self.scale.back(values), np.outer(self.masses, _NODE_WEIGHTS).ravel())
 
     def narrowed(self, factor: float) -> "_Kernels":
         mean = self.masses @ self.centres
         centres = mean + factor * (self.centres - mean)
-        return _Kernels(self.scale, centres, self.masses, factor * self.bandwidth)
+        return replace(self, centres=centres, bandwidth=factor * self.bandwidth)
 
     def heights(self, grid: Floats) -> Floats:
-        distances = (grid[:, None] - self.centres) / self.bandwidth
-        found: Floats = np.exp(-(distances**2) / 2) @ self.masses
+        images = [grid, *(2 * bound - grid for bound in self.bounds[np.isfinite(self.bounds)])]
+        distances = (np.array(images)[..., None] - self.centres) / self.bandwidth
+        found: Floats = np.exp(-(distances**2) / 2).sum(axis=0) @ self.masses
         return found / (self.bandwidth * _ROOT_TWO_PI)
 
     def grid(self, start: float, stop: float, points: int) -> Floats:
@@ -118,8 +126,8 @@ def _variance(values: Floats, weights: Floats) -> float:
     return float(weights @ (values - weights @ values) ** 2)
 
 
-def _kernels(distribution: Distribution, draws: int) -> _Kernels:
-    """On the most normal scale that hardly inflates the variance, and then not at all."""
+def _kernels(distribution: Distribution, draws: int, bounds: Floats) -> _Kernels:
+    """On the most normal scale that suits, and drawn together until the variance is right."""
     sample = distribution.quantile((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
     variance = _variance(distribution.values, distribution.weights)
 
@@ -129,16 +137,20 @@ def _kernels(distribution: Distribution, draws: int) -> _Kernels:
         if not np.ptp(values):
             return 0.0
         scores = (values - values.mean()) / values.std()
-        return float(np.mean(scores**3) ** 2 + max(0, np.mean(scores**4) - 3) ** 2 / 4)
+        found = float(np.mean(scores**3) ** 2 + max(0, np.mean(scores**4) - 3) ** 2 / 4)
+        # Normal draws show this much by chance, and the mildest scale wins a tie.
+        return max(found, 6 / max(draws, 1))
 
-    # The plain scale keeps the variance, so the search ends there at the latest.
+    # A scale suits if keeping the variance on it nearly keeps the response's. The plain one does.
     for scale in sorted(_scales(sample, *distribution.values[[0, -1]].tolist()), key=loss):
-        kernels = _Kernels.of(scale, distribution, draws)
-        if kernels.variance < _MOST_INFLATION * variance:
+        kernels = _Kernels.of(scale, distribution, draws, bounds)
+        added = kernels.bandwidth**2 / _variance(kernels.centres, kernels.masses)
+        if kernels.narrowed((1 + added) ** -0.5).variance < _MOST_INFLATION * variance:
             break
-    while kernels.variance > 1.001 * variance:
-        kernels = kernels.narrowed(0.999)
-    return kernels
+    if kernels.variance <= variance:
+        return kernels
+    factor = optimize.brentq(lambda f: kernels.narrowed(f).variance - variance, 0, 1, xtol=1e-5)
+    return kernels.narrowed(factor)
 
 
 def natural_floor(strata: Sequence[Stratum]) -> float:
@@ -158,7 +170,7 @@ def density(
     """A kernel estimate as (x, density), as smooth as so many independent `draws` call for.
 
     It is made on the scale where the values look most normal, so the kernel widens along a heavy
-    tail and x is unevenly spaced. The values are first drawn towards their mean by as much as the
+    tail and x is unevenly spaced. The values are drawn towards their mean by as much as the
     kernel spreads them. What would pass `lower` or `upper` is reflected; `lower` is 0 by default if
     no value is negative. `tail` is the probability to leave off each end, for a plot. Values that
     are all the same have no density, and give empty arrays.
@@ -169,22 +181,16 @@ def density(
     low, high = inside.values[[0, -1]]
     if high - low <= 1e-12 * max(abs(low), abs(high)):
         return np.empty(0), np.empty(0)
-    kernels = _kernels(inside, draws)
-    scale, reach = kernels.scale, _REACH * kernels.bandwidth
-    with np.errstate(all="ignore"):
-        # A bound beyond the scale's own origin is never reached, and becomes NaN.
-        bounds = scale.forward(np.array([lower, upper]))
+    kernels = _kernels(inside, draws, np.array([lower, upper]))
+    scale, bounds, reach = kernels.scale, kernels.bounds, _REACH * kernels.bandwidth
     start = np.fmax(kernels.centres[0] - reach, bounds[0])
     stop = np.fmin(kernels.centres[-1] + reach, bounds[1])
     if tail:
         first, last = scale.forward(inside.quantile([tail, 1 - tail]))
         start, stop = max(start, first - kernels.bandwidth), min(stop, last + kernels.bandwidth)
     grid = kernels.grid(start, stop, points)
-    heights = kernels.heights(grid)
-    for bound in bounds[np.isfinite(bounds)]:
-        heights += kernels.heights(2 * bound - grid)
     x = scale.back(grid).clip(lower, upper)
-    return x, heights * scale.slope(x)
+    return x, kernels.heights(grid) * scale.slope(x)
 
 
 def _binned(values: Floats, weights: Floats, width: float) -> tuple[Floats, Floats]:

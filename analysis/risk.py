@@ -135,7 +135,10 @@ def assess_risk(
     pooled = drawn or [Stratum.of(point.response, role="point") for point in [point] if point]
     if not pooled:
         raise TooFewRuns("Too few runs have finished.")
-    controlled, warnings = _controlled(tree.attrs["study"]["methods"], runs, drawn, cell)
+    # Rounding gives a constant response a trace of an error.
+    varies = mean.standard_error > 1e-15 * abs(mean.value)
+    methods = tree.attrs["study"]["methods"]
+    controlled, warnings = _controlled(methods, runs, drawn, cell) if varies else (None, [])
     of_mean = mean_spread(drawn, levels, threshold) if drawn else None
     of_run = run_spread(pooled, levels, threshold)
     if not tree.attrs["complete"]:
@@ -150,7 +153,7 @@ def assess_risk(
         of_mean,
         of_run,
         mean.value,
-        mean.standard_error,
+        mean.standard_error if varies else 0.0,
         controlled,
         warnings,
     )
@@ -211,8 +214,10 @@ def _spread(
     if len(np.unique(whole.values)) >= _FEWEST_VALUES:
         draws = sum(stratum.draws for stratum in strata)
         curve = density(whole, draws, points=200, tail=0.001)
-    chance = (None, None) if threshold is None else (probability, error)
-    return Spread(list(map(Quantile, levels, values, errors)), *chance, *curve)
+    quantiles = list(map(Quantile, levels, values, errors))
+    if threshold is None:
+        return Spread(quantiles, None, None, *curve)
+    return Spread(quantiles, probability, error, *curve)
 
 
 def _repeats(stratum: Stratum, rng: np.random.Generator) -> Ints:

@@ -19,8 +19,8 @@ MAIN, SECOND_ORDER = 0.5, 0.2
 def log_marginal(estimate: float, error: float, degrees: float, prior_sd: float) -> float:
     """The density of an estimate with Student's t error, when the truth has a normal prior."""
     # Student's t is a normal whose precision has a gamma distribution.
-    ends = special.gammaincinv(degrees / 2, [1e-12, 1 - 1e-12]) / (degrees / 2)
-    logs = np.linspace(*np.log(ends), 400)
+    low, high = special.gammaincinv(degrees / 2, [1e-12, 1 - 1e-12]) / (degrees / 2)
+    logs = np.log(np.geomspace(low, high, 400))
     log_weights = special.log_softmax(degrees / 2 * (logs - np.exp(logs)))
     variances = error**2 * np.exp(-logs) + prior_sd**2
     densities = -(estimate**2 / variances + np.log(2 * np.pi * variances)) / 2

@@ -52,7 +52,7 @@ def summarise_sensitivity(
         else:
             warnings += _fit_warnings(results[-1], name)
     if complete:
-        warnings += model_warnings(tree.attrs)
+        warnings += model_warnings({str(key): value for key, value in tree.attrs.items()})
     return SensitivitySummary(level, fitter.design, fitter.factors, results, complete, warnings)
 
 

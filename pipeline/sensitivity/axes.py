@@ -1,12 +1,13 @@
 """How one input's distribution moves when its factors do."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import optimize, special
 
 from ...analysis.strata import Floats
+from ...sims.errors import InputError
 from ...sims.inputs import Candidate
 from ...sims.inputs.candidates.finite import Categories, Resampled
 from ...sims.inputs.families.finite import Empirical
@@ -28,13 +29,28 @@ class Axes:
     carries: dict[str, list[str]] = field(default_factory=dict)
     #: The strongest correlation that the axes ignore.
     ignored: float = 0.0
+    #: The share of the scores asked for that is used.
+    reach: float = 1.0
+
+    def at(self, scores: Floats) -> Floats:
+        return self.place(self.reach * scores)
+
+    def valid_at(self, scores: Floats) -> "Axes":
+        """Narrowed, if need be, until parameters that bound one another no longer cross."""
+        for reach in np.arange(10, 1, -1) / 10:
+            try:
+                self.place(reach * scores)
+            except InputError:
+                continue
+            return replace(self, reach=float(reach))
+        return self
 
     def alone(self, parameter: str, scores: Floats) -> Floats:
         """A parameter's values when only its own factor leaves the centre."""
         distinct, position = np.unique(scores, return_inverse=True)
         z = np.zeros((len(distinct), len(self.parameters)))
         z[:, self.parameters.index(parameter)] = distinct
-        return self.place(z)[position, self.family.parameter_names.index(parameter)]
+        return np.asarray(self.at(z)[position, self.family.parameter_names.index(parameter)])
 
 
 def axes_of(candidate: Candidate, kind: str) -> Axes:

@@ -1,7 +1,7 @@
 """Which parameters a design varies, and the inputs at each of its points."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -45,15 +45,23 @@ class Factors:
             )
         return cls(best, axes, _chosen(every, spec.factors) if spec.factors else every)
 
+    def _scores_of(self, name: str, scores: Floats) -> Floats:
+        """One input's share of (point, factor) normal scores. What is not varied stays at 0."""
+        parameters = self.axes[name].parameters
+        own = np.zeros((len(scores), len(parameters)))
+        for column, (owner, parameter) in enumerate(self.varied):
+            if owner == name:
+                own[:, parameters.index(parameter)] = scores[:, column]
+        return own
+
+    def valid_at(self, scores: Floats) -> "Factors":
+        axes = {n: each.valid_at(self._scores_of(n, scores)) for n, each in self.axes.items()}
+        return replace(self, axes=axes)
+
     def inputs(self, scores: Floats) -> dict[str, Draws]:
-        """At (point, factor) normal scores. A factor that is not varied stays at its median."""
         found = {name: Draws.of(each.family, each.point) for name, each in self.best.items()}
         for name, axes in self.axes.items():
-            own = np.zeros((len(scores), len(axes.parameters)))
-            for column, (owner, parameter) in enumerate(self.varied):
-                if owner == name:
-                    own[:, axes.parameters.index(parameter)] = scores[:, column]
-            found[name] = Draws.of(axes.family, axes.place(own))
+            found[name] = Draws.of(axes.family, axes.at(self._scores_of(name, scores)))
         return found
 
     def values(self, scores: Floats) -> Floats:
@@ -99,6 +107,11 @@ class Factors:
                     f"The parameters of {name} have a posterior correlation of {axes.ignored:.2f} "
                     "in size. Varied one by one, they reach values that the data rule out, which "
                     'overstates their effects. Set axes = "uncorrelated".'
+                )
+            if axes and axes.reach < 1:
+                yield (
+                    f"The ranges of {name} are cut to {percent(axes.reach)} of their width, or its "
+                    "parameters would not go together at the corners. Its effects are the smaller."
                 )
             if 1 - candidate.probability > _DOUBT:
                 yield (

@@ -25,14 +25,14 @@ class Sensitivity(Section):
     design: DesignName | None = None
     metamodel: MetamodelName | None = None
     #: Inputs, or single parameters as "input.parameter"; by default all.
-    factors: list[str] | None = Field(None, min_length=1)
+    factors: list[str] | None = Field(default=None, min_length=1)
     #: The probability of each factor's credible range; by default the study's level.
-    range: float | None = Field(None, gt=0, lt=1)
+    range: float | None = Field(default=None, gt=0, lt=1)
     axes: Literal["auto", "parameters", "uncorrelated"] = "auto"
     resolution: Annotated[Whole, Field(ge=3, le=8)] | None = None
     axial: Positive | Literal["rotatable"] | None = None
     points: Annotated[Whole, Field(ge=4, le=MAX_POINTS)] | None = None
-    replications: Whole = Field(20, ge=1, le=MAX_REPLICATIONS)
+    replications: Whole = Field(default=20, ge=1, le=MAX_REPLICATIONS)
     common_numbers: bool | None = None
 
     @model_validator(mode="after")

@@ -49,6 +49,7 @@ def _stages(spec: Sensitivity, knowledge: Knowledge) -> Stages:
     points, score = len(design.coded), float(special.ndtri((1 + spec.range) / 2))
     scores = score * design.coded
     _check_size(spec, scores.shape, float(np.abs(scores).max()))
+    factors = factors.valid_at(scores)
     # Another family, or a fraction of another size, is another group of runs.
     name = f"{design.name} of {points}: {best_fit(knowledge.fits).name}"
     request = Request.of(

@@ -28,8 +28,8 @@ def _linear_loss(found: Evidence, own: Floats, costs: Floats) -> Floats:
 def _zero_one_loss(found: Evidence, own: Floats, costs: Floats) -> Floats:
     """0-1(B): the slope of the probability of an upset in the gap's variance."""
     scores, errors = np.maximum(found.scores, _LEAST_SCORE), found.errors[found.doubtful]
-    logs: Floats = np.log(scores) - 2 * np.log(errors)
-    return logs + found.log_densities
+    logs: Floats = np.log(scores) - 2 * np.log(errors) + found.log_densities
+    return logs
 
 
 def _ocba(found: Evidence, own: Floats, costs: Floats) -> Floats:

@@ -117,8 +117,9 @@ class _Contest:
         losses = loss_sign(self.keys.best) * draw_means(results.parts, output)
         counts = usable_draws(losses, correlated=self.correlated)
         if counts.min() < MIN_DRAWS:
+            name = self.scenarios[int(counts.argmin())]
             raise RunError(
-                f'Scenario "{self.scenarios[int(counts.argmin())]}" has {counts.min()} usable draws, '
+                f'The scenario "{name}" has {counts.min()} usable draws, '
                 f"and needs {MIN_DRAWS}. `macrorep status` lists the runs that failed. Mend the "
                 "model, remove the scenario, or raise select.first_stage."
             )

@@ -156,10 +156,12 @@ def test_the_commands_on_the_example(tmp_path, monkeypatch, capsys):
 
     out, flags = tmp_path / "selection", ["--workers", 0, "--set", "select.first_stage=10"]
     flags += ["--stages", "two-stage", "--budget", 900, "--cost", "order-50=2", "--json"]
+    three = "scenarios={order-50={order=50}, order-70={order=70}, order-140={order=140}}"
+    flags += ["--set", three]
     status, text, _ = call("select", EXAMPLE, "--out", out, *flags)
     found = json.loads(text)
-    assert (status, found["budget"], [r["spent"] for r in found["rounds"]]) == (0, 900, [220, 900])
-    assert found["selected"] in ("order-70", "order-80")
+    assert (status, found["budget"], [r["spent"] for r in found["rounds"]]) == (0, 900, [80, 900])
+    assert found["selected"] == "order-70"
     with pytest.raises(AnalysisError, match="selection"):
         compare(open_store(out))
 

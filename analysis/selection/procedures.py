@@ -35,7 +35,8 @@ def _zero_one_loss(found: Evidence, own: Floats, costs: Floats) -> Floats:
 def _ocba(found: Evidence, own: Floats, costs: Floats) -> Floats:
     """The weights under which rivals get draws in proportion to σ² / gap²."""
     gaps = np.maximum(found.scores, _LEAST_SCORE) * found.errors[found.doubtful]
-    return np.log(costs * own) - 4 * np.log(gaps)
+    logs: Floats = np.log(costs * own) - 4 * np.log(gaps)
+    return logs
 
 
 #: Logarithms of the doubtful rivals' weights, given their A and their costs.

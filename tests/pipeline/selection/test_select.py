@@ -160,7 +160,9 @@ def test_the_commands_on_the_example(tmp_path, monkeypatch, capsys):
     flags += ["--set", three]
     status, text, _ = call("select", EXAMPLE, "--out", out, *flags)
     found = json.loads(text)
-    assert (status, found["budget"], [r["spent"] for r in found["rounds"]]) == (0, 900, [80, 900])
+    first, second = (each["spent"] for each in found["rounds"])
+    assert (status, found["budget"], first) == (0, 900, 80)
+    assert 900 - 2 * 2 < second <= 900  # Less than the dearest draw is left.
     assert found["selected"] == "order-70"
     with pytest.raises(AnalysisError, match="selection"):
         compare(open_store(out))

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from .reductions import differences as differences
     from .reductions import family_probabilities as family_probabilities
     from .reductions import performance as performance
+    from .risk import assess_risk as assess_risk
+    from .selection import compare as compare
     from .summaries import summarise as summarise
     from .summary import Summary as Summary
     from .tidy import rows as rows
@@ -23,7 +25,9 @@ _MODULES = {
     "ExperimentSummary": ".experiment_summary",
     "Summary": ".summary",
     "allocations": ".reductions",
+    "assess_risk": ".risk",
     "collected": ".reductions",
+    "compare": ".selection",
     "differences": ".reductions",
     "family_probabilities": ".reductions",
     "outcomes": ".macroreplications",

@@ -11,7 +11,7 @@ import xarray as xr
 from . import intervals
 from .errors import AnalysisError
 from .forecast import Prices, forecast
-from .formatting import jsonable, level_text, paragraph, percent, table
+from .formatting import jsonable, level_text, paragraph, percent, percent_with_error, table
 from .posterior import noise_ratio
 from .results import usable
 from .shares import additive, drawn, input_shares
@@ -54,7 +54,7 @@ class CollectionPlan:
         rows = [
             [
                 name,
-                f"{percent(self.shares[name])} ± {100 * self.shares_se[name]:.0f}",
+                percent_with_error(self.shares[name], self.shares_se[name]),
                 f"{self.observations[name]:,.0f}",
                 f"{count:,}",
             ]

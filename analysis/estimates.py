@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .errors import TooFewRuns
-from .strata import Floats, Stratum, probabilities, uncertain, with_role
+from .strata import Floats, Stratum, mean_of, probabilities, uncertain, with_role
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,15 @@ def weighted_mean(strata: Sequence[Stratum]) -> Estimate:
     terms = weights**2 * variances
     total = terms.sum()
     pooled = 1 / np.sum((terms / total) ** 2 / degrees) if total else degrees.sum()
-    means = [np.nanmean(s.response) if s.role == "point" else s.mean for s in strata]
-    return Estimate(float(weights @ means), float(np.sqrt(total)), float(pooled))
+    means = np.array(
+        [
+            mean_of(s.response[np.isfinite(s.response)]) if s.role == "point" else s.mean
+            for s in strata
+        ]
+    )
+    return Estimate(
+        float(means[0] + weights @ (means - means[0])), float(np.sqrt(total)), float(pooled)
+    )
 
 
 def estimate(strata: Sequence[Stratum]) -> Estimate:
@@ -77,7 +84,7 @@ def variance_split(strata: Sequence[Stratum]) -> VarianceSplit:
 
 def _random_effects(strata: Sequence[Stratum]) -> VarianceSplit:
     weights = probabilities(strata)
-    means = np.array([stratum.mean for stratum in strata])
+    means = np.array([stratum.mean for stratum in strata]) - strata[0].mean
     errors = np.array([stratum.error_of_mean()[0] for stratum in strata])
     # The Monte Carlo error of each mean would otherwise pass for model uncertainty.
     between = weights @ (means - weights @ means) ** 2 - (weights * (1 - weights)) @ errors

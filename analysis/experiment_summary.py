@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .formatting import jsonable, level_text, paragraph, percent, rounded, table, with_error
+from .formatting import (
+    jsonable,
+    level_text,
+    paragraph,
+    percent_with_error,
+    rounded,
+    table,
+    with_error,
+)
 from .intervals import INTERVALS
 from .macroreplications import Group, group_outcomes, groups
 from .reductions import performance
@@ -37,10 +45,7 @@ class ExperimentSummary:
         columns["risk"] = [with_error(row["risk"], row["risk_se"]) for row in rows]
         if len({row["level"] for row in rows}) > 1:
             columns["level"] = [level_text(row["level"]) for row in rows]
-        columns["coverage"] = [
-            f"{percent(row['coverage'], 1)} ± {percent(row['coverage_se'], 1).rstrip('%')}"
-            for row in rows
-        ]
+        columns["coverage"] = [percent_with_error(r["coverage"], r["coverage_se"]) for r in rows]
         columns["length"] = [with_error(row["length"], row["length_se"]) for row in rows]
         columns["length CV"] = [rounded(row["length_cv"], 0.01) for row in rows]
         if any(row["failed"] for row in rows):
@@ -117,6 +122,6 @@ def _warnings(row: Mapping[str, Any], outcomes: xr.Dataset) -> Iterator[str]:
     # An error in the true value shifts every macroreplication alike, so it does not average out.
     if row["true_value_se"] > 0.15 * np.sqrt(row["risk"]):
         yield (
-            f'The simulated true value of "{row["output"]}" in the case "{row["case"]}" is too rough '
-            "to judge coverage by. Lower experiment.true_precision, and raise true_max_runs."
+            f'The simulated true value of "{row["output"]}" in the case "{row["case"]}" is too '
+            "rough to judge coverage by. Lower experiment.true_precision, and raise true_max_runs."
         )

@@ -59,6 +59,11 @@ def percent(fraction: float | None, digits: int = 0) -> str:
     )
 
 
+def percent_with_error(fraction: float, error: float) -> str:
+    digits = int(error < 0.02)
+    return f"{percent(fraction, digits)} ± {percent(error, digits).rstrip('%')}"
+
+
 def level_text(level: float) -> str:
     return f"{100 * level:.10g}%"
 

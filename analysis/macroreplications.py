@@ -28,7 +28,7 @@ class Group:
     method: str
     interval: str
     level: float
-    attrs: Mapping[str, Any]  # the case's
+    attrs: Mapping[Any, Any]  # the case's
     node: xr.DataTree | None
 
 
@@ -57,7 +57,7 @@ def groups(
 
 
 def true_values(tree: xr.DataTree, group: Group) -> tuple[Floats, Floats]:
-    """(macroreplication, scenario, output) true values and their standard errors; NaN until known."""
+    """(macroreplication, scenario, output) true values and standard errors; NaN until known."""
     assert group.node is not None
     attrs, outputs = group.attrs, group.node.attrs["outputs"]
     values = np.full((attrs["macroreplications"], len(attrs["scenarios"]), len(outputs)), np.nan)
@@ -172,7 +172,7 @@ def input_model_outcomes(tree: xr.DataTree) -> xr.Dataset:
 
 def _input_models(group: Group, names: list[str]) -> xr.Dataset:
     assert group.node is not None
-    coords = {
+    coords: dict[str, Any] = {
         "macroreplication": np.arange(group.attrs["macroreplications"]),
         "scenario": list(group.attrs["scenarios"]),
         "output": list(group.node.attrs["outputs"]),

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from .scale import Scaled, rescale, stabilising_scale
-from .strata import Floats, Stratum, probabilities, uncertain
+from .strata import Floats, Stratum, mean_of, probabilities, uncertain
 
 #: A rank-1 lattice integrates over (σ², τ², β), so the same runs always give the same interval.
 _POINTS = 61
@@ -60,7 +60,7 @@ def mean_response(
 def _denoise(scaled: Scaled, *, thin: bool) -> Floats:
     """(lattice point, draw) values of the true mean response."""
     draws, observed = len(scaled.means), scaled.variance
-    centre = scaled.means.mean()
+    centre = mean_of(scaled.means)
     if observed == 0:
         return np.full((_POINTS, draws), centre)
     noise = np.zeros(_POINTS)
@@ -86,7 +86,7 @@ def noise_ratio(strata: Sequence[Stratum]) -> float:
     scale = stabilising_scale(strata)
     scaled = [rescale(stratum, scale) for stratum in strata]
     weights = probabilities(strata)
-    centres = np.array([each.means.mean() for each in scaled])
+    centres = np.array([mean_of(each.means) for each in scaled])
     noise = float(weights @ [each.noise for each in scaled])
     spread = weights @ ([each.variance for each in scaled] + (centres - weights @ centres) ** 2)
     if noise == 0:
@@ -108,7 +108,7 @@ def quantile_errors(
             for stratum, rows in zip(strata, members, strict=True)
         ]
         row[:] = mean_response(again).quantile(levels)
-    errors: Floats = found.std(axis=0, ddof=1)
+    errors: Floats = (found - found[0]).std(axis=0, ddof=1)
     return errors
 
 

@@ -26,7 +26,7 @@ class Weighted:
 
 
 def weighted(strata: Sequence[Stratum], weights: Sequence[Floats], level: float) -> Weighted:
-    """`weights` has one for each draw of each stratum, and is normalised here: Chick's (22) is not."""
+    """There is a weight for each draw. They are normalised here, as Chick's (22) omits to do."""
     total = sum(each.sum() for each in weights)
     if not 0 < total < np.inf:
         raise AnalysisError("The new prior rules out every stored draw. Run a new study with it.")

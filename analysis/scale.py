@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .strata import Floats, Stratum
+from .strata import Floats, Stratum, variance_of
 
 #: Fewer draws than this cannot show how the noise changes.
 _MIN_DRAWS = 20
@@ -32,7 +32,8 @@ class Scale:
     def back(self, values: Floats) -> Floats:
         if not self.side:
             return values
-        return self.origin + self.side * np.exp(np.minimum(self.side * values, 300))
+        distance: Floats = np.exp(np.minimum(self.side * values, 300))
+        return self.origin + self.side * distance
 
 
 def _leave_one_out(stratum: Stratum) -> Floats:
@@ -77,7 +78,7 @@ class Scaled:
 
     @property
     def variance(self) -> float:
-        return float(self.means.var(ddof=1))
+        return variance_of(self.means)
 
 
 def rescale(stratum: Stratum, scale: Scale) -> Scaled:

@@ -33,7 +33,7 @@ def drawn(parts: Sequence[Part], scenario: int, output: int, inputs: Sequence[st
         )
     strata = uncertain([part.stratum(scenario, output) for part in parts])
     weights = probabilities(strata)
-    kept = [np.isfinite(part.response[scenario, :, :, output]).any(axis=1) for part in parts]
+    kept = [part.finished_draws(scenario, output) for part in parts]
     tables = [part.parameters() for part in parts]
     parameters = {}
     for name in inputs:
@@ -45,7 +45,7 @@ def drawn(parts: Sequence[Part], scenario: int, output: int, inputs: Sequence[st
         parameters[name] = {
             key: np.concatenate(
                 [
-                    each.get(key, np.full(len(rows), np.nan))[rows]
+                    each.get(key, np.full(len(each["family"]), np.nan))[rows]
                     for each, rows in zip(own, kept, strict=True)
                 ]
             )
@@ -124,7 +124,8 @@ class Additive:
     @property
     def fractions(self) -> Floats:
         """Each input's share, then the unexplained one."""
-        return np.append(self.variances, self.unexplained) / (self.total or 1.0)
+        parts: Floats = np.append(self.variances, self.unexplained)
+        return parts / (self.total or 1.0)
 
 
 def _fit(bases: Sequence[Floats], data: Drawn, rows: Ints) -> Additive:

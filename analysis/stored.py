@@ -28,7 +28,7 @@ class MethodRuns:
     planned: int
     notes: Mapping[str, Any]
     #: For each uncertain input: its count of observations `n`, and the families `kept`.
-    inputs: Mapping[str, Mapping[str, Any]]
+    inputs: Mapping[str, Mapping[Any, Any]]
 
     def strata(self, scenario: int, output: int) -> list[Stratum]:
         return [part.stratum(scenario, output) for part in self.parts]
@@ -173,9 +173,11 @@ def plans_of(node: xr.DataTree | None) -> Iterator[tuple[int, dict[str, Any]]]:
     if node is None or "plan" not in node.data_vars:
         return
     count = min(node.attrs["macroreplications"], node.sizes["macroreplication"])
-    step = node["plan"].encoding["chunks"][0]
+    step = node.dataset["plan"].encoding["chunks"][0]
     for start in range(0, count, step):
-        for index, text in enumerate(node["plan"][start : min(start + step, count)].values, start):
+        for index, text in enumerate(
+            node.dataset["plan"][start : min(start + step, count)].values, start
+        ):
             if text and (plan := json.loads(text))["signature"] == node.attrs["signature"]:
                 yield index, plan
 
@@ -206,7 +208,7 @@ def macroreplications(node: xr.DataTree | None) -> Iterator[tuple[int, MethodRun
 
 class _Chunk:
     def __init__(self, node: xr.DataTree, index: int) -> None:
-        step = node["plan"].encoding["chunks"][0]
+        step = node.dataset["plan"].encoding["chunks"][0]
         self.start = index // step * step
         self.stop, self._node = self.start + step, node
         self._layers = [node.attrs["scenarios"].index(s) for s in node.attrs["active_scenarios"]]
@@ -214,7 +216,7 @@ class _Chunk:
 
     def _row(self, name: str, index: int) -> NDArray[Any]:
         if name not in self._arrays:
-            self._arrays[name] = self._node[name][self.start : self.stop].values
+            self._arrays[name] = self._node.dataset[name][self.start : self.stop].values
         row: NDArray[Any] = self._arrays[name][index - self.start]
         return row
 

@@ -20,6 +20,15 @@ Role = Literal["posterior", "resample", "point", "delta", "design"]
 NOT_RUN, DONE, FAILED = 0, 1, 2
 
 
+def mean_of(values: Floats) -> float:
+    """Measured from the first value, so that a constant is its own mean to the last bit."""
+    return float(values[0] + (values - values[0]).mean())
+
+
+def variance_of(values: Floats) -> float:
+    return float((values - values[0]).var(ddof=1))
+
+
 @dataclass(frozen=True)
 class Stratum:
     """One output of one scenario under one input model. Every draw has a finished run."""
@@ -71,7 +80,7 @@ class Stratum:
     @property
     def mean(self) -> float:
         """The posterior mean under this input model (β)."""
-        return float(self.means.mean())
+        return mean_of(self.means)
 
     @property
     def within_degrees(self) -> int:
@@ -94,7 +103,7 @@ class Stratum:
     def variance_of_means(self) -> float:
         """σ² + τ²/m."""
         self.require(2)
-        return float(self.means.var(ddof=1))
+        return variance_of(self.means)
 
     @property
     def between_draw_variance(self) -> float:
@@ -111,7 +120,7 @@ class Stratum:
             runs = self.response[np.isfinite(self.response)]
             if len(runs) < 2:
                 raise TooFewRuns("A standard error needs two finished runs. Raise draws.")
-            return float(runs.var(ddof=1)) / len(runs), len(runs) - 1.0
+            return variance_of(runs) / len(runs), len(runs) - 1.0
         _, batch, sizes = np.unique(self.batch, return_inverse=True, return_counts=True)
         if len(sizes) in (1, self.draws):
             return self.variance_of_means / self.draws, self.draws - 1.0
@@ -148,6 +157,10 @@ class Part:
     def stratum(self, scenario: int, output: int) -> Stratum:
         return self.stratum_of(self.response[scenario, :, :, output])
 
+    def finished_draws(self, scenario: int, output: int) -> Ints:
+        """The draws that `stratum` keeps."""
+        return np.flatnonzero(np.isfinite(self.response[scenario, :, :, output]).any(axis=1))
+
     def stratum_of(self, response: Floats) -> Stratum:
         """A stratum for any (draw, replication) array, such as the difference of two scenarios."""
         whole = Stratum(
@@ -162,7 +175,7 @@ def with_role(strata: Sequence[Stratum], *roles: Role) -> list[Stratum]:
 
 
 def uncertain(strata: Sequence[Stratum]) -> list[Stratum]:
-    """The strata whose draws spread as the inputs are uncertain, each with enough for a variance."""
+    """The strata whose draws spread as the inputs are uncertain, each with two or more."""
     found = with_role(strata, "posterior", "resample")
     for stratum in found:
         stratum.require(2)

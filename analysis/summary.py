@@ -94,7 +94,7 @@ def partial_warning(progress: str) -> str:
     return f"This store is partial: it holds {progress}. Run the study again to resume."
 
 
-def model_warnings(attrs: Mapping[str, Any]) -> Iterator[str]:
+def model_warnings(attrs: Mapping[Any, Any]) -> Iterator[str]:
     """The usual mistakes in a model that its runs reveal."""
     if not attrs.get("repeatable", True):
         yield (
@@ -115,13 +115,13 @@ def _result_warnings(
     kept = {stratum.name for stratum in usable(strata)}
     if lost := sum(s.probability for s in strata if s.name not in kept and s.role == "posterior"):
         yield (
-            f"The result for {name} leaves out input models with {percent(lost)} of the probability, "
-            "which have too few finished runs."
+            f"The result for {name} leaves out input models with {percent(lost)} of the "
+            "probability, which have too few finished runs."
         )
     if found.noise_ratio is not None and found.noise_ratio > 1:
         yield (
-            f"Simulation noise dominates input uncertainty in {name}, so its interval is wider than "
-            "it need be. Raise replications, or max_replications if they are automatic."
+            f"Simulation noise dominates input uncertainty in {name}, so its interval is wider "
+            "than it need be. Raise replications, or max_replications if they are automatic."
         )
     if found.few_draws_carry_mean:
         yield (
@@ -132,11 +132,11 @@ def _result_warnings(
         yield f"The Gibbs sampler mixed poorly for {name}, so its interval is rough."
 
 
-def _method_warnings(runs: MethodRuns, attrs: Mapping[str, Any]) -> Iterator[str]:
+def _method_warnings(runs: MethodRuns, attrs: Mapping[Any, Any]) -> Iterator[str]:
     if failed := runs.count(FAILED):
         yield (
-            f"{failed:,} of {runs.finished:,} runs failed and are left out, which biases the results "
-            "if failure depends on the response. `macrorep status` lists them."
+            f"{failed:,} of {runs.finished:,} runs failed and are left out, which biases the "
+            "results if failure depends on the response. `macrorep status` lists them."
         )
     spread = [part for part in runs.parts if part.role in ("posterior", "resample")]
     if spread and all(part.response.shape[2] == 1 for part in spread):

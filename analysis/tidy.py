@@ -76,6 +76,10 @@ def _flat(record: Mapping[str, Any], prefix: str = "") -> Row:
 
 
 def _results(tree: xr.DataTree) -> Iterator[Row]:
+    if tree.attrs["kind"] not in ("study", "experiment"):
+        raise AnalysisError(
+            "This store's results are not one table. Use `macrorep summary --json`."
+        )
     rows = [_flat(result) for result in summarise(tree).to_dict()["results"]]
     # A key that is a table in one row and null in another gives both kinds of column.
     names = dict.fromkeys(name for row in rows for name in row)
@@ -114,7 +118,7 @@ def _cell(value: Any) -> Any:
 
 
 def write_csv(records: Iterable[Row], file: TextIO) -> int:
-    """Text that a spreadsheet would take for a formula gets an apostrophe. Returns the row count."""
+    """Text that could pass for a formula gets an apostrophe. Returns the row count."""
     writer, count = csv.writer(file), 0
     for count, record in enumerate(records, 1):
         if count == 1:

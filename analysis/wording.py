@@ -2,12 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import TYPE_CHECKING
 
-from .formatting import level_text, paragraph, percent, printable, span, table, with_error
+from .formatting import (
+    level_text,
+    paragraph,
+    percent,
+    percent_with_error,
+    printable,
+    span,
+    table,
+    with_error,
+)
 from .intervals import REAL
 from .results import Result
-from .shares import Share
 
 if TYPE_CHECKING:
     from .summary import Summary
@@ -27,10 +36,11 @@ def answer(result: Result, level: float, *, named: bool) -> str:
     where = f' in the scenario "{result.scenario}"' * named
     ends = interval_text(result)
     if result.covers == REAL:
+        sense = "probability" if result.interval == "credible" else "confidence"
         between = ends.replace(" to ", " and ")
         text = (
             f"The real system's mean {result.output}{where} is between {between}, with "
-            f"{level_text(level)} {'probability' if result.interval == 'credible' else 'confidence'}."
+            f"{level_text(level)} {sense}."
         )
     else:
         text = (
@@ -114,16 +124,12 @@ def variance_table(summary: "Summary") -> tuple[list[str], list[list[str]], int]
     for result in results:
         cells = ["-"] * len(by_input)
         if shares := result.shares:
-            cells = [share_text(shares.inputs[name]) for name in shown]
+            cells = [percent_with_error(*astuple(shares.inputs[name])) for name in shown]
             cells += [percent(sum(shares.inputs[name].value for name in others))] * bool(others)
             cells.append(percent(shares.unexplained.value))
         labels = [getattr(result, name) for name in names]
         rows.append([*labels, *map(percent, variance_fractions(result)), *cells])
     return header, rows, len(names)
-
-
-def share_text(share: Share) -> str:
-    return f"{percent(share.value)} ± {100 * share.standard_error:.0f}"
 
 
 def summary_text(summary: "Summary") -> str:

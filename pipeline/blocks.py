@@ -83,7 +83,7 @@ def blocks(
             here = [entry for entry in inside if len(entry[1]) and entry[0].wanted(scenario)]
             layer = layers.index(scenario)
             for left in range(0, max((r.replications for r, _, _ in here), default=0), across):
-                region = (
+                region: Region = (
                     *lead,
                     slice(layer, layer + 1),
                     slice(top, min(top + down, draws)),
@@ -170,7 +170,8 @@ def _timed(simulation: Simulation, runs: Runs, scenario: str) -> tuple[Outcome, 
 
 
 def _join(outcomes: Sequence[Outcome], outputs: tuple[str, ...]) -> Outcome:
-    values, failures = np.empty((0, len(outputs))), {}
+    values = np.empty((0, len(outputs)))
+    failures: dict[int, str] = {}
     for outcome in outcomes:
         failures |= {len(values) + run: text for run, text in outcome.failures.items()}
         unnamed = np.full((len(outcome.values), len(outputs)), np.nan)

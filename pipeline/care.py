@@ -104,9 +104,9 @@ def _run_groups(tree: xr.DataTree) -> Iterator[xr.DataTree]:
 
 def _statuses(node: xr.DataTree) -> Iterator[tuple[slice, Any]]:
     """A chunk's worth of the first axis at a time."""
-    step = node["status"].encoding["chunks"][0]
-    for start in range(0, len(node["status"]), step):
-        yield (rows := slice(start, start + step)), node["status"][rows].values
+    step = node.dataset["status"].encoding["chunks"][0]
+    for start in range(0, len(node.dataset["status"]), step):
+        yield (rows := slice(start, start + step)), node.dataset["status"][rows].values
 
 
 def failures(tree: xr.DataTree) -> Iterator[Failure]:
@@ -114,7 +114,7 @@ def failures(tree: xr.DataTree) -> Iterator[Failure]:
     for node in _run_groups(tree):
         for rows, block in _statuses(node):
             if len(places := np.argwhere(block == FAILED)):
-                texts = node["error"][rows].values
+                texts = node.dataset["error"][rows].values
                 for first, *rest in places.tolist():
                     coordinates = _coordinates(node, rows.start + first, *rest)
                     yield Failure(coordinates, str(texts[first, *rest]))
@@ -126,10 +126,10 @@ def _coordinates(node: xr.DataTree, *place: int) -> dict[str, int | str]:
     where: dict[str, int | str] = {"method": node.parent.attrs["name"]}
     name = node.attrs["name"]
     if lead:
-        ids = node["part"][lead[0]].values
+        ids = node.dataset["part"][lead[0]].values
         where = {"case": where["method"], "method": name, "macroreplication": lead[0]}
         # An unfinished macroreplication has no plan yet to name its input models.
-        text = str(node["plan"][lead[0]].values)
+        text = str(node.dataset["plan"][lead[0]].values)
         names = [part["name"] for part in json.loads(text)["parts"]] if text else []
         name = next((each for each in names if part_id(each) == ids[draw]), str(ids[draw]))
         draw = int(np.count_nonzero(ids[:draw] == ids[draw]))

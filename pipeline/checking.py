@@ -16,8 +16,8 @@ from .fitting import Knowledge, Place, read_data
 from .methods import Request, stages
 from .methods.plugin import beside
 from .methods.sizing import fixed_replications
-from .mistakes import may_reseed
-from .session import simulation_of, source_of
+from .models import may_reseed, source_of
+from .session import simulation_of
 from .simulation import Segment, Simulation
 from .study import BASE, Study, as_study
 
@@ -144,7 +144,8 @@ def _try(
         if outcome.failures:
             run, text = min(outcome.failures.items())
             raise RunError(
-                f'The model failed at scenario "{scenario}", draw 0, replication {replications[run]}:\n\n{text.rstrip()}'
+                f'The model failed at scenario "{scenario}", draw 0, '
+                f"replication {replications[run]}:\n\n{text.rstrip()}"
             )
         used.update(outcome.used)
         return outcome, (time.perf_counter() - start) / len(replications)
@@ -162,7 +163,8 @@ def _try(
         times.append(seconds)
     if changed := next((each for each in found if each.keys() != found[0].keys()), None):
         raise RunError(
-            f"The model's outputs change between scenarios, from {list(found[0])} to {list(changed)}."
+            f"The model's outputs change between scenarios: from"
+            f" {list(found[0])} to {list(changed)}."
         )
     facts = {"repeatable": repeatable, "used_inputs": used, "study": {"inputs": study.inputs}}
     warnings += model_warnings(facts)

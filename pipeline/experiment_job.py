@@ -16,9 +16,10 @@ from .blocks import Pilot, blocks, chunk_shape
 from .cases import Case, cases
 from .errors import RunError, StudyError
 from .executor import Job, Stage, Task
-from .identity import digest, identity, plain, resolved
+from .identity import Identity, digest, identity, plain, resolved
 from .methods import Plan, Results
-from .session import Compute, Session, execute, simulation_of, source_of
+from .models import named_in_settings, source_of
+from .session import Compute, Session, execute, simulation_of
 from .simulation import Simulation
 from .store import macroreplications as stored
 from .store.names import slug
@@ -47,7 +48,7 @@ def trials_of(case: Case, simulation: Simulation) -> dict[str | None, Trial]:
     assert experiment is not None
     keys = resolved(study, simulation.source)
     shared = [case.name, keys["inputs"], list(simulation.scenarios), simulation.allow_failures]
-    methods: dict[str | None, Any] = dict(study.all_methods())
+    methods: dict[str | None, Any] = dict(study.all_methods().items())
     if experiment.true_value is None:
         _require_truths(study)
         methods = {None: None} | methods
@@ -99,9 +100,17 @@ def _random_truth(study: Study) -> bool:
 def run_experiment(study: Study, out: "str | os.PathLike[str]", compute: Compute) -> list[str]:
     every_case = cases(study)
     sources: dict[str, ModelSource] = {}
-    trials, facts = {}, {}
+    trials: dict[str, dict[str | None, Trial]] = {}
+    facts: Identity = {}
     for case in every_case:
-        model = repr((case.study.model.use, case.study.model.command, case.study.model.files))
+        model = repr(
+            (
+                case.study.model.use,
+                case.study.model.command,
+                case.study.model.files,
+                named_in_settings(case.study),
+            )
+        )
         source = sources[model] = sources.get(model) or source_of(case.study)
         simulation = simulation_of(case.study, source, isolate=not compute.in_process)
         trials[case.name] = trials_of(case, simulation)
@@ -111,7 +120,7 @@ def run_experiment(study: Study, out: "str | os.PathLike[str]", compute: Compute
             raise StudyError("A truth that is drawn at random has no one true_value. Remove it.")
     source = next(iter(sources.values()))
     # Even when every case is new, another seed or model is another experiment.
-    facts[""] = {"the seed": study.seed, "the model's source": source.hash[:12]}
+    facts[""] = {"the seed": study.seed, "the model": source.description}
     # Bad settings should be refused before a cluster starts or a store exists.
     first_plans = {t.group: next(t.begin(0)[1]) for each in trials.values() for t in each.values()}
 
@@ -328,6 +337,6 @@ def _check_true_value(trial: Trial, outputs: list[str]) -> None:
                 )
                 raise StudyError(
                     f'experiment.true_value has no value for the output "{output}" of the scenario '
-                    f'"{scenario}". Give a table by output, or by scenario and then output; or list '
-                    f"fewer under model.outputs. {hint}".strip()
+                    f'"{scenario}". Give a table by output, or by scenario and then output; or '
+                    f"list fewer under model.outputs. {hint}".strip()
                 )

@@ -43,7 +43,7 @@ def _one_stage(study: Study) -> tuple[Study, list[str]]:
     for name, method in study.all_methods().items():
         if method.allocation == "optimal" or method.precision is not None:
             raise StudyError(
-                'An exported plan has one stage, so it cannot use allocation = "optimal" or precision.'
+                'An exported plan has one stage. Remove allocation = "optimal" and precision.'
             )
         if method.replications == "auto":
             table = f"methods.{name}" if study.methods else "design"
@@ -216,8 +216,8 @@ def _matched(frame: Any, values: Floats, planned: set[str], place: str) -> dict[
     for (number, name), row in zip(frame["run"].items(), values, strict=True):
         if name not in planned:
             raise StudyError(
-                f'{place}, row {number}: the run "{name}" is not in this study\'s plan. The study or '
-                "its data may have changed since the plan was exported."
+                f'{place}, row {number}: the run "{name}" is not in this study\'s plan. The study '
+                "or its data may have changed since the plan was exported."
             )
         if name in found:
             raise StudyError(f'{place}, row {number}: the run "{name}" is there twice. Keep one.')

@@ -13,6 +13,7 @@ from ..sims.bundle.fingerprint import Fingerprint
 from ..sims.inputs import DataSource, Observations
 from ..sims.source import ModelSource
 from .errors import StudyError
+from .models import named_in_settings
 from .study import Study, as_keys
 
 #: These choose among input models or weigh them, and leave each one's draws as they are.
@@ -72,6 +73,16 @@ def resolved(study: Study, source: ModelSource) -> dict[str, Any]:
     return found
 
 
+def sizes(study: Study) -> dict[str, Any]:
+    """The keys that may change between runs on one store, and that decide which runs it plans."""
+    tables = ("seed", "design", "methods", "select", "sensitivity")
+    found = {key: value for key, value in as_keys(study).items() if key in tables}
+    for name, spec in study.inputs.items():
+        for key in sorted(spec.model_fields_set & _WEIGHING_KEYS - {"priors"}):
+            found[f"inputs.{name}.{key}"] = getattr(spec, key)
+    return found
+
+
 def _data_digest(observations: Observations) -> str:
     arrivals = observations.arrivals
     arrays = [observations.values, observations.upper, observations.covariate]
@@ -89,9 +100,13 @@ def identity(study: Study, source: ModelSource, data: Mapping[str, Observations]
         "model.outputs": study.model.outputs,
         "the inputs' names": sorted(study.inputs),
     }
-    facts |= {f"the model's {name}": sha[:12] for name, sha in source.digests.items()}
     facts |= {f"model.settings.{key}": value for key, value in study.model.settings.items()}
     sections = {"": facts}
+    # A file that a setting names may come with a new scenario.
+    named = {Path(name).name for name in named_in_settings(study)}
+    for name, sha in source.digests.items():
+        section = sections.setdefault(f"file {name}", {}) if Path(name).name in named else facts
+        section[f"the model's {name}"] = sha[:12]
     for name, spec in study.inputs.items():
         keys = as_keys(spec)
         # The observations count, and not how they were read.

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..analysis.formatting import jsonable, table
 from ..analysis.stored import choice
-from ..analysis.strata import DONE
+from ..analysis.strata import DONE, NOT_RUN
 from ..sims.source import run_model
 from .care import failures
 from .cases import cases
@@ -19,7 +19,8 @@ from .errors import RunError, StudyError
 from .experiment_job import TRUTH, trials_of
 from .identity import changes, identity
 from .methods import Plan, Request, Results, Stages, stages
-from .session import simulation_of, source_of
+from .models import source_of
+from .session import simulation_of
 from .simulation import Failure, Segment, Simulation
 from .store import macroreplications as stored
 from .store.location import Location
@@ -121,6 +122,8 @@ def replay(
     before = {}
     if results.parts[0].status[cell] == DONE:
         before = dict(zip(results.outputs, results.parts[0].response[cell].tolist(), strict=True))
+    if results.parts[0].status[cell] == NOT_RUN:
+        warnings.append("The store has no record of this run.")
     if before and before != now and not warnings:
         warnings.append(
             "The result differs from the stored one. The model may have randomness or state of its "

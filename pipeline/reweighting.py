@@ -35,7 +35,7 @@ _CLOUD = 2**14
 def _observations(node: xr.DataTree) -> Observations | None:
     if "value" not in node:
         return None
-    columns = {name: node[name].values for name in node.data_vars}
+    columns = {name: variable.values for name, variable in node.dataset.items()}
     arrivals = Arrivals(columns["clock"], columns["window"]) if "clock" in columns else None
     labels = tuple(node.attrs["labels"]) if node.attrs["labels"] else None
     return Observations(
@@ -69,9 +69,8 @@ def reweight(
             )
     keys = tree.attrs["study"]
     study = Study(model={}, inputs=unplain(keys["inputs"]), methods=keys["methods"])
-    found = {
-        name: _observations(tree["inputs"].children[g]) for name, g in tree.attrs["inputs"].items()
-    }  # type: ignore[union-attr]
+    groups = tree.children["inputs"].children
+    found = {name: _observations(groups[group]) for name, group in tree.attrs["inputs"].items()}
     data = {name: each for name, each in found.items() if each is not None}
     old = Knowledge(study.inputs, study.all_methods()[runs.name], Place(keys["seed"]), data)
     new = replace(old, inputs=study.changed(changes).inputs)
@@ -82,7 +81,7 @@ def reweight(
     for s, scenario in enumerate(runs.scenarios):
         for o, output in enumerate(runs.outputs):
             strata = [part.stratum(s, o) for part in parts]
-            kept = [np.isfinite(part.response[s, :, :, o]).any(axis=1) for part in parts]
+            kept = [part.finished_draws(s, o) for part in parts]
             before = [np.full(each.draws, each.probability / each.draws) for each in strata]
             after = [w * ratio[rows] for w, ratio, rows in zip(before, ratios, kept, strict=True)]
             results.append(
@@ -155,7 +154,7 @@ def _unseen(old: Mapping[str, InputFit], new: Mapping[str, InputFit]) -> Iterato
         simulated = {each.name for each in old[name].kept}
         if unseen := [each for each in fit.kept if each.name not in simulated]:
             yield (
-                f"{name}: the new prior gives {percent(sum(each.probability for each in unseen))} to "
+                f"{name}: the new prior gives {percent(sum(c.probability for c in unseen))} to "
                 f"{' and '.join(each.name for each in unseen)}, which the store has no runs of, so "
                 "these results leave that out. Run a new study with it."
             )

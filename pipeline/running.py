@@ -42,4 +42,5 @@ def summary_after(
     out: "str | os.PathLike[str]", warnings: list[str]
 ) -> Summary | ExperimentSummary:
     found = summarise(open_store(out))
+    assert isinstance(found, Summary | ExperimentSummary)
     return replace(found, warnings=[*found.warnings, *warnings])

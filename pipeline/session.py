@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..cluster import ClusterError, capacity, check_workers, connect, software
-from ..sims.source import ModelSource, check_source, load_source
+from ..sims.source import ModelSource, check_source
 from .blocks import block_seconds
 from .errors import RunError, StudyError
 from .executor import Executor, Job, Task
-from .identity import Identity, changes, plain, refusal, resolved
+from .identity import Identity, changes, plain, refusal, resolved, sizes
 from .progress import Meter, meter
 from .simulation import Report, Simulation
 from .store import health
@@ -21,12 +21,10 @@ from .store.location import Location
 from .store.lock import Claim, lock
 from .store.node import Node
 from .store.reading import FORMAT, FORMAT_VERSION, root_of
-from .study import Study, as_keys
+from .study import Study
 
 if TYPE_CHECKING:
     from distributed import Client
-
-_SIZE_KEYS = ("seed", "design", "methods", "select", "sensitivity")
 
 
 @dataclass(frozen=True)
@@ -44,17 +42,6 @@ class Compute:
         return self.workers == 0 and not (self.scheduler or self.cluster or self.client)
 
 
-def source_of(study: Study) -> ModelSource:
-    data = [spec.data for spec in study.inputs.values() if isinstance(spec.data, str | Path)]
-    return load_source(
-        study.model.use,
-        command=study.model.command,
-        folder=study.folder,
-        files=study.model.files,
-        ignore=[study.folder / path for path in data] + ([study.path] if study.path else []),
-    )
-
-
 def simulation_of(study: Study, source: ModelSource, *, isolate: bool) -> Simulation:
     model, scenarios = study.model, study.all_scenarios()
     check_source(source, list(study.inputs), list(scenarios.values()), isolate=isolate)
@@ -70,6 +57,7 @@ class Session:
     block_seconds: Callable[[], float]
     #: What the user should know of this run, as opposed to the results.
     warnings: list[str] = field(default_factory=list)
+    _used: set[str] | None = None
 
     @property
     def root(self) -> Node:
@@ -77,14 +65,12 @@ class Session:
 
     def note_report(self, task: Task, report: Report) -> None:
         self.meter.advance(task.size)
-        if not report.used <= self._used:
-            self._used |= report.used
+        if self._used is None or not report.used <= self._used:
+            self._used = report.used.union(self._used or ())
             root = self.root
             root.update(used_inputs=sorted(self._used.union(root.attrs.get("used_inputs", ()))))
         if report.failure is not None:
             raise RunError(report.failure.explain(self.location.label))
-
-    _used: set[str] = field(default_factory=set)
 
 
 def execute(
@@ -106,7 +92,7 @@ def execute(
         "kind": kind,
         "study": resolved(study, source),
         # With these, `replay` finds the runs of a study that was resized on the command line.
-        "sizes": plain({k: v for k, v in as_keys(study).items() if k in _SIZE_KEYS}),
+        "sizes": plain(sizes(study)),
         "study_file": _study_file(study, location),
         "model": {"description": source.description, "hash": source.hash, "files": source.digests},
         **attrs,
@@ -219,8 +205,8 @@ def _prepare(
 def _software_warning(before: Mapping[str, str]) -> str:
     moved = [name for name, version in software().items() if before.get(name) != version]
     return (
-        f"The store was begun with other versions of {', '.join(moved)}. New runs are as valid, but "
-        "may not be bit-identical to what those would have given."
+        f"The store was begun with other versions of {', '.join(moved)}. New runs are as valid, "
+        "but may not be bit-identical to what those would have given."
     )
 
 

@@ -26,9 +26,9 @@ class Model(Section):
     """The `[model]` table."""
 
     use: str | Callable[..., Any] | None = None
-    command: list[str] | None = Field(None, min_length=1)
+    command: list[str] | None = Field(default=None, min_length=1)
     settings: dict[str, Any] = {}
-    outputs: list[str] | None = Field(None, min_length=1)
+    outputs: list[str] | None = Field(default=None, min_length=1)
     files: list[str] = []
     timeout: Positive | None = None
     allow_failures: bool = False
@@ -47,7 +47,7 @@ class Input(DataSource, FitOptions):
 
     fixed: dict[str, Any] | None = None
     truth: dict[str, Any] | None = None
-    n: Whole | None = Field(None, ge=1, le=MAX_OBSERVATIONS)
+    n: Whole | None = Field(default=None, ge=1, le=MAX_OBSERVATIONS)
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -89,11 +89,11 @@ class Design(Section):
     stratify: Literal["parameters", "mean"] | None = None
     batch_size: Annotated[Whole, Field(ge=2, le=MAX_DRAWS)] | Literal["all"] | None = None
     resampling: Literal["parametric", "nonparametric"] = "parametric"
-    draws: Whole = Field(400, ge=1, le=MAX_DRAWS)
+    draws: Whole = Field(default=400, ge=1, le=MAX_DRAWS)
     replications: int | Literal["auto"] = "auto"
-    max_replications: Whole = Field(64, ge=2, le=MAX_REPLICATIONS)
+    max_replications: Whole = Field(default=64, ge=2, le=MAX_REPLICATIONS)
     precision: Positive | None = None
-    max_draws: Whole = Field(10_000, ge=2, le=MAX_DRAWS)
+    max_draws: Whole = Field(default=10_000, ge=2, le=MAX_DRAWS)
     interval: str | None = None
     collect: Collect | None = None
 
@@ -159,5 +159,5 @@ class Experiment(Section):
     #: One number; or by output; or by scenario and then output.
     true_value: float | dict[str, float] | dict[str, dict[str, float]] | None = None
     true_precision: Positive = 0.005
-    true_max_runs: Whole = Field(100_000, ge=500, le=10 * MAX_DRAWS)
+    true_max_runs: Whole = Field(default=100_000, ge=500, le=10 * MAX_DRAWS)
     sweep: dict[str, Any] = {}

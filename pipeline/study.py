@@ -29,8 +29,8 @@ class Study(Section):
     `model` may be a function, and an input may be an array of observations.
     """
 
-    seed: Whole = Field(0, ge=0)
-    level: float = Field(0.9, gt=0, lt=1)
+    seed: Whole = Field(default=0, ge=0)
+    level: float = Field(default=0.9, gt=0, lt=1)
     model: Model
     inputs: dict[Name, Input]
     design: Design = Design()
@@ -195,7 +195,7 @@ def _section_at(location: tuple[int | str, ...]) -> type[BaseModel] | None:
             section = getattr(section, "__args__", (None,))[-1]
         options = getattr(section, "__args__", ())
         if type(None) in options:
-            section = options[0]
+            section = next(iter(options))
     return section if isinstance(section, type) and issubclass(section, BaseModel) else None
 
 

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from ..sims.inputs import InputFit
-from .blocks import Pilot, Timing, blocks, chunk_shape
+from .blocks import Block, Pilot, Timing, blocks, chunk_shape
 from .errors import RunError
 from .executor import Job, Stage
 from .fitting import Knowledge, Place, read_data
 from .identity import Identity, identity
 from .methods import Plan, Request, Results, Stages, stages
-from .mistakes import may_reseed
-from .session import Compute, Session, execute, simulation_of, source_of
+from .models import may_reseed, source_of
+from .session import Compute, Session, execute, simulation_of
 from .simulation import Simulation, first_failure, record
 from .spec import Method
 from .store.field_data import write_input
 from .store.names import slug
-from .store.node import Node
+from .store.node import Node, Region
 from .store.parts import ensure_part
 from .store.runs import RESPONSE, STATUS, Sheet, read_sheet, write_sheet
 from .study import Study
@@ -103,8 +103,7 @@ def run_study(
 
 
 def pilot(session: Session, task: Pilot) -> Generator[Stage, list[Any], Timing]:
-    timing: Timing
-    (timing,) = yield Stage([task])
+    timing: Timing = (yield Stage([task]))[0]
     if not timing.repeatable:
         session.root.update(repeatable=False)
     return timing
@@ -161,7 +160,7 @@ class _MethodRun:
         if new and self.seconds is None:
             self._publish(plan, complete=False)
             yield from self._pilot(new[0])
-        work = []
+        work: list[Block] = []
         for request in requests:
             node = self.node / slug(request.name)
             layers = self._ensure(node, request)
@@ -220,7 +219,7 @@ def stored_results(method: Node, plan: Plan, scenarios: list[str]) -> Results:
                 node.attrs["scenarios"], stored.response, stored.status, strict=False
             ):
                 if name in scenarios and request.wanted(name):
-                    at = (scenarios.index(name), *map(slice, status.shape))
+                    at: Region = (scenarios.index(name), *map(slice, status.shape))
                     sheet.response[at], sheet.status[at] = response, status
         parts.append(request.part(sheet.response, sheet.status))
     return Results(parts, tuple(scenarios), outputs)

@@ -88,7 +88,7 @@ class Trial:
 def results_of(
     plan: Plan, slots: list[Ints], sheet: Sheet, layers: list[str], simulation: Simulation
 ) -> Results:
-    order = [layers.index(name) for name in simulation.scenarios]
+    order = np.array([layers.index(name) for name in simulation.scenarios])
     parts = []
     for request, own in zip(plan.requests, slots, strict=True):
         cells = np.ix_(order, own, np.arange(request.replications))

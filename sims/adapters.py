@@ -24,7 +24,9 @@ def to_ciw(source: Input) -> Any:
     try:
         import ciw
     except ModuleNotFoundError:
-        raise InputError('Ciw is not installed. Run: pip install "macrorep[ciw]"') from None
+        raise InputError(
+            'Ciw is not installed. In macrorep\'s folder, run: pip install ".[ciw]"'
+        ) from None
     ciw.rng = source.rng
     return _ciw_class(ciw.dists.Distribution)(source)
 

@@ -92,7 +92,7 @@ def _posterior_means(stratum: Stratum, heavy: bool, rng: np.random.Generator) ->
 
 
 def gibbs(strata: Sequence[Stratum], level: float, *, heavy: bool = False) -> Interval:
-    """Zouaoui's (3.42): each input model has its own chain, and they are averaged by probability."""
+    """Zouaoui's (3.42): one chain for each input model, averaged by probability."""
     strata = uncertain(strata)
     rng = np.random.default_rng(0)
     chain = probabilities(strata) @ np.array([_posterior_means(s, heavy, rng) for s in strata])

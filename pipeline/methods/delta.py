@@ -9,7 +9,7 @@ from .draws import best_fit
 from .plan import Plan, Request, Stages
 from .sizing import fixed_replications
 
-#: In standard errors. Much smaller, and noise swamps the slope when common numbers fall out of step.
+#: In standard errors. Much smaller, and noise swamps the slope once streams fall out of step.
 STEP = 0.5
 
 

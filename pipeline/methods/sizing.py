@@ -27,7 +27,7 @@ def fixed_replications(method: Method) -> int:
 
 
 def _worst(results: Results, measure: Callable[[Sequence[Stratum]], float]) -> float:
-    """The largest value over scenarios and outputs, leaving out any whose runs nearly all failed."""
+    """The largest value over scenarios and outputs, but for any whose runs nearly all failed."""
     worst = 0.0
     for strata in results.each_output():
         try:

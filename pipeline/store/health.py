@@ -41,7 +41,7 @@ def is_leftover(key: str) -> bool:
 
 
 def faults(root: Node) -> list[Fault]:
-    keys = root.location.keys()
+    keys = root.location.listing()
     complete = bool(root.attrs.get("complete"))
     tree, found = contents(keys), []
 
@@ -85,7 +85,7 @@ def repair(root: Node) -> list[Fault]:
         root.update(complete=False)
     for key in [key for fault in found for key in fault.clear]:
         root.location.remove(key)
-    for key in filter(is_leftover, root.location.keys()):
+    for key in filter(is_leftover, root.location.listing()):
         root.location.remove(key)
     return [fault for fault in found if fault.problem]
 
@@ -93,7 +93,7 @@ def repair(root: Node) -> list[Fault]:
 def is_false_start(root: Node) -> bool:
     """Whether the store holds no finished run, so that nothing is lost by starting again."""
     chunk = re.compile(rf"(.*)/({STATUS.name}|{PLAN.name})/c/")
-    found = {match.groups() for key in root.location.keys() if (match := chunk.match(key))}
+    found = {match.groups() for key in root.location.listing() if (match := chunk.match(key))}
     try:
         return not root.attrs.get("complete") and not any(
             name == PLAN.name or ((root / path).read(name) == DONE).any() for path, name in found

@@ -66,7 +66,7 @@ class Location:
     def path(self, key: str) -> str:
         return f"{self.url}/{key}" if key else self.url
 
-    def keys(self) -> set[str]:
+    def listing(self) -> set[str]:
         """Every file in the store, relative to its root."""
         files = self.files
         root = files._strip_protocol(self.url)

@@ -1,7 +1,7 @@
 """An experiment's groups: one for each method of each case.
 
-Macroreplications keep different input models and split their draws differently, so all of them share
-the `draw` axis and `part` says whose each draw is. A draw keeps its slot for good. Slots are written
+Macroreplications keep different input models and split their draws differently, so all share the
+`draw` axis and `part` says whose each draw is. A draw keeps its slot for good. Slots are written
 before runs and the plan last, so a kill at any point leaves nothing mislabelled.
 """
 
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ...analysis.strata import Ints
 from ..methods import Plan, Request
 from .names import part_id
-from .node import TEXT, Node, Variable
+from .node import TEXT, Node, Region, Variable
 from .parts import check_draws
 from .runs import RESPONSE, RUN_VARIABLES, Sheet, ensure_runs, padded, read_sheet, write_sheet
 
@@ -196,7 +196,7 @@ def write(node: Node, first: int, records: Sequence[Macroreplication], *, may_gr
 def _stacked(sheets: Sequence[Sheet], shape: Sequence[int]) -> Sheet:
     whole = Sheet.empty((len(sheets), *shape), sheets[0].response.shape[-1])
     for index, sheet in enumerate(sheets):
-        region = (index, *map(slice, sheet.status.shape))
+        region: Region = (index, *map(slice, sheet.status.shape))
         whole.response[region], whole.status[region] = sheet.response, sheet.status
         whole.errors |= {(index, *place): text for place, text in sheet.errors.items()}
     return whole

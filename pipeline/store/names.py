@@ -9,7 +9,7 @@ _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")
 
 
 def slug(name: str) -> str:
-    """A plain name as it is; any other simplified, with a hash that keeps it apart from the rest."""
+    """A plain name as it is; any other simplified, with a hash that keeps it distinct."""
     if _PLAIN.fullmatch(name) and not _DEVICES.fullmatch(name) and "--" not in name:
         return name
     plain = re.sub(r"[^a-z0-9]+", "-", name.lower())[:48].strip("-") or "x"

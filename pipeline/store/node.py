@@ -1,4 +1,4 @@
-"""One Zarr group. Every change can be made again, so a kill at any moment is repaired by a rerun."""
+"""One Zarr group. Every change can be made again, so a rerun repairs a kill at any moment."""
 
 import json
 from collections.abc import Mapping, Sequence

@@ -105,7 +105,7 @@ def open_store(store: "str | os.PathLike[str]") -> xr.DataTree:
     location = Location.of(store)
     root = root_of(location)
     with location.reaching():
-        children = contents(location.keys())
+        children = contents(location.listing())
     datasets, waiting = {}, [root]
     while waiting:
         node = waiting.pop(0)

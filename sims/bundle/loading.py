@@ -110,6 +110,7 @@ class LoadedModel:
             raise InputError(
                 f'The model "{source.description}" could not be imported:\n\n'
                 + _own_traceback(error)
+                + _missing_extra(error)
             ) from None
         return _find_function(module, source)
 
@@ -150,6 +151,12 @@ def _find_function(module: ModuleType, source: ModelSource) -> Any:
             return function
         problem = f'has a {type(function).__name__} called "{name}". Name a function instead.'
     raise InputError(f'The model "{source.description}": its module {problem}')
+
+
+def _missing_extra(error: BaseException) -> str:
+    if isinstance(error, ModuleNotFoundError) and error.name in ("simpy", "ciw"):
+        return f'\nIn macrorep\'s folder, run: pip install ".[{error.name}]"'
+    return ""
 
 
 def _check_packages(source: ModelSource) -> None:

@@ -39,6 +39,15 @@ class Archive:
             for member in archive.infolist():
                 Path(archive.extract(member, target)).chmod(member.external_attr >> 16)
 
+    def stamps(self) -> object:
+        """Enough about the real files to notice an edit without reading them."""
+        try:
+            Path(self.root, self.working).stat()
+            states = [Path(self.root, name).stat() for name in self.checksums]
+        except OSError:
+            return None
+        return [(state.st_ctime_ns, state.st_mtime_ns, state.st_size) for state in states]
+
     def matches_real_files(self) -> bool:
         root = Path(self.root)
         try:

@@ -13,7 +13,6 @@ SHOW_STACK = getattr(signal, "SIGUSR2", None)
 
 PROGRESS_FILE = "progress"
 TRACE_FILE = "trace"
-MODEL_FOLDER = "model"
 
 
 def send(pipe: IO[bytes], message: bytes) -> None:

@@ -30,7 +30,7 @@ def main(folder: Path) -> None:
     progress = channel.open_progress(folder)
     if (first := channel.receive(incoming)) is None:
         return
-    model = LoadedModel(pickle.loads(first), folder / channel.MODEL_FOLDER)
+    model = LoadedModel(pickle.loads(first), Path(sys.argv[2]))
     sys.argv[:] = [model.source.description]
     with model.active():
         while (message := channel.receive(incoming)) is not None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..bundle.loading import LoadedModel
-from ..bundle.model_source import Archive, ModelSource
+from ..bundle.model_source import ModelSource
 
 MOST_MODELS = 8
 
@@ -31,7 +31,7 @@ def model_here(source: ModelSource, *, keep_stdout: bool = False) -> Iterator[An
     """Yield the model's function, with its working folder and modules in place."""
     with _lock:
         key = source.hash, source.archive.root
-        stamps = _stamps(source.archive)
+        stamps = source.archive.stamps()
         if key in _held and _held[key].stamps != stamps:
             _drop(key)
         held = _held[key] = _held.pop(key) if key in _held else _load(source, stamps)
@@ -67,13 +67,3 @@ def _load(source: ModelSource, stamps: object) -> _Held:
 def _drop(key: tuple[str, str]) -> None:
     if copy := _held.pop(key).copy:
         copy.cleanup()
-
-
-def _stamps(archive: Archive) -> object:
-    """Enough about the real files to notice an edit without reading them."""
-    try:
-        os.stat(os.path.join(archive.root, archive.working))
-        states = [os.stat(os.path.join(archive.root, name)) for name in archive.checksums]
-    except OSError:
-        return None
-    return [(state.st_ctime_ns, state.st_mtime_ns, state.st_size) for state in states]

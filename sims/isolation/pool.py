@@ -17,7 +17,7 @@ MOST_MODELS = 4
 
 
 class _Idle(NamedTuple):
-    hash: str
+    key: tuple[str, str]  # the model's hash and folder
     child: Child
     since: float
 
@@ -35,16 +35,17 @@ class Pool:
         self._timer: threading.Timer | None = None
 
     @contextmanager
-    def borrow(self, source: ModelSource) -> Iterator[Child]:
+    def borrow(self, source: ModelSource, *, copy: bool = False) -> Iterator[Child]:
         """A child with this model. Any exception ends it, since a reply may be outstanding."""
-        child = self._take(source.hash) or Child(source)
+        key = source.hash, source.archive.root
+        child = (None if copy else self._take(key)) or Child(source, copy=copy)
         try:
             yield child
         except BaseException:
             child.close()
             raise
         with self._lock:
-            self._idle.append(_Idle(source.hash, child, time.monotonic()))
+            self._idle.append(_Idle(key, child, time.monotonic()))
         self._retire()
 
     def close(self) -> None:
@@ -52,20 +53,20 @@ class Pool:
             while self._idle:
                 self._idle.pop().child.close()
 
-    def _take(self, hash: str) -> Child | None:
+    def _take(self, key: tuple[str, str]) -> Child | None:
         with self._lock:
-            for idle in [idle for idle in reversed(self._idle) if idle.hash == hash]:
+            for idle in [idle for idle in reversed(self._idle) if idle.key == key]:
                 self._idle.remove(idle)
-                if idle.child.alive:
+                if idle.child.alive and not idle.child.stale:
                     return idle.child
                 idle.child.close()
         return None
 
     def _retire(self, from_timer: bool = False) -> None:
         with self._lock:
-            recent = list(dict.fromkeys(idle.hash for idle in reversed(self._idle)))[:MOST_MODELS]
+            recent = list(dict.fromkeys(idle.key for idle in reversed(self._idle)))[:MOST_MODELS]
             for idle in list(self._idle):
-                if idle.hash not in recent or time.monotonic() - idle.since > IDLE_SECONDS:
+                if idle.key not in recent or time.monotonic() - idle.since > IDLE_SECONDS:
                     self._idle.remove(idle)
                     idle.child.close()
             if from_timer:

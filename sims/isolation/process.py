@@ -43,13 +43,20 @@ class ChildLost(Exception):
 
 
 class Child:
-    """A process that has one model loaded, in a private copy of the model's files."""
+    """A process that has one model loaded.
 
-    def __init__(self, source: ModelSource) -> None:
+    It uses the real files where they are at hand and unchanged, so that what the model writes is
+    kept. Otherwise it has a private copy.
+    """
+
+    def __init__(self, source: ModelSource, *, copy: bool = False) -> None:
+        self._archive, self._stamps = source.archive, source.archive.stamps()
+        self.in_copy = copy or not source.archive.root or not source.archive.matches_real_files()
         self.folder = Path(tempfile.mkdtemp(prefix="macrorep-model-")).resolve()
-        self.root = self.folder / channel.MODEL_FOLDER
+        self.root = self.folder / "model" if self.in_copy else Path(source.archive.root)
         try:
-            source.archive.unpack(self.root)
+            if self.in_copy:
+                source.archive.unpack(self.root)
             (self.folder / channel.PROGRESS_FILE).write_bytes(bytes(8))
             self._progress = channel.open_progress(self.folder)
             self._process = self._start()
@@ -64,6 +71,11 @@ class Child:
     @property
     def alive(self) -> bool:
         return self._process.poll() is None
+
+    @property
+    def stale(self) -> bool:
+        """Whether the real files that it uses have been touched since it started."""
+        return not self.in_copy and self._archive.stamps() != self._stamps
 
     def ask(self, request: tuple[Any, ...], timeout: float | None) -> tuple[Any, Exception | None]:
         """The reply's value and error. `timeout` applies to each run. Raises `ChildLost`."""
@@ -97,7 +109,7 @@ class Child:
         # -P keeps the working folder off the import path. In a session of its own, the child does
         # not see the terminal's Ctrl-C.
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.child", self.folder],
+            [sys.executable, "-P", "-m", f"{__package__}.child", self.folder, self.root],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | FIXED_ENVIRONMENT,

@@ -108,26 +108,35 @@ class _Crash(Exception):
 
 
 def _ask_child(
-    source: ModelSource, request: tuple[Any, ...], timeout: float | None = None, retry: bool = True
+    source: ModelSource,
+    request: tuple[Any, ...],
+    timeout: float | None = None,
+    *,
+    retry: bool = True,
+    copy: bool = False,
 ) -> Any:
     def reworded(text: str) -> str:
         """With the user's own paths in place of the copy's."""
+        if not child.in_copy:
+            return text
         text = text.replace(str(child.root), source.archive.root.rstrip("/"))
         return text + MISSING_FILE if "FileNotFoundError" in text else text
 
     try:
-        with POOL.borrow(source) as child:
+        with POOL.borrow(source, copy=copy) as child:
             try:
                 value, error = child.ask(request, timeout)
             except ChildLost as lost:
                 text = explain(lost, timeout, in_python=source.kind != "command")
                 raise _Crash(lost.progress, lost.status, reworded(text)) from None
-            if error:
+            if error and not child.stale:
                 raise type(error)(reworded(str(error)))
     except _Crash as crash:
         if retry and crash.status in FROM_OUTSIDE:
-            return _ask_child(source, request, timeout, retry=False)
+            return _ask_child(source, request, timeout, retry=False, copy=copy)
         raise
+    if child.stale:  # The files were edited meanwhile, so the answer may be another model's.
+        return _ask_child(source, request, timeout, retry=retry, copy=True)
     if isinstance(value, Outcome) and value.failures:
         return replace(value, failures={at: reworded(text) for at, text in value.failures.items()})
     return value

@@ -85,7 +85,9 @@ def test_noise_ratio_is_noise_over_input_variance():
 
 
 def test_a_constant_response_has_an_interval_of_no_length():
-    assert ends("credible", [Stratum.of(np.full((30, 3), 0.1))]) == pytest.approx([0.1, 0.1])
+    strata = [Stratum.of(np.full((n, 3), 0.1), probability=p) for n, p in ((30, 0.3), (7, 0.7))]
+    for name in ("credible", "t", "normal"):
+        assert ends(name, strata).tolist() == [0.1, 0.1]
 
 
 def test_a_response_that_is_never_negative_has_no_negative_end():

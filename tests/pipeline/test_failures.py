@@ -60,7 +60,9 @@ def test_the_command_that_an_error_gives_repeats_the_run(project, cli):
 
 
 def test_replay_gives_the_stored_response(project):
-    study = Study.load(project.study).changed({"design": {"draws": 150}})
+    study = Study.load(project.study).changed(
+        {"design": {"draws": 150}, "inputs.service.families": ["weibull"]}
+    )
     run(study, project.store, workers=0)
     part = method_runs(open_store(project.store)).parts[0]
     draw = len(part.batch) - 1

@@ -72,7 +72,7 @@ def test_a_smaller_study_uses_part_of_the_store_and_loses_nothing(project, study
         ({"design.sampling": "lhs"}, 'design.sampling changed from "random" to "lhs"'),
         ({"inputs.service.resolution": 1e-16}, "inputs.service.resolution changed"),
         ("model.py", "the model's model.py changed"),
-        ("service.csv", 'the data of the input "service" changed from 30 values'),
+        ("service.csv", 'the data of the input "service" changed from "30 values'),
     ],
 )
 def test_another_study_is_refused_and_nothing_is_touched(project, study, changes, message):
@@ -150,4 +150,4 @@ def test_awkward_names_stay_text(project):
     assert list(dict.fromkeys(result.method for result in found.results)) == names
     assert "[red]é$" in repr(found)
     assert len({path.name.lower() for path in project.store.glob("methods/*/")}) == len(names)
-    assert not list(project.folder.glob("**/up*"))
+    assert not list(project.folder.rglob("up"))

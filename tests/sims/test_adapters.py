@@ -65,4 +65,4 @@ def test_errors_name_the_way_out(make_runs, monkeypatch):
         to_ciw(1.5)
     monkeypatch.setitem(sys.modules, "ciw", None)
     outcome = simulate(lambda inputs: to_ciw(inputs.x), make_runs(1, x=1), {})
-    assert 'pip install "macrorep[ciw]"' in outcome.failures[0]
+    assert 'pip install ".[ciw]"' in outcome.failures[0]

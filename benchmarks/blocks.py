@@ -1,0 +1,59 @@
+"""What one block costs the client and scheduler, and the store."""
+
+import tempfile
+import time
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+
+from macrorep.cluster import connect
+from macrorep.pipeline import Study, study_job
+from macrorep.pipeline.session import Compute
+from macrorep.pipeline.store.location import Location
+from macrorep.pipeline.store.node import Node
+from macrorep.pipeline.store.runs import ensure_runs, read_sheet, write_sheet
+
+BLOCKS = 2000
+
+
+def dispatch_seconds(folder):
+    """CPU time of this process, which holds the local cluster's scheduler too."""
+    inputs = {"interarrival": {"fixed": {"family": "exponential", "mean": 2}}}
+    inputs["service"] = {"fixed": {"family": "exponential", "mean": 1}}
+    times = []
+    with connect(workers=2) as client, patch.object(study_job, "chunk_shape", lambda *_: (1, 4)):
+        for draws in (10, 200, 200 + BLOCKS):
+            study = Study(model="mm1", inputs=inputs, design={"draws": draws})
+            start = time.process_time()
+            study_job.run_study(study, folder / str(draws), Compute(client=client))
+            times.append(time.process_time() - start)
+    return (times[2] - times[1]) / BLOCKS
+
+
+def store_seconds(folder, runs):
+    location, count = Location.of(folder / f"store{runs}"), 200
+    sizes = {"scenario": 1, "draw": count, "replication": runs}
+    ensure_runs(Node(location, "group"), sizes, ["response"], (1, 1, runs))
+    start = time.perf_counter()
+    for draw in range(count):
+        node, region = Node(location, "group"), (slice(1), slice(draw, draw + 1), slice(runs))
+        sheet = read_sheet(node, region)
+        sheet.response[:], sheet.status[:] = np.random.default_rng(draw).random((runs, 1)), 1
+        write_sheet(node, region, sheet)
+    return (time.perf_counter() - start) / count
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        print(
+            f"Client and scheduler: {dispatch_seconds(Path(folder)) * 1e3:.1f} ms of CPU a block."
+        )
+        for runs in (100, 2**16):
+            print(
+                f"Store, block of {runs:,} runs: {store_seconds(Path(folder), runs) * 1e3:.1f} ms."
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -67,7 +67,7 @@ def _family_codes(part: Part, name: str, column: int) -> Floats:
     return np.array(codes, dtype=float)[part.family[:, column]]
 
 
-def _scores(values: Floats) -> Floats:
+def normal_scores(values: Floats) -> Floats:
     """Normal scores, which keep the powers of a long-tailed column in bounds."""
     _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
     scores: Floats = special.ndtri((np.cumsum(counts) - counts / 2)[position] / len(values))
@@ -86,7 +86,7 @@ def _features(columns: Mapping[str, Floats], detail: int) -> list[Floats]:
         if others and np.isfinite(others).sum(axis=0).max() > 2:
             features += [np.nan_to_num(values, posinf=0, neginf=0) for values in others]
     if detail >= 2 or not np.isfinite(mean).all():
-        z, w = _scores(mean), _scores(sd)
+        z, w = normal_scores(mean), normal_scores(sd)
         features += [z, w] + [mean**2, z**2, z**3, w**2, z * w] * (detail >= 2)
     return [values for values in features if np.isfinite(values).all()]
 
@@ -148,7 +148,7 @@ def _fit(bases: Sequence[Floats], data: Drawn, rows: Ints) -> Additive:
     return Additive(np.maximum(variances, 0), np.array(noise), left)
 
 
-def _bases(data: Drawn, detail: int) -> list[Floats]:
+def feature_bases(data: Drawn, detail: int) -> list[Floats]:
     """The richest functions that the number of draws can support."""
     for level in range(detail, -1, -1):
         bases = [basis(_features(each, level), data.weights) for each in data.parameters.values()]
@@ -161,7 +161,7 @@ def _bases(data: Drawn, detail: int) -> list[Floats]:
 
 
 def additive(data: Drawn, *, curved: bool = True) -> Additive:
-    return _fit(_bases(data, 2 if curved else 1), data, np.arange(len(data.means)))
+    return _fit(feature_bases(data, 2 if curved else 1), data, np.arange(len(data.means)))
 
 
 @dataclass(frozen=True)
@@ -184,7 +184,7 @@ class Shares:
 
 def input_shares(data: Drawn, *, resamples: int = 50) -> Shares:
     """Standard errors come from resampling the draws."""
-    bases, count = _bases(data, 2), len(data.means)
+    bases, count = feature_bases(data, 2), len(data.means)
     rng = np.random.default_rng(0)
     fractions = _fit(bases, data, np.arange(count)).fractions
     again = [_fit(bases, data, rng.integers(count, size=count)).fractions for _ in range(resamples)]

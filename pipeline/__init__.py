@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .replaying import replay as replay
     from .reweighting import reweight as reweight
     from .running import run as run
+    from .selection.running import select as select
     from .store.reading import open_store as open_store
     from .study import Study as Study
 
@@ -29,6 +30,7 @@ _MODULES = {
     "replay": ".replaying",
     "reweight": ".reweighting",
     "run": ".running",
+    "select": ".selection.running",
     "status": ".care",
     "verify": ".care",
 }

@@ -81,8 +81,10 @@ def blocks(
         inside = [(r, np.flatnonzero((s >= top) & (s < top + down)), s - top) for r, s in placed]
         for scenario in simulation.scenarios:
             here = [entry for entry in inside if len(entry[1]) and entry[0].wanted(scenario)]
+            if not here:
+                continue
             layer = layers.index(scenario)
-            for left in range(0, max((r.replications for r, _, _ in here), default=0), across):
+            for left in range(0, max(r.replications for r, _, _ in here), across):
                 region: Region = (
                     *lead,
                     slice(layer, layer + 1),

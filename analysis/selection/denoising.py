@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import TooFewRuns
-from ..shares import Drawn, _bases, _scores, basis
+from ..shares import Drawn, basis, feature_bases, normal_scores
 from ..strata import Floats
 from .directions import Scatter, signal
 from .paired import Paired
@@ -30,7 +30,7 @@ class Denoised:
 def input_bases(drawn: Drawn | None) -> list[Floats]:
     """Functions of each input's draw; none if the draws are too few to fit them."""
     try:
-        return _bases(drawn, 2) if drawn else []
+        return feature_bases(drawn, 2) if drawn else []
     except TooFewRuns:
         return []
 
@@ -79,7 +79,7 @@ def _noise_scale(runs: Paired, scatter: Floats) -> Floats:
     moments = [
         each[f"implied_{m}"] for each in runs.drawn.parameters.values() for m in ("mean", "sd")
     ]
-    design = basis([_scores(np.nan_to_num(each)) for each in moments], even / len(even))
+    design = basis([normal_scores(np.nan_to_num(each)) for each in moments], even / len(even))
     terms = design.shape[1]
     if not terms or len(logs) < 10 * terms:
         return even

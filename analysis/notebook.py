@@ -34,7 +34,8 @@ def html_table(header: Sequence[str], rows: Sequence[Sequence[str]], names: int 
 def html_body(result: object) -> str:
     """All that a result prints, with its tables as tables.
 
-    They are found through its methods `table` and `NAME_table`. Other aligned text stays as it is.
+    They are found through the methods `table` and `NAME_table`, its own and those of its `results`.
+    Other aligned text stays as it is.
     """
     text, pieces = repr(result), []
     tables = {table(*each[:2], names=each[2]): each for each in _tables(result)}
@@ -61,6 +62,8 @@ def _tables(result: object) -> Iterator[Table]:
     for name in dir(type(result)):
         if re.fullmatch(r"([a-z]\w*_)?table", name) and (found := getattr(result, name)())[1]:
             yield found
+    for each in getattr(result, "results", ()):
+        yield from _tables(each)
 
 
 def _prose(block: str) -> str:

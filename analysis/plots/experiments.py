@@ -173,8 +173,15 @@ def allocations(
         bars = ax.barh(y, own["draws"].values, height * 0.9, color=_look(index)[0])
         ticks = ax.vlines(own["probability"].values, y - height / 2, y + height / 2, "k", lw=1.5)
         entries.append((bars[0], str(method)))
-    style.rows(ax, [str(name) for name in data["input_model"].values], marks=len(methods))
+    style.rows(ax, _distinctive(data["input_model"].values.tolist()), marks=len(methods))
     style.percent_axis(ax.xaxis)
     ax.set_xlabel("share of draws" + f"\n({others:,} less likely left out)" * bool(others))
     style.legend(ax, [*entries, (ticks, "probability")])
     return style.finished(ax)
+
+
+def _distinctive(input_models: Sequence[str]) -> list[str]:
+    """Names such as "a=gamma, b=weibull", without the inputs on which they all agree."""
+    parts = [name.split(", ") for name in input_models]
+    shared = set.intersection(*map(set, parts)) if len(parts) > 1 else set()
+    return [", ".join(p for p in each if p not in shared).replace("=", ": ") for each in parts]

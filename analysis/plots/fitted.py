@@ -62,7 +62,7 @@ class Fitted:
             raise AnalysisError(f'The store is partial, and has no fit of "{name}" yet.')
         arrays = {str(key): each.values for key, each in node.data_vars.items()}
         curves: dict[str, dict[str, Floats]] = {}
-        for row, family in enumerate(node["family"].values):
+        for row, family in enumerate(node.coords["family"].values):
             lines = {
                 key.removeprefix("curve_"): _unpadded(table[row])
                 for key, table in arrays.items()
@@ -97,7 +97,9 @@ class Fitted:
             family = row["family"]
             curves = self.curves.get(family, {})
             if family != "empirical" and any(len(curves.get(key, ())) for key in keys):
-                share = f"{kept[family]:.0%}" if family in kept else "unused"
+                likely = row["probability"] or 0.0
+                unused = f"{likely:.0%}, unused" if likely > 0.05 else "unused"
+                share = f"{kept[family]:.0%}" if family in kept else unused
                 found.append((family, f"{family} ({share})"))
         return found[:_FAMILIES_SHOWN]
 

@@ -134,8 +134,7 @@ def _distribution(ax: Axes, fit: Fitted) -> Entries:
         edges = _edges(scaled, counts=counts)
         heights = np.histogram(scaled, edges, weights=weights)[0] / np.diff(edges)
         edges, tallest = 10**edges if log else edges, heights.max()
-        bars = ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=style.GREY, ec="w")
-        entries.append((bars[0], label))
+        entries.append((style.histogram(ax, edges, heights), label))
     for index, (family, name) in enumerate(families):
         curve = fit.curves[family]
         if log:

@@ -96,8 +96,7 @@ def _single_runs(ax: Axes, strata: Sequence[Stratum]) -> Artist:
     half = abs(runs[0]) / 20 or 0.5
     bins = int(np.clip(2 * len(runs) ** 0.4, 4, 40))
     counts, edges = np.histogram(runs, bins if varies else [runs[0] - half, runs[0] + half])
-    heights = counts / counts.max()
-    return ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=style.GREY, ec="w")[0]
+    return style.histogram(ax, edges, counts / counts.max())
 
 
 def _results(summary: Summary, output: str | None) -> tuple[list[Result], list[str]]:

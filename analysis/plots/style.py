@@ -16,6 +16,7 @@ from matplotlib.text import Text
 from rich.cells import cell_len, chop_cells
 
 from ..formatting import printable
+from ..strata import Floats
 
 #: Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -82,6 +83,11 @@ def spans(ax: Axes, heights: Sequence[float], intervals: Sequence[Span], colour:
     lower, upper = [each.lower for each in intervals], [each.upper for each in intervals]
     ax.plot([*lower, *upper], [*heights, *heights], "|", ms=9, mew=1.5, color=colour)
     return ax.hlines(heights, lower, upper, color=colour, lw=3.5)
+
+
+def histogram(ax: Axes, edges: Floats, heights: Floats) -> Artist:
+    bars = ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=GREY, ec="white")
+    return bars.patches[0]
 
 
 def estimates(ax: Axes, values: Sequence[float], heights: Sequence[float]) -> None:

@@ -1,8 +1,9 @@
 """One self-contained page about a store, with no script and nothing to fetch."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib import resources
 from pathlib import PurePosixPath
+from typing import Any
 
 import jinja2
 import xarray as xr
@@ -10,6 +11,8 @@ from markupsafe import Markup
 
 from ..experiment_summary import ExperimentSummary
 from ..formatting import printable
+from ..metamodels.summary import summarise_sensitivity
+from ..selection.outcome import summarise_selection
 from ..summaries import summarise
 from ..summary import Summary
 from .blocks import Block, Section, bullets, printed, section
@@ -19,6 +22,11 @@ from .provenance import reproduction
 from .study import study_sections
 
 __all__ = ["report_html"]
+
+_SUMMARIES: dict[str, Callable[..., Any]] = {
+    "selection": summarise_selection,
+    "sensitivity": summarise_sensitivity,
+}
 
 
 def report_html(
@@ -35,12 +43,12 @@ def report_html(
 ) -> str:
     """The report on a store, from the store alone.
 
-    The tables hold every result; `output`, `scenario` and `method` choose the one that the page
+    One table holds every result; `output`, `scenario` and `method` choose the one that the page
     dwells on. `best` says which way is better when scenarios are compared. `budget` and `costs` are
     those of `plan`: by default, the page shows how best to double the observations.
     """
     choices = Choices(level, output, scenario, method, best, budget, costs)
-    summary = summarise(tree, level=level)
+    summary = _SUMMARIES.get(tree.attrs.get("kind", ""), summarise)(tree, level=level)
     if isinstance(summary, Summary):
         sections = study_sections(tree, summary, choices)
     elif isinstance(summary, ExperimentSummary):
@@ -55,7 +63,7 @@ def report_html(
         Section("warnings", "Warnings", listed),
         section("reproduce", "How to reproduce it", reproduction(tree, choices)),
     ]
-    partial = not getattr(summary, "complete", True)
+    partial = not summary.complete
     return _page(
         title=_title(tree) if title is None else title,
         kind=tree.attrs["kind"],

@@ -61,9 +61,7 @@ def comparison_blocks(
         )
     else:
         yield _differences(found)
-        yield note(
-            "Nobody said whether higher is better. With --best min or max, the best is named."
-        )
+        yield note("Whether higher is better was not stated. To name the best, give --best.")
     yield from _cautions(tree, found.warnings)
 
 
@@ -144,12 +142,16 @@ def collection_blocks(
     wanted[3:] = ["the rest as in the table"] * (len(wanted) > 3)
     where = f' in "{found.scenario}"' * (len(tree.attrs["scenarios"]) > 1)
     yield lead(
-        f"{start}, collect {listed(wanted)}. Expect the length of the {level_text(found.level)} interval "
-        f"for {found.output}{where} to go from {found.length_now:.3g} to about "
-        f"{found.length_after:.3g}."
+        f"{start}, collect {listed(wanted)}. Expect the length of the "
+        f"{level_text(found.level)} interval for {found.output}{where} to go from "
+        f"{found.length_now:.3g} to about {found.length_after:.3g}."
     )
     yield Figures([figure("Observations of each input", partial(plots.collection, found))])
     yield table(found.table())
+    if summary.result(method=choices.method).interval != "credible" or found.level != summary.level:
+        yield note("These lengths are those of the credible interval at the study's own level.")
+    if any(found.observations[name] > each["n"] for name, each in summary.inputs.items()):
+        yield note("A prior counts here as the number of observations that it is worth.")
     if choices.budget is None:
-        yield note("Here every observation costs the same. --budget and --cost change that.")
+        yield note("Here all observations cost the same. Set others with --budget and --cost.")
     yield from _cautions(tree, found.warnings)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from .. import plots, reductions
 from ..errors import TooFewRuns
-from ..experiment_summary import ExperimentSummary
+from ..experiment_summary import ExperimentSummary, short_label
 from ..formatting import level_text, percent, with_error
 from ..plots.experiments import TAIL, Row, chosen_rows, coverage_mark, sharing
 from .blocks import (
@@ -137,10 +137,13 @@ def _allocations(tree: xr.DataTree, rows: Sequence[Row]) -> Iterator[Block]:
         "An input model is one family for each input. A Bayesian method shares its draws among "
         "those that the data leave in doubt. These are means over the macroreplications."
     )
-    named = data.sizes["case"] > 1
+    named, labels = data.sizes["case"] > 1, {r["case"]: short_label(r["labels"]) for r in rows}
     yield Figures(
         [
-            figure(case if named else "Share of draws", partial(plots.allocations, data, case=case))
+            figure(
+                "Share of draws" + f' in the case "{labels.get(case, case)}"' * named,
+                partial(plots.allocations, data, case=case),
+            )
             for case in cases[:_ALLOCATIONS_DRAWN]
         ]
     )
@@ -151,6 +154,7 @@ def _allocations(tree: xr.DataTree, rows: Sequence[Row]) -> Iterator[Block]:
         "that of the allocation used:"
     )
     data = data.sel(case=cases, scenario=rows[0]["scenario"], output=rows[0]["output"])
+    data = data.assign_coords(case=[labels.get(case, case) for case in cases])
     yield _by_method(data, "variance_ratio", "allocation", named)
 
 
@@ -165,9 +169,9 @@ def _collected(tree: xr.DataTree) -> Iterator[Block]:
 
 def _by_method(data: xr.Dataset, name: str, across: str, named: bool) -> Block:
     rows = []
-    for case in data["case"].values:
-        for method in data["method"].values:
-            own = data[[name, f"{name}_se"]].sel({"case": case, "method": method})
+    for i, case in enumerate(data["case"].values):
+        for j, method in enumerate(data["method"].values):
+            own = data[[name, f"{name}_se"]].isel(case=i, method=j)
             if own[name].notnull().any():
                 cells = map(_cell, own[name].values.tolist(), own[f"{name}_se"].values.tolist())
                 rows.append([*[str(case)] * named, str(method), *cells])

@@ -64,7 +64,7 @@ def _value(value: Any) -> str:
     return f"[{text}]" if len(text) <= _LONGEST_VALUE else f"[{len(value):,} values, in the store]"
 
 
-def _fingerprints(attrs: Mapping[str, Any]) -> Iterator[list[str]]:
+def _fingerprints(attrs: Mapping[Any, Any]) -> Iterator[list[str]]:
     for name, digest in attrs["model"]["files"].items():
         yield [name, f"digest {digest[:12]}"]
     for fact, value in attrs["identity"].get("", {}).items():

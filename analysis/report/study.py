@@ -9,6 +9,7 @@ import xarray as xr
 from .. import plots, wording
 from ..errors import AnalysisError
 from ..formatting import percent
+from ..notebook import Table
 from ..results import Result
 from ..selection.paired import loss_sign
 from ..summary import Summary
@@ -22,6 +23,8 @@ _OUTPUTS_DRAWN = 12
 
 def study_sections(tree: xr.DataTree, summary: Summary, choices: Choices) -> list[Section]:
     _check(tree, choices)
+    if choices.output is None and (keys := tree.attrs["study"].get("select")):
+        choices = replace(choices, output=keys.get("output"))
     inputs = section("inputs", "The inputs", input_blocks(tree))
     if not summary.results:
         return [Section("answer", "The answer", ["Too few runs have finished for one."]), inputs]
@@ -33,7 +36,7 @@ def study_sections(tree: xr.DataTree, summary: Summary, choices: Choices) -> lis
     verdict = [b for b in comparison.blocks[:1] if isinstance(b, Text) and b.look == "lead"]
     return [
         section("answer", "The answer", _answer(tree, summary, result, verdict)),
-        section("variance", "Where the uncertainty comes from", _variance(summary, result)),
+        section("variance", "Where the uncertainty comes from", _variance(tree, summary, result)),
         comparison,
         section(
             "collect", "What to collect next", collection_blocks(tree, summary, choices, asked)
@@ -80,7 +83,7 @@ def _answer(
         elif output != result.output:
             figures.append(figure(f"Also: {output}", partial(response, output=output)))
     yield Figures(figures)
-    yield table(wording.results_table(summary))
+    yield table(_trimmed(wording.results_table(summary)))
     yield note(
         "A dot marks the estimate. A figure after ± is a Monte Carlo standard error, which more "
         f"runs would shrink. The answer rests on {counted(result.runs, 'run')}."
@@ -92,7 +95,16 @@ def _answer(
             yield note(f"The {kind} interval covers {covers}.")
 
 
-def _variance(summary: Summary, result: Result) -> Iterator[Block]:
+def _trimmed(content: Table) -> Table:
+    """Without the column of outputs, if there is just one and other names tell the rows apart."""
+    header, rows, names = content
+    if names == 1 or len({row[names - 1] for row in rows}) > 1:
+        return content
+    header, *rows = ([*row[: names - 1], *row[names:]] for row in [header, *rows])
+    return header, rows, names - 1
+
+
+def _variance(tree: xr.DataTree, summary: Summary, result: Result) -> Iterator[Block]:
     if not summary.inputs:
         yield note("Every input is taken as known, so all variation is chance within the model.")
         return
@@ -116,10 +128,18 @@ def _variance(summary: Summary, result: Result) -> Iterator[Block]:
         largest = result.shares.largest
         where = f' in "{result.scenario}"' * (len({each.scenario for each in measured}) > 1)
         share = percent(result.shares.inputs[largest].value)
-        yield f'Of the input variance{where}, the most comes from "{largest}": {share}.'
+        yield (
+            f"Of the input variance of {result.output}{where}, the most comes from "
+            f'"{largest}": {share}.'
+        )
         figures.append(figure(f"By input{where}", partial(plots.variance_by_input, result)))
     yield Figures(figures)
-    yield table(wording.variance_table(summary))
+    own = [each for each in measured if each.output == result.output]
+    yield table(_trimmed(wording.variance_table(replace(summary, results=own))))
+    if any(tree.attrs["study"]["methods"][each.method]["method"] != "bayes" for each in own):
+        yield note(
+            "The bootstrap and delta methods keep one family, so they see no model variance."
+        )
     if result.shares:
         yield note("Unexplained variance belongs to no one input, as when inputs act together.")
     else:

@@ -9,6 +9,7 @@ from macrorep.analysis.plots.saving import Picture
 from macrorep.analysis.report import blocks, report_html
 from macrorep.pipeline import RunError, Study, StudyError, open_store, run
 from macrorep.pipeline.cli.reporting import report
+from macrorep.pipeline.sensitivity.running import sensitivity
 
 OUR_TAGS = (
     "html head meta link title style body header main nav section h1 h2 h3 p a ul li strong span "
@@ -178,3 +179,12 @@ def test_a_part_that_breaks_leaves_the_rest():
     assert "oops" in found.blocks[1].text
     with pytest.warns(RuntimeWarning, match="ZeroDivisionError"):
         assert not blocks.figure("caption", lambda ax: 1 / 0).source
+
+
+def test_a_sensitivity_store_gets_its_tables(tmp_path, page_of):
+    data = {"data": np.random.default_rng(3).exponential(1, 25), "families": ["exponential"]}
+    study = Study(model=total, inputs={"<x>": data}, sensitivity={"replications": 4})
+    found = sensitivity(study, tmp_path / "store", workers=0, progress=False)
+    page = page_of(open_store(tmp_path / "store"))
+    assert "".join(repr(found).split()) in "".join(page.sections["answer"].split())
+    assert page.html.count("<table>") == 4

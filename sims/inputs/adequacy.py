@@ -13,6 +13,8 @@ THRESHOLD = 0.05
 DRAWS = 16
 #: Past this many values, the cdf is interpolated between some of them.
 _KNOTS = 4000
+#: With several times this many values, the p-value looks at this many quantiles.
+_QUANTILES = 10_000
 
 
 def bayes_p_value(discrepancies: Floats) -> float:
@@ -66,9 +68,35 @@ class Uniforms:
         return anderson_darling(uniforms), kolmogorov_smirnov(uniforms)
 
     def discrepancies(self, theta: Floats) -> Floats:
+        """Anderson-Darling for each row."""
+        if self.data.n > 4 * _QUANTILES and (cells := self._cells()):
+            return self._from_quantiles(*cells, theta)
         step = max(1, int(100_000 // self.data.n))
         blocks = (self._sorted(theta[i : i + step], i) for i in range(0, len(theta), step))
         return np.concatenate([anderson_darling(block) for block in blocks])
+
+    def _cells(self) -> tuple[Floats, Floats, Floats] | None:
+        """The data as rising intervals with their counts, unless censoring makes them overlap."""
+        data = self.data
+        if data.is_exact:
+            values, counts = np.unique(self.exact, return_counts=True)
+            return values - self.family.discrete, values, counts.astype(float)
+        middles = data.low / 2 + data.high / 2
+        apart = not data.n_exact and np.isfinite(middles).all()
+        if apart and (data.low[1:] + 1e-6 * np.diff(middles) >= data.high[:-1]).all():
+            return data.low, data.high, data.repeats
+        return None
+
+    def _from_quantiles(self, low: Floats, high: Floats, counts: Floats, theta: Floats) -> Floats:
+        """The statistic is n times a mean squared distance, which some quantiles sample well."""
+        levels, totals = (np.arange(_QUANTILES) + 0.5) / _QUANTILES, np.cumsum(counts)
+        cell = np.searchsorted(totals, levels * totals[-1])
+        short = (totals[cell] - levels * totals[-1]) / counts[cell]
+        uniforms = self._cdf(high[cell], theta)
+        if (low < high).any():
+            uniforms = uniforms - short * (uniforms - self._cdf(low[cell], theta))
+        excess = anderson_darling(uniforms) - anderson_darling(levels)
+        return np.asarray(totals[-1] / _QUANTILES * excess)
 
     def _sorted(self, theta: Floats, block: int) -> Floats:
         data, discrete = self.data, self.family.discrete

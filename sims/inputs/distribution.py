@@ -157,8 +157,9 @@ class Distribution(Family):
 
     def _summed_moments(self, low: float, high: float, theta: Floats) -> tuple[Floats, Floats]:
         mean, variance = np.empty(theta.shape[:-1]), np.empty(theta.shape[:-1])
+        ends = self.quantile_between(np.array([1e-13, 1 - 1e-13]), low, high, theta[..., None, :])
         for row in np.ndindex(mean.shape):
-            first, last = self.quantile_between(np.array([1e-13, 1 - 1e-13]), low, high, theta[row])
+            first, last = ends[row]
             x = np.arange(max(first, np.floor(low) + 1), last + 1)
             mass = np.exp(self.log_density(x, theta[row]))
             mean[row] = np.average(x, weights=mass)

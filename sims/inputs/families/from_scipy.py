@@ -50,11 +50,18 @@ class ScipyFamily(Distribution):
     def _call(self, method: str, theta: Floats, *x: Floats) -> Floats:
         return np.asarray(getattr(self._scipy, method)(*x, *np.moveaxis(theta, -1, 0)), dtype=float)
 
+    @property
+    def _has_moments(self) -> bool:
+        """Without formulas scipy integrates row by row, which takes milliseconds for each."""
+        from scipy.stats import rv_continuous
+
+        return self.discrete or type(self._scipy)._stats is not rv_continuous._stats
+
     def mean(self, theta: Floats) -> Floats:
-        return self._call("mean", theta)
+        return self._call("mean", theta) if self._has_moments else super().mean(theta)
 
     def sd(self, theta: Floats) -> Floats:
-        return self._call("std", theta)
+        return self._call("std", theta) if self._has_moments else super().sd(theta)
 
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         return self._call("logpmf" if self.discrete else "logpdf", theta, x)
@@ -76,6 +83,15 @@ class ScipyFamily(Distribution):
             return np.asarray(~np.isnan(self._call("support", theta)[0]))
 
     def guess(self, sample: Sample) -> Floats:
-        """Only a centre for the default priors: the data may be impossible under it."""
+        """Plain shapes, placed so that the support holds the data."""
         shapes = [0.0 if role is Role.REAL else 1.0 for role in self.roles[: len(self.shapes)]]
-        return np.array([*shapes, sample.mean, math.sqrt(sample.variance)][: len(self.roles)])
+        if self.discrete:
+            return np.array(shapes)
+        sd, (low, high) = math.sqrt(sample.variance), self._scipy.support(*shapes)
+        first, last = sample.smallest - sd / 4, sample.largest + sd / 4
+        scale = (last - first) / (high - low) if math.isfinite(high - low) else sd
+        if math.isfinite(low):
+            return np.array([*shapes, first - low * scale, scale])
+        return np.array(
+            [*shapes, last - high * scale if math.isfinite(high) else sample.mean, scale]
+        )

@@ -1,5 +1,7 @@
 """The nonparametric estimate of a distribution from weighted, perhaps censored, observations."""
 
+import math
+
 import numpy as np
 
 from ..family import Floats
@@ -65,17 +67,41 @@ class KaplanMeier(_Censored):
 class Turnbull(_Censored):
     """For any censoring, by the self-consistency iteration."""
 
+    def __init__(self, sample: Sample) -> None:
+        super().__init__(sample)
+        self.even = np.full(len(self.values), 1 / len(self.values))
+        self.centre = self._iterate(self.counts, self.even, 1e-8)
+
     def estimate(self, weights: Floats) -> Floats:
-        size, weights = len(self.values), weights / weights.sum()
-        masses = np.full(size, 1 / size)
+        if np.array_equal(weights, self.counts):
+            return self.centre
+        # A step this small, beside the cdf's standard error, no longer matters to a draw.
+        tolerance = 1e-4 / math.sqrt(self.counts.sum())
+        return self._iterate(weights, 0.99 * self.centre + 0.01 * self.even, tolerance)
+
+    def _iterate(self, weights: Floats, masses: Floats, tolerance: float) -> Floats:
+        """Two steps, then a leap along them if that helps (Varadhan and Roland's SQUAREM)."""
+        shares = weights / weights.sum()
         for _ in range(2000):
-            totals = np.append(0, np.cumsum(masses))
-            pull = weights / np.maximum(totals[self.last] - totals[self.first], 1e-12)
-            steps = np.bincount(self.first, pull, size + 1) - np.bincount(self.last, pull, size + 1)
-            before, masses = masses, masses * np.maximum(np.cumsum(steps)[:-1], 0)
-            if np.abs(masses - before).sum() < 1e-6:
+            once, _ = self._step(shares, masses)
+            change = once - masses
+            if np.abs(np.cumsum(change)).max() < tolerance:
                 break
-        return masses / float(masses.sum())
+            twice, fit = self._step(shares, once)
+            bend = twice - once - change
+            leap = min(math.sqrt((change**2).sum() / max((bend**2).sum(), 1e-300)), 100)
+            far = np.maximum(masses + 2 * leap * change + leap**2 * bend, twice / 10)
+            far, far_fit = self._step(shares, far / far.sum())
+            masses = far if far_fit >= fit else twice
+        return once / float(once.sum())
+
+    def _step(self, shares: Floats, masses: Floats) -> tuple[Floats, float]:
+        """The next masses, and the mean log likelihood of these."""
+        size, totals = len(masses), np.append(0, np.cumsum(masses))
+        covered = np.maximum(totals[self.last] - totals[self.first], 1e-12)
+        pull = shares / covered
+        steps = np.bincount(self.first, pull, size + 1) - np.bincount(self.last, pull, size + 1)
+        return masses * np.maximum(np.cumsum(steps)[:-1], 0), (shares * np.log(covered)).sum()
 
 
 def masses_of(sample: Sample) -> Masses:

@@ -165,7 +165,7 @@ class _Weibull(_ShapeCurve):
             powers = np.exp(np.maximum(shape[:, None] * below, -700))
             log_power_means = np.log((powers * shares).sum(axis=1)) / shape + top
             constant = math.lgamma(n) - n * math.log(n)
-            return constant + (n - 1) * log_shape - n * shape * log_power_means
+            return np.asarray(constant + (n - 1) * log_shape - n * shape * log_power_means)
 
         self._integrate(sample, log_marginal, problem.family.guess(sample)[0], 0.8)
         self.log_power_means = self.curve.refine(log_power_means) + sample.logs.mean

@@ -76,7 +76,8 @@ class Proposal:
         return z
 
     def _terms(self, z: Floats) -> Floats:
-        return np.array([bump.log_density(z) for bump in self.bumps]) + np.log(self.shares)[:, None]
+        densities = np.array([bump.log_density(z) for bump in self.bumps])
+        return np.asarray(densities + np.log(self.shares)[:, None])
 
     def log_density(self, z: Floats) -> Floats:
         return np.asarray(np.logaddexp.reduce(self._terms(z)))

@@ -67,10 +67,19 @@ def smc_posterior(problem: Problem, rng: np.random.Generator) -> Particles:
 
 def _explore(problem: Problem, rng: np.random.Generator) -> Proposal:
     """All that was found, each part weighted by its rough evidence."""
-    pilots = [_Run(problem, rng, None) for _ in range(PILOTS)]
+    try:
+        pilots = [_Run(problem, rng, None) for _ in range(PILOTS)]
+        # Only a mixture hides modes from the pilots.
+        peaks = _peaks(problem) if isinstance(problem.family, Mixture) else []
+        peaks = [peak for peak in peaks if peak.regular]
+    except CannotFitError:
+        # The prior hardly ever hits the data, but a guess may.
+        pilots, peaks = [], _peaks(problem)
+        if not peaks:
+            raise
     parts = [Proposal.fit(pilot.z, rng) for pilot in pilots]
     logs = [pilot.log_evidence for pilot in pilots]
-    for peak in _peaks(problem):
+    for peak in peaks:
         parts.append(Proposal([Bump(peak.z, peak.covariance)], np.ones(1)))
         volume = len(peak.z) * LOG_ROOT_TWO_PI + np.linalg.slogdet(peak.covariance)[1] / 2
         logs.append(peak.value + volume)
@@ -79,15 +88,18 @@ def _explore(problem: Problem, rng: np.random.Generator) -> Proposal:
 
 
 def _peaks(problem: Problem) -> list[Peak]:
-    """The distinct modes that are reached from ways of dividing the data among components."""
-    if not isinstance(problem.family, Mixture):
+    """The distinct modes near the family's guess, or near ways of dividing the data."""
+    family, rough = problem.family, problem.sample.rough.condensed
+    if len(rough.values) < 2:
         return []
+    guesses = family.divisions(rough) if isinstance(family, Mixture) else [family.guess(rough)]
     found: list[Peak] = []
-    for guess in problem.family.divisions(problem.sample.rough.condensed):
-        peak = climb(
-            problem.log_posterior, problem.locate(guess), problem.units(problem.coordinates)
-        )
-        if peak.regular and all(abs(peak.value - other.value) > 1e-3 for other in found):
+    units = problem.units(problem.coordinates)
+    for guess in guesses:
+        peak = climb(problem.log_posterior, problem.locate(guess), units)
+        if math.isfinite(peak.value) and not any(
+            p.regular and abs(peak.value - p.value) < 1e-3 for p in found
+        ):
             found.append(peak)
     return found
 

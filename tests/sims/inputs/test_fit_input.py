@@ -8,7 +8,14 @@ import pytest
 from scipy import stats
 
 from macrorep.sims.errors import InputError
-from macrorep.sims.inputs import FitOptions, Observations, adequacy, generate, known_distribution
+from macrorep.sims.inputs import (
+    FitOptions,
+    Observations,
+    Sample,
+    adequacy,
+    generate,
+    known_distribution,
+)
 from macrorep.sims.inputs.observations import Arrivals
 
 RNG = np.random.default_rng(1)
@@ -97,17 +104,25 @@ def test_the_anderson_darling_statistic_and_its_tail():
 
 
 def test_statistics_on_many_values_survive_interpolation(fit_one):
-    x = np.random.default_rng(3).gamma(2, 1, 30_000)
+    x = np.random.default_rng(3).gamma(2, 1, 100_000)
     candidate = fit_one(x, "gamma")
     u = stats.gamma.cdf(np.sort(x), candidate.point[0], scale=candidate.point[1])
     expected = float(adequacy.anderson_darling(u)), float(adequacy.kolmogorov_smirnov(u))
     assert candidate.statistics() == pytest.approx(expected, rel=5e-3)
+    uniforms, theta = adequacy.Uniforms(candidate.family, Sample.of(x), 1), candidate.cloud(4)
+    assert uniforms.discrepancies(theta) == pytest.approx(uniforms.statistics(theta)[0], rel=0.01)
 
 
 def test_the_check_sees_through_counts_and_censoring(fit, fit_one):
     rng = np.random.default_rng(4)
     assert fit_one(rng.poisson(1, 2000), "poisson").p_value > 0.05
     assert fit_one(rng.binomial(3, 0.6, 500), "poisson").p_value < 0.001
+    many = rng.poisson(4, 100_000)
+    assert fit_one(many, "poisson").p_value > 0.05
+    assert fit_one(np.where(many == 9, 1, many), "poisson").p_value < 0.001
+    rounded = np.round(rng.gamma(3, 0.2, 100_000), 1)
+    assert fit_one(rounded, "gamma", resolution=0.1).p_value > 0.05
+    assert fit_one(rounded, "weibull", resolution=0.1).p_value < 0.001
     for x, fails in ((X, False), (TWO_MODES, True)):
         limit = rng.uniform(5, 25, len(x))
         result = fit(np.minimum(x, limit), np.where(x > limit, np.inf, x))

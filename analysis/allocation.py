@@ -10,6 +10,7 @@ from .strata import Floats, Ints, Stratum, probabilities
 
 #: Each input model gets this many draws if the budget allows, and never fewer than 2.
 MIN_DRAWS = 5
+ALLOCATIONS = ("equal", "proportional", "optimal", "random")
 
 
 def allocate(weights: Floats, budget: int, *, at_least: Ints | None = None) -> Ints:
@@ -39,8 +40,11 @@ def allocate(weights: Floats, budget: int, *, at_least: Ints | None = None) -> I
 def variance_ratios(strata: Sequence[Stratum]) -> dict[str, float]:
     """The variance of the posterior mean under each allocation, over that under the one used.
 
-    Theorems 4.3 and 4.4, with the variances that these runs estimate and no rounding.
+    Theorems 4.3 and 4.4, with the variances that these runs estimate and no rounding. They
+    are NaN where the draws sampled their families, for then no input model has draws of its own.
     """
+    if any(np.ptp(stratum.family, axis=0).any() for stratum in strata):
+        return dict.fromkeys(ALLOCATIONS, np.nan)
     weights = probabilities(strata)
     variances = np.array([stratum.variance_of_means for stratum in strata])
     means = np.array([stratum.mean for stratum in strata])

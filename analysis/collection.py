@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +10,7 @@ import xarray as xr
 from . import intervals
 from .errors import AnalysisError
 from .forecast import Prices, forecast
-from .formatting import jsonable, level_text, paragraph, percent, percent_with_error, table
+from .formatting import Shown, level_text, paragraph, percent, percent_with_error, table
 from .posterior import noise_ratio
 from .results import usable
 from .shares import additive, drawn, input_shares
@@ -24,7 +23,7 @@ LINEAR_ENOUGH = 0.8
 
 
 @dataclass(frozen=True, repr=False)
-class CollectionPlan:
+class CollectionPlan(Shown):
     scenario: str
     output: str
     level: float
@@ -45,10 +44,6 @@ class CollectionPlan:
     linearity: float
     warnings: Sequence[str]
 
-    def to_dict(self) -> dict[str, Any]:
-        found: dict[str, Any] = jsonable(self)
-        return found
-
     def table(self) -> tuple[list[str], list[list[str]], int]:
         """Header, rows, and how many of the columns are names."""
         rows = [
@@ -60,7 +55,11 @@ class CollectionPlan:
             ]
             for name, count in self.collect.items()
         ]
-        return ["input", "share of input variance", "observations now", "collect"], rows, 1
+        return (
+            ["input", "share of input variance", "observations now,\nprior included", "collect"],
+            rows,
+            1,
+        )
 
     def sentence(self) -> str:
         runs = f", with {self.runs:,} more runs," * bool(self.runs)
@@ -84,6 +83,7 @@ def plan(
     run_cost: float | None = None,
     together: Sequence[Sequence[str]] = (),
     objective: str = "variance",
+    level: float | None = None,
     scenario: str | None = None,
     output: str | None = None,
     method: str | None = None,
@@ -98,14 +98,19 @@ def plan(
         raise AnalysisError("Give either a budget or a length to reach.")
     runs = method_runs(tree, method, needs_draws=True)
     cell = runs.position("scenario", scenario), runs.position("output", output)
-    names, level = list(runs.inputs), tree.attrs["level"]
+    names, level = (
+        list(runs.inputs),
+        intervals.checked_level(tree.attrs["level"] if level is None else level),
+    )
     data = drawn(runs.parts, *cell, names)
     keys = tree.attrs["study"]["inputs"]
     counts = {name: runs.inputs[name]["n"] for name in names}
     outlook = forecast(data, counts, informed=[name for name in names if keys[name].get("priors")])
     prices = Prices.of(names, costs or {}, together, run_cost)
     strata = usable(runs.strata(*cell))
-    length_now = intervals.interval("credible", strata, level).length
+    # An interval for the estimate alone would not narrow with data.
+    real = intervals.INTERVALS[runs.interval].covers.startswith(intervals.REAL)
+    length_now = intervals.interval(runs.interval if real else "credible", strata, level).length
     now = float(outlook.value(np.zeros(len(names), dtype=np.int64)))
     if not now or not length_now:
         raise AnalysisError(

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .formatting import (
-    jsonable,
+    Shown,
     level_text,
     paragraph,
     percent_with_error,
@@ -23,15 +23,11 @@ from .summary import model_warnings, partial_warning
 
 
 @dataclass(frozen=True, repr=False)
-class ExperimentSummary:
+class ExperimentSummary(Shown):
     #: One for each case, method, scenario and output, with the variables of `performance`.
     results: Sequence[Mapping[str, Any]]
     complete: bool
     warnings: Sequence[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        found: dict[str, Any] = jsonable(self)
-        return found
 
     def table(self) -> tuple[list[str], list[list[str]], int]:
         """Header, rows, and how many of the columns are names."""
@@ -59,7 +55,7 @@ class ExperimentSummary:
         counts = sorted({row["macroreplications"] for row in self.results})
         levels = ", ".join(sorted({level_text(row["level"]) for row in self.results}))
         many = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
-        notes = [f"Nominal level {levels}; {many} macroreplications; ± is one standard error."]
+        notes = [f"Nominal level {levels}; macroreplications: {many}; ± is one standard error."]
         if keys := list(self.results[0]["labels"]):
             notes[0] += f" A case is {', '.join(keys)}."
         for name in dict.fromkeys(row["interval"] for row in self.results):

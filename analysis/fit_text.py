@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .formatting import level_text, paragraph, rounded, span, table
+from .formatting import Shown, level_text, paragraph, rounded, span, table
 
 #: A categorical input can have hundreds.
 _PARAMETERS_SHOWN = 12
 
 
 @dataclass(frozen=True, repr=False)
-class FitSummary:
+class FitSummary(Shown):
     report: Mapping[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
@@ -19,7 +19,7 @@ class FitSummary:
 
     def sentence(self) -> str:
         report = self.report
-        text = f"{report['source'] or report['name']}: {report['n']:,} values"
+        text = f"{report['source'] or report['name']}: {report['n']:,} values ({report['kind']})"
         for key in ("mean", "sd"):
             text += f", {key} {report[key]:.5g}" if report[key] is not None else ""
         for key in ("zeros", "censored", "missing"):

@@ -13,6 +13,11 @@ from rich.cells import cell_len
 WIDTH = 100
 
 
+def _matters(value: float, error: float) -> bool:
+    """An error this small is only the rounding of arithmetic."""
+    return 1e-12 * abs(value) < error < math.inf
+
+
 def _last_place(value: float, error: float) -> int:
     """The power of ten of an error's first digit, or of its second after a 1."""
     size = math.floor(math.log10(abs(value) or error))
@@ -33,14 +38,14 @@ def rounded(value: float | None, error: float | None = None) -> str:
     """To the precision of its error; to 4 significant digits if it has none."""
     if value is None or not math.isfinite(value):
         return "-"
-    if not error or not math.isfinite(error):
+    if not error or not _matters(value, error):
         return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
     exponent = _exponent(value, error)
     return _digits(value, _last_place(value, error), exponent) + f"e{exponent}" * bool(exponent)
 
 
 def with_error(value: float | None, error: float | None) -> str:
-    if value is None or not math.isfinite(value) or not error or not math.isfinite(error):
+    if value is None or not math.isfinite(value) or not error or not _matters(value, error):
         return rounded(value)
     last, exponent = _last_place(value, error), _exponent(value, error)
     both = f"{_digits(value, last, exponent)} ± {_digits(error, last, exponent)}"
@@ -60,6 +65,8 @@ def percent(fraction: float | None, digits: int = 0) -> str:
 
 
 def percent_with_error(fraction: float, error: float) -> str:
+    if not math.isfinite(error):
+        return percent(fraction)
     digits = int(error < 0.02)
     return f"{percent(fraction, digits)} ± {percent(error, digits).rstrip('%')}"
 
@@ -106,3 +113,16 @@ def jsonable(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [jsonable(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Shown:
+    """A result whose `repr` is its printed form, with JSON and a notebook's HTML to match."""
+
+    def to_dict(self) -> dict[str, Any]:
+        found: dict[str, Any] = jsonable(self)
+        return found
+
+    def _repr_html_(self) -> str:
+        from .notebook import to_html  # It imports the results.
+
+        return to_html(self)

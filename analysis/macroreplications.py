@@ -9,14 +9,13 @@ import numpy as np
 import xarray as xr
 
 from . import intervals
-from .allocation import variance_ratios
+from .allocation import ALLOCATIONS, variance_ratios
 from .errors import TooFewRuns
 from .estimates import estimate
 from .results import usable
 from .stored import MethodRuns, child, macroreplications, plans_of, require_kind
 from .strata import FAILED, Floats, Stratum, with_role
 
-ALLOCATIONS = ("equal", "proportional", "optimal", "random")
 _FIGURES = ("estimate", "estimate_se", "lower", "upper")
 
 

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .errors import AnalysisError
-from .formatting import jsonable, level_text, paragraph, span, table, with_error
+from .formatting import Shown, level_text, paragraph, span, table, with_error
 from .intervals import tails
 from .posterior import mean_response
 from .strata import Floats, Stratum
@@ -54,15 +53,11 @@ class Shift:
 
 
 @dataclass(frozen=True, repr=False)
-class Reweighting:
+class Reweighting(Shown):
     level: float
     draws: int
     results: Sequence[Shift]
     warnings: Sequence[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        found: dict[str, Any] = jsonable(self)
-        return found
 
     def __repr__(self) -> str:
         rows = [

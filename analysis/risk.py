@@ -13,7 +13,7 @@ from .control_variates import Controlled, controlled_mean
 from .densities import density, natural_floor
 from .errors import AnalysisError, TooFewRuns
 from .estimates import estimate, fitted_point
-from .formatting import jsonable, level_text, paragraph, percent, table, with_error
+from .formatting import Shown, level_text, paragraph, percent, table, with_error
 from .posterior import Distribution, mean_response, noise_ratio
 from .results import usable
 from .stored import MethodRuns, method_runs, require_kind
@@ -57,7 +57,7 @@ class Spread:
 
 
 @dataclass(frozen=True, repr=False)
-class Risk:
+class Risk(Shown):
     method: str
     scenario: str
     output: str
@@ -72,10 +72,6 @@ class Risk:
     #: The posterior mean again, by control variates; None where they do not apply.
     controlled: Controlled | None
     warnings: Sequence[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        found: dict[str, Any] = jsonable(self)
-        return found
 
     def table(self) -> tuple[list[str], list[list[str]], int]:
         """Header, rows, and how many of the columns are names."""

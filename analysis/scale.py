@@ -7,8 +7,8 @@ import numpy as np
 
 from .strata import Floats, Stratum, variance_of
 
-#: Fewer draws than this cannot show how the noise changes.
-_MIN_DRAWS = 20
+#: Fewer standard deviations than this cannot show how the noise changes.
+_MIN_SPREADS = 20
 #: Distances of the origin from the nearest mean, in units of that mean's distance from the median.
 _GAPS = np.geomspace(0.05, 50, 16)
 
@@ -43,20 +43,33 @@ def _leave_one_out(stratum: Stratum) -> Floats:
     return means
 
 
+def _levels_and_spreads(strata: Sequence[Stratum]) -> tuple[Floats, Floats]:
+    """Pairs of a mean and a standard deviation that belong to the same draw."""
+    pairs = [(stratum, stratum) for stratum in strata]
+    # Where runs tie, as counts do, a mean of 0 forces an sd of 0, and that would pass for a law of
+    # the noise. So each half of the runs is then placed by the other half's mean.
+    if any((stratum.squares[stratum.counts > 1] == 0).any() for stratum in strata):
+        halves = [(each.response[:, ::2], each.response[:, 1::2]) for each in strata]
+        pairs = []
+        for own, other in [*halves, *(pair[::-1] for pair in halves)]:
+            rows = np.isfinite(own).any(axis=1) & np.isfinite(other).any(axis=1)
+            pairs.append((Stratum.of(other[rows]), Stratum.of(own[rows])))
+    means = np.concatenate([placed.means for placed, _ in pairs])
+    counts = np.concatenate([measured.counts for _, measured in pairs])
+    squares = np.concatenate([measured.squares for _, measured in pairs])
+    return means[counts > 1], np.sqrt(squares[counts > 1] / (counts[counts > 1] - 1))
+
+
 def stabilising_scale(strata: Sequence[Stratum]) -> Scale:
     """The scale under which the draws' standard deviations are likeliest to share one mean."""
-    counts = np.concatenate([stratum.counts for stratum in strata])
-    every_mean = np.concatenate([stratum.means for stratum in strata])
-    squares = np.concatenate([stratum.squares for stratum in strata])
-    repeated = counts > 1
-    if np.count_nonzero(squares) < _MIN_DRAWS:
+    means, sds = _levels_and_spreads(strata)
+    if np.count_nonzero(sds) < _MIN_SPREADS:
         return Scale()
-    means = every_mean[repeated]
-    sds = np.sqrt(squares[repeated] / (counts[repeated] - 1))
-    reach = np.concatenate([every_mean, *(_leave_one_out(s).ravel() for s in strata)])
+    reach = [means, *(s.means for s in strata), *(_leave_one_out(s).ravel() for s in strata)]
+    lowest_mean, highest_mean = np.nanmin(np.concatenate(reach)), np.nanmax(np.concatenate(reach))
     median = float(np.median(means))
     best, lowest = Scale(), float(np.log(sds.mean()))
-    for side, edge in ((1, np.nanmin(reach)), (-1, np.nanmax(reach))):
+    for side, edge in ((1, lowest_mean), (-1, highest_mean)):
         origins = edge - side * abs(median - edge) * _GAPS
         origins = origins[origins != edge]
         if not len(origins):

@@ -10,7 +10,7 @@ import xarray as xr
 
 from . import intervals, wording
 from .errors import TooFewRuns
-from .formatting import jsonable, percent
+from .formatting import Shown, percent
 from .results import Result, result, usable
 from .stored import MethodRuns, choice, method_runs, require_kind
 from .strata import FAILED
@@ -22,7 +22,7 @@ IDENTICAL_REPLICATIONS = (
 
 
 @dataclass(frozen=True, repr=False)
-class Summary:
+class Summary(Shown):
     level: float
     results: Sequence[Result]
     #: For each uncertain input: its number of observations, and the families that were simulated.
@@ -42,10 +42,6 @@ class Summary:
         if not found:
             raise TooFewRuns("Too few runs have finished for any result.")
         return found[0]
-
-    def to_dict(self) -> dict[str, Any]:
-        found: dict[str, Any] = jsonable(self)
-        return found
 
     def __repr__(self) -> str:
         return wording.summary_text(self)

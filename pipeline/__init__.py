@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .checking import check as check
     from .external import export_plan as export_plan
     from .external import import_responses as import_responses
+    from .factorial.running import sensitivity as sensitivity
     from .fitting import fit as fit
     from .replaying import replay as replay
     from .reweighting import reweight as reweight
@@ -31,6 +32,7 @@ _MODULES = {
     "reweight": ".reweighting",
     "run": ".running",
     "select": ".selection.running",
+    "sensitivity": ".factorial.running",
     "status": ".care",
     "verify": ".care",
 }

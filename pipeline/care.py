@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..analysis.formatting import jsonable, printable, table
+from ..analysis.formatting import Shown, printable, table
 from ..analysis.stored import child, method_runs, plans_of
 from ..analysis.strata import FAILED
 from ..analysis.summary import partial_warning
@@ -24,7 +24,7 @@ _FAILURES_SHOWN = 20
 
 
 @dataclass(frozen=True, repr=False)
-class Status:
+class Status(Shown):
     kind: str
     complete: bool
     #: What `finished` and `planned` count: "runs" or "macroreplications".
@@ -37,10 +37,6 @@ class Status:
     #: The first few.
     failures: Sequence[Failure]
     warnings: Sequence[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        found: dict[str, Any] = jsonable(self)
-        return found
 
     def __repr__(self) -> str:
         state = "complete" if self.complete else "partial"
@@ -143,16 +139,12 @@ def _coordinates(node: xr.DataTree, *place: int) -> dict[str, int | str]:
 
 
 @dataclass(frozen=True, repr=False)
-class Verification:
+class Verification(Shown):
     intact: bool
     complete: bool
     #: Each with the `key` of a file or group, and its `problem`.
     problems: Sequence[Mapping[str, str]]
     warnings: Sequence[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        found: dict[str, Any] = jsonable(self)
-        return found
 
     def __repr__(self) -> str:
         if self.intact:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.formatting import jsonable, paragraph, table
+from ..analysis.formatting import Shown, paragraph, table
 from ..analysis.summary import IDENTICAL_REPLICATIONS, model_warnings
 from .cases import cases
 from .errors import RunError
@@ -28,7 +28,7 @@ _RESPONSE_BYTES, _DRAW_BYTES = 8, 40
 
 
 @dataclass(frozen=True, repr=False)
-class Check:
+class Check(Shown):
     #: One replication of the first scenario.
     responses: Mapping[str, float]
     seconds_per_run: float
@@ -38,10 +38,6 @@ class Check:
     seconds: tuple[float, float]
     bytes: tuple[int, int]
     warnings: Sequence[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        found: dict[str, Any] = jsonable(self)
-        return found
 
     def __repr__(self) -> str:
         def between(texts: Sequence[str]) -> str:

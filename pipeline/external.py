@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis import ExperimentSummary, Summary
-from ..analysis.formatting import jsonable, paragraph
+from ..analysis.formatting import Shown, paragraph
 from ..analysis.strata import Floats
 from ..analysis.tidy import Row, write_csv
 from ..sims.command import describe_draw, run_seed
@@ -82,14 +82,10 @@ def _planned(study: Study) -> Iterator[tuple[_Address, str, str, Request, int]]:
 
 
 @dataclass(frozen=True, repr=False)
-class ExportedPlan:
+class ExportedPlan(Shown):
     runs: int
     files: Sequence[str]
     warnings: Sequence[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        found: dict[str, Any] = jsonable(self)
-        return found
 
     def __repr__(self) -> str:
         return paragraph(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.formatting import jsonable, table
+from ..analysis.formatting import Shown, table
 from ..analysis.stored import choice
 from ..analysis.strata import DONE, NOT_RUN
 from ..sims.source import run_model
@@ -34,16 +34,12 @@ from .works import work_of
 
 
 @dataclass(frozen=True, repr=False)
-class Replay:
+class Replay(Shown):
     coordinates: Mapping[str, int | str]
     responses: Mapping[str, float]
     #: Empty if the store holds no response for this run.
     stored: Mapping[str, float]
     warnings: Sequence[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        found: dict[str, Any] = jsonable(self)
-        return found
 
     def __repr__(self) -> str:
         rows = [

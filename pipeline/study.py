@@ -11,8 +11,8 @@ from pydantic import BaseModel, Field, ValidationError, field_validator, model_v
 from ..sims.errors import suggest
 from ..sims.inputs import DataSource, read_text
 from .errors import StudyError
+from .factorial.spec import Sensitivity
 from .selection.spec import Select
-from .sensitivity.spec import Sensitivity
 from .spec import Design, Experiment, Input, Method, Model, Section, Whole
 
 #: The name of the only scenario, or case, of a study that names none.

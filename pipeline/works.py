@@ -1,7 +1,7 @@
 """The kinds of store that run something other than a study's own methods."""
 
+from .factorial.work import work as sensitivity
 from .selection.work import work as selection
-from .sensitivity.work import work as sensitivity
 from .study import Study
 from .study_job import Work
 

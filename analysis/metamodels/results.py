@@ -9,7 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import AnalysisError, TooFewRuns
-from ..formatting import jsonable, level_text, paragraph, percent, rounded, span, table, with_error
+from ..formatting import (
+    Shown,
+    jsonable,
+    level_text,
+    paragraph,
+    percent,
+    rounded,
+    span,
+    table,
+    with_error,
+)
 from ..stored import choice
 from ..strata import Floats
 from .base import Factor, Metamodel, Prediction, Validation
@@ -46,7 +56,7 @@ class Effect:
 
 
 @dataclass(frozen=True, repr=False)
-class SensitivityResult:
+class SensitivityResult(Shown):
     """The metamodel of one output of one scenario."""
 
     scenario: str
@@ -159,7 +169,7 @@ class DesignSummary:
 
 
 @dataclass(frozen=True, repr=False)
-class SensitivitySummary:
+class SensitivitySummary(Shown):
     level: float
     #: None for a store that stopped before it had a plan.
     design: DesignSummary | None

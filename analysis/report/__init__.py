@@ -1,9 +1,8 @@
 """One self-contained page about a store, with no script and nothing to fetch."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from importlib import resources
 from pathlib import PurePosixPath
-from typing import Any
 
 import jinja2
 import xarray as xr
@@ -11,8 +10,6 @@ from markupsafe import Markup
 
 from ..experiment_summary import ExperimentSummary
 from ..formatting import printable
-from ..metamodels.summary import summarise_sensitivity
-from ..selection.outcome import summarise_selection
 from ..summaries import summarise
 from ..summary import Summary
 from .blocks import Block, Section, bullets, printed, section
@@ -22,11 +19,6 @@ from .provenance import reproduction
 from .study import study_sections
 
 __all__ = ["report_html"]
-
-_SUMMARIES: dict[str, Callable[..., Any]] = {
-    "selection": summarise_selection,
-    "sensitivity": summarise_sensitivity,
-}
 
 
 def report_html(
@@ -48,7 +40,7 @@ def report_html(
     those of `plan`: by default, the page shows how best to double the observations.
     """
     choices = Choices(level, output, scenario, method, best, budget, costs)
-    summary = _SUMMARIES.get(tree.attrs.get("kind", ""), summarise)(tree, level=level)
+    summary = summarise(tree, level=level)
     if isinstance(summary, Summary):
         sections = study_sections(tree, summary, choices)
     elif isinstance(summary, ExperimentSummary):

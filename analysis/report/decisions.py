@@ -10,6 +10,7 @@ from .. import plots
 from ..collection import CollectionPlan, plan
 from ..errors import AnalysisError
 from ..formatting import level_text, rounded, span, with_error
+from ..intervals import REAL
 from ..selection.comparison import Comparison, chance, compare
 from ..summary import Summary
 from .blocks import Block, Caution, Figures, counted, figure, lead, listed, note, table
@@ -120,6 +121,7 @@ def data_plan(tree: xr.DataTree, summary: Summary, choices: Choices) -> Collecti
         tree,
         budget=(held or 30 * len(summary.inputs)) if choices.budget is None else choices.budget,
         costs=choices.costs,
+        level=summary.level,
         scenario=choices.scenario,
         output=choices.output,
         method=choices.method,
@@ -148,8 +150,8 @@ def collection_blocks(
     )
     yield Figures([figure("Observations of each input", partial(plots.collection, found))])
     yield table(found.table())
-    if summary.result(method=choices.method).interval != "credible" or found.level != summary.level:
-        yield note("These lengths are those of the credible interval at the study's own level.")
+    if not summary.result(method=choices.method).covers.startswith(REAL):
+        yield note("These lengths are those of the credible interval.")
     if any(found.observations[name] > each["n"] for name, each in summary.inputs.items()):
         yield note("A prior counts here as the number of observations that it is worth.")
     if choices.budget is None:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +10,16 @@ import xarray as xr
 from .. import intervals
 from ..errors import AnalysisError
 from ..forecast import forecast
-from ..formatting import jsonable, level_text, paragraph, percent, rounded, span, table, with_error
+from ..formatting import (
+    Shown,
+    level_text,
+    paragraph,
+    percent,
+    rounded,
+    span,
+    table,
+    with_error,
+)
 from ..posterior import Distribution
 from ..stored import MethodRuns, method_runs, require_kind
 from ..strata import FAILED, Floats
@@ -45,7 +53,7 @@ class Standing:
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Shown):
     output: str
     best: str
     level: float
@@ -63,9 +71,6 @@ class Comparison:
 
     def standing(self, scenario: str) -> Standing:
         return {each.scenario: each for each in self.scenarios}[scenario]
-
-    def to_dict(self) -> dict[str, Any]:
-        return dict(jsonable(self))
 
     def table(self) -> tuple[list[str], list[list[str]], int]:
         """Header, rows, and how many of the columns are names."""

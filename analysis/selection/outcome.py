@@ -9,7 +9,7 @@ import xarray as xr
 
 from .. import intervals
 from ..errors import TooFewRuns
-from ..formatting import jsonable, paragraph, table, with_error
+from ..formatting import Shown, paragraph, table, with_error
 from ..stored import MethodRuns, method_runs, require_kind
 from ..strata import FAILED, NOT_RUN
 from ..summary import model_warnings
@@ -42,7 +42,7 @@ class Contender:
 
 
 @dataclass(frozen=True, repr=False)
-class Selection:
+class Selection(Shown):
     """With uncertain inputs, the best scenario is the one with the best posterior mean."""
 
     #: None, like the fields that depend on it, until every scenario has a few runs.
@@ -64,9 +64,6 @@ class Selection:
     needs_data: Sequence[str] = ()
     complete: bool = False
     warnings: Sequence[str] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        return dict(jsonable(self))
 
     def table(self) -> tuple[list[str], list[list[str]], int]:
         """Header, rows, and how many of the columns are names."""

@@ -79,3 +79,11 @@ def load(path: Path, changes: list[str] | None = None) -> "Study":
 
     study = Study.load(path)
     return study.changed(assignments(changes)) if changes else study
+
+
+def named_cost(pair: str) -> tuple[str, float]:
+    name, _, number = pair.rpartition("=")
+    try:
+        return name.strip(), float(number if name else "")
+    except ValueError:
+        raise StudyError(f'--cost "{pair}" is not of the form INPUT=NUMBER.') from None

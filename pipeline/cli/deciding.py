@@ -4,8 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ..errors import StudyError
-from .common import Json, Level, MethodName, Output, Scenario, Store, assignments, emit
+from .common import Json, Level, MethodName, Output, Scenario, Store, assignments, emit, named_cost
 
 
 def plan(
@@ -25,6 +24,7 @@ def plan(
         list[str] | None, Option(metavar="A,B", help="Inputs that are observed all at once.")
     ] = None,
     objective: Annotated[str, Option(help="variance or mse.")] = "variance",
+    level: Level = None,
     scenario: Scenario = None,
     output: Output = None,
     method: MethodName = None,
@@ -38,23 +38,16 @@ def plan(
         open_store(store),
         budget=budget,
         length=length,
-        costs=dict(map(_cost, cost or ())),
+        costs=dict(map(named_cost, cost or ())),
         run_cost=run_cost,
         together=[[name.strip() for name in group.split(",")] for group in together or ()],
         objective=objective,
+        level=level,
         scenario=scenario,
         output=output,
         method=method,
     )
     emit(found, as_json)
-
-
-def _cost(pair: str) -> tuple[str, float]:
-    name, _, number = pair.rpartition("=")
-    try:
-        return name.strip(), float(number if name else "")
-    except ValueError:
-        raise StudyError(f'--cost "{pair}" is not of the form INPUT=NUMBER.') from None
 
 
 def reweight(

@@ -61,7 +61,7 @@ def sensitivity(
     as_json: Json = False,
 ) -> None:
     """Vary the input parameters by design, and say which of them matter."""
-    from ..sensitivity.running import sensitivity
+    from ..factorial.running import sensitivity
 
     loaded = load(study, changes)
     emit(sensitivity(loaded, out, workers=workers, scheduler=scheduler, cluster=cluster), as_json)

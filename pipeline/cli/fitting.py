@@ -61,8 +61,9 @@ def fit(
     if twice := (given.keys() | {"data"}) & others.keys():
         raise StudyError(f"{twice.pop()} is given twice. Remove it from --set.")
     found = fit(data, **given, **others)
+    report = found.report(checked_level(level))
     if plot is not None:
         from ..fit_plot import save_fit_plot
 
-        save_fit_plot(found, plot)
-    emit(FitSummary(found.report(checked_level(level))), as_json)
+        report["warnings"] += save_fit_plot(found, plot)
+    emit(FitSummary(report), as_json)

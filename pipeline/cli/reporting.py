@@ -6,8 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from ..errors import StudyError
-from .common import Level, MethodName, Output, Scenario, Store
-from .deciding import _cost
+from .common import Level, MethodName, Output, Scenario, Store, named_cost
 
 
 def report(
@@ -47,7 +46,7 @@ def report(
         method=method,
         best=best,
         budget=budget,
-        costs=dict(map(_cost, cost or ())),
+        costs=dict(map(named_cost, cost or ())),
         title=title,
     )
     with writing(out) as file:

@@ -50,3 +50,9 @@ def test_variance_ratios_by_hand():
             "random": (8 + 0.16 * (100 - 1 - 16)) / used,
         }
     )
+
+
+def test_sampled_families_have_no_variance_ratios():
+    response, family = np.arange(4.0)[:, None], np.array([[0], [1], [0], [1]])
+    pooled = Stratum("", "posterior", 1, response, np.arange(4), np.zeros(4), family)
+    assert np.isnan(list(variance_ratios([pooled]).values())).all()

@@ -43,6 +43,18 @@ def test_credible_interval_removes_noise_that_grows_with_the_mean():
     assert np.all(np.abs(masses - TAILS) < 4 * errors)
 
 
+@pytest.mark.parametrize(("draws", "replications"), [(60, 3), (400, 4), (400, 32)])
+def test_credible_interval_covers_a_probability_from_responses_of_0_or_1(draws, replications):
+    rng, truth = np.random.default_rng(11), stats.beta(9, 6)
+    found = []
+    for _ in range(60):
+        coins = rng.random((draws, replications)) < truth.rvs((draws, 1), rng)
+        found.append(ends("credible", [Stratum.of(coins.astype(float))]))
+    masses = np.ptp(truth.cdf(found), axis=1)
+    assert masses.mean() == pytest.approx(0.9, abs=4 * stats.sem(masses))
+    assert np.ptp(found, axis=1).mean() < 1.5 * np.ptp(truth.ppf(TAILS))
+
+
 def test_credible_interval_pools_input_models_by_probability():
     rng = np.random.default_rng(2)
     strata = [

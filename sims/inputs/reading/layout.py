@@ -74,7 +74,8 @@ def to_table(grid: Grid, origin: Origin, source: DataSource, wanted: Collection[
     profile = _profile(grid, source)
     header, first = _locate(grid, origin, source, profile, {cell.fold(name) for name in wanted})
     titles = [index for index in range(first) if index != header]
-    if titles:
+    # Whoever gave the header's row number knows what stands above it.
+    if titles and isinstance(source.header, bool | None):
         origin.warn(
             f"{origin.place}: skipped {cell.counted(len(titles), 'title row')} above the data "
             f'({origin.listed(grid.numbers[titles])}: "{_quote(grid.row(titles[0]))}"). '

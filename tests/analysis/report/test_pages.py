@@ -7,9 +7,8 @@ from matplotlib.figure import Figure
 from macrorep.analysis import AnalysisError, plan, plots, summarise, wording
 from macrorep.analysis.plots.saving import Picture
 from macrorep.analysis.report import blocks, report_html
-from macrorep.pipeline import RunError, Study, StudyError, open_store, run
+from macrorep.pipeline import RunError, Study, StudyError, open_store, run, sensitivity
 from macrorep.pipeline.cli.reporting import report
-from macrorep.pipeline.sensitivity.running import sensitivity
 
 OUR_TAGS = (
     "html head meta link title style body header main nav section h1 h2 h3 p a ul li strong span "

@@ -8,9 +8,8 @@ from typer.testing import CliRunner
 
 from macrorep.analysis import AnalysisError
 from macrorep.analysis.metamodels import summarise_sensitivity
-from macrorep.pipeline import RunError, Study, StudyError, open_store
+from macrorep.pipeline import RunError, Study, StudyError, open_store, sensitivity
 from macrorep.pipeline.cli import app
-from macrorep.pipeline.sensitivity.running import sensitivity
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 RNG = np.random.default_rng(0)

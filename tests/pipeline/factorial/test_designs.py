@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from macrorep.pipeline import Study, StudyError
-from macrorep.pipeline.sensitivity.designs import design_of, two_level
-from macrorep.pipeline.sensitivity.spec import Sensitivity
+from macrorep.pipeline.factorial.designs import design_of, two_level
+from macrorep.pipeline.factorial.spec import Sensitivity
 
 
 def design(factors, **keys):

@@ -1,6 +1,7 @@
 """An experiment's results, from its store alone."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,7 @@ from .formatting import (
     with_error,
 )
 from .intervals import INTERVALS
-from .macroreplications import Group, group_outcomes, groups
+from .macroreplications import Group, each_groups_outcomes, groups
 from .reductions import performance
 from .summary import model_warnings, partial_warning
 
@@ -69,13 +70,17 @@ def short_label(labels: Mapping[str, Any]) -> str:
 
 
 def summarise_experiment(
-    tree: xr.DataTree, *, level: float | None = None, interval: str | None = None
+    tree: xr.DataTree,
+    *,
+    level: float | None = None,
+    interval: str | None = None,
+    executor: Executor | None = None,
 ) -> ExperimentSummary:
     results: list[dict[str, Any]] = []
     warnings: list[str] = []
     finished = planned = 0
-    for group in groups(tree, level=level, interval=interval):
-        outcomes = group_outcomes(tree, group)
+    chosen = groups(tree, level=level, interval=interval)
+    for group, outcomes in zip(chosen, each_groups_outcomes(tree, chosen, executor), strict=True):
         finished += int(outcomes["runs"].count())
         planned += outcomes.sizes["macroreplication"]
         for row in _rows(group, performance(outcomes)):

@@ -1,8 +1,10 @@
 """What each method concluded in each macroreplication of an experiment."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,8 @@ from .stored import MethodRuns, child, macroreplications, plans_of, require_kind
 from .strata import FAILED, Floats, Stratum, with_role
 
 _FIGURES = ("estimate", "estimate_se", "lower", "upper")
+#: About so many macroreplications are analysed in one task.
+_SPAN = 200
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,12 @@ class Group:
     interval: str
     level: float
     attrs: Mapping[Any, Any]  # the case's
-    node: xr.DataTree | None
+    node: xr.DataTree
+
+
+def _is_current(tree: xr.DataTree, node: xr.DataTree) -> bool:
+    """A run that was stopped early may not have brought every group up to the present study."""
+    return "plan" in node.data_vars and node.attrs["signature"] in tree.attrs["signatures"]
 
 
 def groups(
@@ -39,7 +48,7 @@ def groups(
     for case, path in tree.attrs["cases"].items():
         if (parent := child(tree, "cases", path)) is not None:
             for method, name in parent.attrs["methods"].items():
-                if (node := child(parent, name)) is not None:
+                if (node := child(parent, name)) is not None and _is_current(tree, node):
                     found[case, method] = parent.attrs, node
     own = {key: (node.attrs["method"], node.attrs["interval"]) for key, (_, node) in found.items()}
     chosen = intervals.for_methods(interval, own)
@@ -57,7 +66,6 @@ def groups(
 
 def true_values(tree: xr.DataTree, group: Group) -> tuple[Floats, Floats]:
     """(macroreplication, scenario, output) true values and standard errors; NaN until known."""
-    assert group.node is not None
     attrs, outputs = group.attrs, group.node.attrs["outputs"]
     values = np.full((attrs["macroreplications"], len(attrs["scenarios"]), len(outputs)), np.nan)
     errors = np.zeros_like(values)
@@ -94,21 +102,49 @@ def _cells(runs: MethodRuns) -> Iterator[tuple[tuple[int, int], list[Stratum]]]:
             continue
 
 
-def group_outcomes(tree: xr.DataTree, group: Group) -> xr.Dataset:
-    """NaN marks a macroreplication that is unfinished, or whose runs nearly all failed."""
-    assert group.node is not None
-    truth, truth_error = true_values(tree, group)
-    figures = np.full((len(_FIGURES), *truth.shape), np.nan)
-    counts = np.full((3, len(truth)), np.nan)
-    for index, runs in macroreplications(group.node):
-        counts[:, index] = runs.finished, runs.count(FAILED), runs.parts[0].response.shape[2]
+def _conclusions(
+    node: xr.DataTree, interval: str, level: float, span: range
+) -> tuple[Floats, Floats]:
+    """(figure, macroreplication, scenario, output) and (count, macroreplication) for one span."""
+    shape = len(span), len(node.attrs["active_scenarios"]), len(node.attrs["outputs"])
+    figures, counts = np.full((len(_FIGURES), *shape), np.nan), np.full((3, len(span)), np.nan)
+    for index, runs in macroreplications(node, span):
+        row = index - span.start
+        counts[:, row] = runs.finished, runs.count(FAILED), runs.parts[0].response.shape[2]
         for cell, strata in _cells(runs):
             try:
                 found = estimate(strata)
-                ends = intervals.interval(group.interval, strata, group.level)
+                ends = intervals.interval(interval, strata, level)
             except TooFewRuns:
                 continue
-            figures[:, index, *cell] = found.value, found.standard_error, ends.lower, ends.upper
+            figures[:, row, *cell] = found.value, found.standard_error, ends.lower, ends.upper
+    return figures, counts
+
+
+def each_groups_outcomes(
+    tree: xr.DataTree, chosen: Sequence[Group], executor: Executor | None = None
+) -> Iterator[xr.Dataset]:
+    """NaN marks a macroreplication that is unfinished, or whose runs nearly all failed."""
+    started = []
+    for group in chosen:
+        count, chunk = (
+            group.attrs["macroreplications"],
+            group.node.dataset["plan"].encoding["chunks"][0],
+        )
+        step = chunk * max(1, _SPAN // chunk)
+        spans = [range(start, min(start + step, count)) for start in range(0, count, step)]
+        # Cut loose from the tree, or all of it would be sent with every task.
+        work = partial(
+            _conclusions, xr.DataTree(group.node.to_dataset()), group.interval, group.level
+        )
+        started.append(executor.map(work, spans) if executor else map(work, spans))
+    for group, pieces in zip(chosen, started, strict=True):
+        figures, counts = (np.concatenate(each, axis=1) for each in zip(*pieces, strict=True))
+        yield _dataset(tree, group, figures, counts)
+
+
+def _dataset(tree: xr.DataTree, group: Group, figures: Floats, counts: Floats) -> xr.Dataset:
+    truth, truth_error = true_values(tree, group)
     cube = ("macroreplication", "scenario", "output")
     variables: dict[str, Any] = {
         name: (cube, each) for name, each in zip(_FIGURES, figures, strict=True)
@@ -143,21 +179,26 @@ def combine(pieces: Mapping[tuple[str, str], xr.Dataset]) -> xr.Dataset:
 
 
 def outcomes(
-    tree: xr.DataTree, *, level: float | None = None, interval: str | None = None
+    tree: xr.DataTree,
+    *,
+    level: float | None = None,
+    interval: str | None = None,
+    executor: Executor | None = None,
 ) -> xr.Dataset:
     """Each macroreplication's estimate, interval and true value, by case and method.
 
-    The store is read a chunk at a time. `interval` applies to the methods that offer it.
+    The store is read a chunk at a time, side by side if there is an `executor`, such as a Dask
+    client's `get_executor()`. `interval` applies to the methods that offer it.
     """
     chosen = groups(tree, level=level, interval=interval)
-    return combine({(group.case, group.method): group_outcomes(tree, group) for group in chosen})
+    found = zip(chosen, each_groups_outcomes(tree, chosen, executor), strict=True)
+    return combine({(group.case, group.method): each for group, each in found})
 
 
 def input_model_outcomes(tree: xr.DataTree) -> xr.Dataset:
     """Each macroreplication's input models: probabilities, draws and random-effects estimates."""
     pieces = {}
     for group in groups(tree):
-        assert group.node is not None
         plans = dict.fromkeys(
             part["name"]
             for _, plan in plans_of(group.node)
@@ -170,7 +211,6 @@ def input_model_outcomes(tree: xr.DataTree) -> xr.Dataset:
 
 
 def _input_models(group: Group, names: list[str]) -> xr.Dataset:
-    assert group.node is not None
     coords: dict[str, Any] = {
         "macroreplication": np.arange(group.attrs["macroreplications"]),
         "scenario": list(group.attrs["scenarios"]),

@@ -168,13 +168,18 @@ def _study_part(
     return _part(plan, response, status, batch, offset, family, parameters)
 
 
-def plans_of(node: xr.DataTree | None) -> Iterator[tuple[int, dict[str, Any]]]:
-    """The finished macroreplications of an experiment's group, with their plans."""
+def plans_of(
+    node: xr.DataTree | None, span: range | None = None
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    """The finished macroreplications of an experiment's group, with their plans.
+
+    A `span` must start and stop at the edges of chunks.
+    """
     if node is None or "plan" not in node.data_vars:
         return
     count = min(node.attrs["macroreplications"], node.sizes["macroreplication"])
     step = node.dataset["plan"].encoding["chunks"][0]
-    for start in range(0, count, step):
+    for start in range(span.start if span else 0, min(span.stop if span else count, count), step):
         for index, text in enumerate(
             node.dataset["plan"][start : min(start + step, count)].values, start
         ):
@@ -182,12 +187,14 @@ def plans_of(node: xr.DataTree | None) -> Iterator[tuple[int, dict[str, Any]]]:
                 yield index, plan
 
 
-def macroreplications(node: xr.DataTree | None) -> Iterator[tuple[int, MethodRuns]]:
+def macroreplications(
+    node: xr.DataTree | None, span: range | None = None
+) -> Iterator[tuple[int, MethodRuns]]:
     """Each finished macroreplication of a method, reading one chunk of the store at a time."""
     if node is None:
         return
     attrs, chunk = node.attrs, None
-    for index, plan in plans_of(node):
+    for index, plan in plans_of(node, span):
         if chunk is None or index >= chunk.stop:
             chunk = _Chunk(node, index)
         yield (
@@ -232,8 +239,8 @@ class _Chunk:
             or min(batch.min(), family.min()) < 0
             or np.isnan(offset).any()
         ):
-            raise _damaged(self._node.path)
-        response = _checked(response, status, self._node.path)
+            raise _damaged(self._node.attrs["name"])
+        response = _checked(response, status, self._node.attrs["name"])
         parameters = partial(self._parameters, index, slots, plan["parameters"])
         return _part(plan, response, status, batch, offset, family, parameters)
 

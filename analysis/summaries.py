@@ -1,5 +1,6 @@
 """The summary that suits each kind of store."""
 
+from concurrent.futures import Executor
 from typing import TYPE_CHECKING, TypeAlias
 
 import xarray as xr
@@ -16,14 +17,21 @@ AnySummary: TypeAlias = "Summary | ExperimentSummary | Selection | SensitivitySu
 
 
 def summarise(
-    tree: xr.DataTree, *, level: float | None = None, interval: str | None = None
+    tree: xr.DataTree,
+    *,
+    level: float | None = None,
+    interval: str | None = None,
+    executor: Executor | None = None,
 ) -> AnySummary:
-    """A store's results, at its own level and with its own intervals unless others are given."""
+    """A store's results, at its own level and with its own intervals unless others are given.
+
+    An experiment is analysed side by side if there is an `executor`.
+    """
     kind = tree.attrs.get("kind")
     if kind == "study":
         return summarise_study(tree, level=level, interval=interval)
     if kind == "experiment":
-        return summarise_experiment(tree, level=level, interval=interval)
+        return summarise_experiment(tree, level=level, interval=interval, executor=executor)
     if kind not in ("selection", "sensitivity"):
         raise AnalysisError("This is not the root of a macrorep store.")
     if interval is not None:

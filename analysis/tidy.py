@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .errors import AnalysisError
-from .macroreplications import group_outcomes, groups
+from .macroreplications import each_groups_outcomes, groups
 from .stored import MethodRuns, macroreplications, method_runs
 from .strata import DONE
 from .summaries import summarise
@@ -88,8 +88,9 @@ def _results(tree: xr.DataTree) -> Iterator[Row]:
 
 
 def _macroreplications(tree: xr.DataTree) -> Iterator[Row]:
-    for group in groups(tree):
-        frame = group_outcomes(tree, group).to_dataframe().reset_index()
+    chosen = groups(tree)
+    for group, outcomes in zip(chosen, each_groups_outcomes(tree, chosen), strict=True):
+        frame = outcomes.to_dataframe().reset_index()
         for row in frame[frame["runs"].notna()].to_dict("records"):
             yield {"case": group.case, "method": group.method, **row}
 

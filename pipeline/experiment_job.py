@@ -3,12 +3,15 @@
 import math
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..analysis.experiment_summary import ExperimentSummary, summarise_experiment
 from ..analysis.strata import Ints
+from ..cluster import capacity
 from ..sims.errors import suggest
 from ..sims.inputs import is_random
 from ..sims.source import ModelSource
@@ -25,10 +28,14 @@ from .store import macroreplications as stored
 from .store.names import slug
 from .store.node import Node
 from .store.parts import layers
+from .store.reading import open_store
 from .store.runs import RESPONSE, read_sheet
 from .study import Study, as_keys
 from .study_job import pilot, pilot_failure
 from .trials import Batch, BatchPilot, Trial, results_of
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 #: A macroreplication longer than this many blocks is cut into blocks of draws and replications.
 SPLIT_BLOCKS = 20
@@ -97,7 +104,9 @@ def _random_truth(study: Study) -> bool:
     return any(spec.truth is not None and is_random(spec.truth) for spec in study.inputs.values())
 
 
-def run_experiment(study: Study, out: "str | os.PathLike[str]", compute: Compute) -> list[str]:
+def run_experiment(
+    study: Study, out: "str | os.PathLike[str]", compute: Compute
+) -> ExperimentSummary:
     every_case = cases(study)
     sources: dict[str, ModelSource] = {}
     trials: dict[str, dict[str | None, Trial]] = {}
@@ -143,9 +152,27 @@ def run_experiment(study: Study, out: "str | os.PathLike[str]", compute: Compute
         "signatures": [trial.signature for each in trials.values() for trial in each.values()],
         "warnings": [],
     }
-    return execute(
-        study, source, out, compute, kind="experiment", identity=facts, job=job, attrs=attrs
+    summaries = []
+
+    def analyse(client: "Client | None") -> None:
+        # The store is safe by now, so a failure on the cluster just means analysing it here.
+        if client is not None and capacity(client):
+            with suppress(Exception), client.get_executor(pure=False) as executor:
+                summaries.append(summarise_experiment(open_store(out), executor=executor))
+
+    warnings = execute(
+        study,
+        source,
+        out,
+        compute,
+        kind="experiment",
+        identity=facts,
+        job=job,
+        attrs=attrs,
+        afterwards=analyse,
     )
+    found = summaries[0] if summaries else summarise_experiment(open_store(out))
+    return replace(found, warnings=[*found.warnings, *warnings])
 
 
 def _describe_case(node: Node, case: Case, trials: Mapping[str | None, Trial]) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis import ExperimentSummary, Summary
+from ..analysis import Summary
 from ..analysis.formatting import Shown, paragraph
 from ..analysis.strata import Floats
 from ..analysis.tidy import Row, write_csv
@@ -162,7 +162,7 @@ class _Imported(Simulation):
 
 def import_responses(
     study: Study, responses: "str | os.PathLike[str]", out: "str | os.PathLike[str]"
-) -> Summary | ExperimentSummary:
+) -> Summary:
     """Store the responses to an exported plan, and return their summary.
 
     The file has the plan's `run` column and a column for each output, with rows in any order.

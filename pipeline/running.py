@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..analysis import ExperimentSummary, Summary, summarise
+from ..analysis import ExperimentSummary, Summary
+from ..analysis.summary import summarise_study
 from .experiment_job import run_experiment
 from .session import Compute
 from .store.reading import open_store
@@ -34,13 +35,11 @@ def run(
     """
     study = as_study(study)
     compute = Compute(workers, scheduler, cluster, client, progress)
-    warnings = (run_experiment if study.experiment else run_study)(study, out, compute)
-    return summary_after(out, warnings)
+    if study.experiment is not None:
+        return run_experiment(study, out, compute)
+    return summary_after(out, run_study(study, out, compute))
 
 
-def summary_after(
-    out: "str | os.PathLike[str]", warnings: list[str]
-) -> Summary | ExperimentSummary:
-    found = summarise(open_store(out))
-    assert isinstance(found, Summary | ExperimentSummary)
+def summary_after(out: "str | os.PathLike[str]", warnings: list[str]) -> Summary:
+    found = summarise_study(open_store(out))
     return replace(found, warnings=[*found.warnings, *warnings])

@@ -83,8 +83,12 @@ def execute(
     identity: Identity,
     job: Callable[[Session], Job],
     attrs: Mapping[str, Any],
+    afterwards: "Callable[[Client | None], None] | None" = None,
 ) -> list[str]:
-    """Run a job against a new store or this study's own. Returns warnings about the run."""
+    """Run a job against a new store or this study's own. Returns warnings about the run.
+
+    `afterwards` is called on the finished store, with the client if its workers can read it.
+    """
     location = Location.of(out)
     described = {
         "format": FORMAT,
@@ -128,12 +132,15 @@ def execute(
             lambda: block_seconds(1 if compute.in_process else capacity(client())),
             warnings,
         )
-        _run(job(session), session, claim, None if compute.in_process else client)
+        relayed = _run(job(session), session, claim, None if compute.in_process else client)
         session.root.update(complete=True)
+        if afterwards is not None:
+            afterwards(client() if client.cache_info().currsize and not relayed else None)
     return session.warnings
 
 
-def _run(job: Job, session: Session, claim: Claim, client: "Callable[[], Client] | None") -> None:
+def _run(job: Job, session: Session, claim: Claim, client: "Callable[[], Client] | None") -> bool:
+    """Whether some blocks had to be sent back."""
     executor = Executor(client, claim, session.note_report)
     executor.run(job)
     if executor.relaying:
@@ -141,6 +148,7 @@ def _run(job: Job, session: Session, claim: Claim, client: "Callable[[], Client]
             f"Some workers could not reach {session.location.label}, so they sent their blocks "
             "back and this process wrote them."
         )
+    return executor.relaying
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,11 +14,16 @@ from .base import Interval, tails
 
 #: So many runs without a negative response show that the response cannot be negative.
 _RUNS_TO_TRUST_SIGN = 100
+_DRAWS_FOR_TAILS = 50
 _SHRINKAGE_RESAMPLES = 500
 
 
 def credible(strata: Sequence[Stratum], level: float) -> Interval:
     lower, upper = mean_response(strata).quantile(tails(level))
+    # Several alike families can outvote the likeliest one, and cut off the tail that it alone has.
+    if (likeliest := _likeliest(uncertain(strata))) is not None:
+        own = mean_response([likeliest]).quantile(tails(level))
+        lower, upper = min(lower, own[0]), max(upper, own[1])
     runs = sum(int(stratum.counts.sum()) for stratum in strata)
     if (
         lower < 0
@@ -26,6 +32,17 @@ def credible(strata: Sequence[Stratum], level: float) -> Interval:
     ):
         lower = 0.0
     return Interval(float(lower), float(upper))
+
+
+def _likeliest(strata: Sequence[Stratum]) -> Stratum | None:
+    """The most probable of several input models, if it has draws enough to show its own tails."""
+    best = max(strata, key=lambda stratum: stratum.probability)
+    if len(strata) == 1:
+        if not np.ptp(best.family, axis=0).any():
+            return None
+        _, cell, counts = np.unique(best.family, axis=0, return_inverse=True, return_counts=True)
+        best = best.take(np.flatnonzero(cell.ravel() == counts.argmax()))
+    return replace(best, probability=1.0) if best.draws >= _DRAWS_FOR_TAILS else None
 
 
 def _order_statistics(values: Floats, level: float) -> Floats:

@@ -40,9 +40,7 @@ def input_blocks(tree: xr.DataTree) -> Iterator[Block]:
     if len(fitted) > _INPUTS_DRAWN:
         yield note(f"Only the first {_INPUTS_DRAWN} inputs are drawn.")
     if fitted:
-        yield note(
-            "An adequacy p-value below about 0.05 means that the data contradict the family."
-        )
+        yield note("A right family's adequacy p-value is near 0.5, and hardly ever below 0.1.")
 
 
 def _basis(fit: Fitted) -> str:

@@ -1,5 +1,6 @@
 """Commands that fill a store or summarise one."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -42,13 +43,26 @@ def summary(
     interval: Annotated[
         str | None, Option(help="Another interval, for the methods that offer it.")
     ] = None,
+    workers: Annotated[
+        int | None,
+        Option(min=1, metavar="N", help="Analyse an experiment on so many local workers."),
+    ] = None,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Print the results, from the store alone."""
     from ...analysis import summarise
+    from ...cluster import check_workers, connect
     from ..store.reading import open_store
 
-    emit(summarise(open_store(store), level=level, interval=interval), as_json)
+    tree = open_store(store)
+    with ExitStack() as stack:
+        executor = None
+        if (workers or scheduler) and tree.attrs["kind"] == "experiment":
+            client = stack.enter_context(connect(workers=workers, scheduler=scheduler))
+            check_workers(client)
+            executor = client.get_executor(pure=False)
+        emit(summarise(tree, level=level, interval=interval, executor=executor), as_json)
 
 
 def export_plan(

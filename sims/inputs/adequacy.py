@@ -7,14 +7,21 @@ from .distribution import Distribution, quiet
 from .family import Floats
 from .sample import Sample
 
-#: A family fails when its p-value is below this.
-THRESHOLD = 0.05
 #: Posterior draws that the p-value averages over.
 DRAWS = 16
 #: Past this many values, the cdf is interpolated between some of them.
 _KNOTS = 4000
 #: With several times this many values, the p-value looks at this many quantiles.
 _QUANTILES = 10_000
+
+
+def default_threshold(parameters: int) -> float:
+    """The p-value that a right family falls below in about 1% of data sets.
+
+    The Bayes p-value is far from uniform, since the data that it judges also chose the parameters.
+    At 0.05 it would almost never fail a right family, and would pass many wrong ones.
+    """
+    return {0: 0.01, 1: 0.1}.get(parameters, 0.2)
 
 
 def bayes_p_value(discrepancies: Floats) -> float:

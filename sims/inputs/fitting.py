@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from ..errors import InputError
-from . import adequacy
 from .candidates.candidate import Candidate
+from .candidates.finite import widened
 from .checks import check_data, check_options
 from .data import DEFAULT_FAMILIES, DEFAULT_MIXTURES, Data
 from .fitter import Fitter
@@ -43,11 +43,10 @@ def fit_input(
         raise InputError(f"{place}: no family can be fitted{source}. {reasons}")
     ranked = _rank(found, options)
     kept = _occam_window(ranked, options.occam or math.inf)
-    threshold = adequacy.THRESHOLD if options.adequacy is None else options.adequacy
-    fit = InputFit(name, data, options, threshold, ranked, kept, set_aside)
+    fit = InputFit(name, data, options, ranked, kept, set_aside)
     if data and options.families is None and data.kind in DEFAULT_MIXTURES and fit.all_fail(kept):
         fit.rejected = kept
-        fit.kept = [fitter.fit("empirical")]
+        fit.kept = [widened(fitter.fit("empirical"))]
         if thorough:
             mixtures, fit.set_aside_mixtures = _fit_each(fitter, DEFAULT_MIXTURES[data.kind])
             fit.candidates = _rank([*found, *mixtures], options)

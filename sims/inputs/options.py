@@ -114,8 +114,8 @@ class FitOptions(_Keys):
     )
     adequacy: Annotated[float, Field(ge=0, lt=1)] | None = Field(
         default=None,
-        description="A family fails when its Bayes p-value is below this, 0.05 by default; "
-        "0 or false turns the check off.",
+        description="A family fails when its Bayes p-value is below this; by default, where "
+        "about 1% of right families would. 0 or false turns the check off.",
     )
     bounds: Range | None = Field(default=None, description="The beta's range, [0, 1] by default.")
     trials: int | None = Field(default=None, ge=1, description="The binomial's number of trials.")

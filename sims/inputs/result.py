@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .adequacy import default_threshold
 from .candidates.candidate import Candidate
 from .data import Data
 from .diagnostics import data_warnings, is_sorted
@@ -26,8 +27,6 @@ class InputFit:
     name: str
     data: Data | None
     options: FitOptions
-    #: The p-value below which a family fails the adequacy check.
-    threshold: float
     #: Every family that could be fitted, best first.
     candidates: list[Candidate]
     #: Those to simulate, best first, with probabilities that add up to one.
@@ -49,8 +48,13 @@ class InputFit:
         return summarised + (self.data.n if self.data else 0)
 
     def all_fail(self, candidates: Sequence[Candidate]) -> bool:
-        values = (candidate.p_value for candidate in candidates)
-        return self.threshold > 0 and all(p is not None and p < self.threshold for p in values)
+        return all(map(self._fails, candidates))
+
+    def _fails(self, candidate: Candidate) -> bool:
+        threshold = self.options.adequacy
+        if threshold is None:
+            threshold = default_threshold(len(candidate.free_parameters))
+        return threshold > 0 and candidate.p_value is not None and candidate.p_value < threshold
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -92,7 +96,7 @@ class InputFit:
         which = "default family" if self.rejected else "family"
         return (
             f"no probable {which} passes the adequacy check: the best, {best.name}, has a "
-            f"p-value {shown}."
+            f"Bayes p-value {shown}, where a right family has about 0.5."
         )
 
     def _candidate_warnings(self) -> Iterator[str]:

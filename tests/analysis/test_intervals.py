@@ -61,10 +61,21 @@ def test_credible_interval_pools_input_models_by_probability():
         Stratum.of(rng.normal(mean, 1, (1500, 1)) + rng.normal(0, 1, (1500, 4)), probability=p)
         for mean, p in ((0, 0.8), (6, 0.2))
     ]
-    found = ends("credible", strata)
-    errors = quantile_errors(strata, TAILS, resamples=30)
+    pooled, errors = mean_response(strata).quantile(TAILS), quantile_errors(strata, TAILS)
     exact = [stats.norm.ppf(0.05 / 0.8), 6 + stats.norm.ppf(0.75)]
-    assert np.all(np.abs(found - exact) < 4 * errors)
+    assert np.all(np.abs(pooled - exact) < 4 * errors)
+    own = ends("credible", [Stratum.of(strata[0].response)])
+    assert own[0] < pooled[0]
+    assert ends("credible", strata).tolist() == [own[0], pooled[1]]
+
+
+def test_sampled_families_keep_the_likeliest_input_models_interval_too():
+    rng = np.random.default_rng(12)
+    family = (rng.random((1000, 1)) < 0.4).astype(int)
+    response = 6 * family + rng.normal(size=(1000, 1))
+    sampled = Stratum("", "posterior", 1, response, np.arange(1000), np.zeros(1000), family)
+    own = ends("credible", [Stratum.of(response[family[:, 0] == 0])])
+    assert ends("credible", [sampled])[0] == own[0] < mean_response([sampled]).quantile(TAILS)[0]
 
 
 def test_few_draws_still_cover():

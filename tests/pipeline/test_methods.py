@@ -173,7 +173,7 @@ def test_data_that_no_default_family_fits_fall_back_on_the_bayesian_bootstrap(tm
     found = run(study, tmp_path / "s", workers=0)
     assert found.inputs["x"]["kept"] == {"empirical": 1}
     assert any("Bayesian bootstrap" in text for text in found.warnings)
-    exact = data.var() / (len(data) + 1)
+    exact = data.var() / (len(data) - 3)
     assert found.result().variance.parameter == pytest.approx(exact, rel=4 * np.sqrt(2 / 2000))
 
 

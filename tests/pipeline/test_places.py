@@ -71,7 +71,7 @@ def test_a_given_client_serves_two_studies_at_once_and_stays_open(project, expec
 
 
 def test_an_experiment_on_a_cluster_matches_one_in_this_process(
-    project, dask_cluster, assert_identical
+    project, dask_cluster, assert_identical, cli
 ):
     study = Study.load(project.study).changed(
         {
@@ -80,8 +80,10 @@ def test_an_experiment_on_a_cluster_matches_one_in_this_process(
             "experiment": {"macroreplications": 24, "true_precision": 0.05},
         }
     )
-    run(study, "alone.zarr", workers=0)
-    run(study, project.store, scheduler=dask_cluster.address)
+    expected = run(study, "alone.zarr", workers=0).to_dict()
+    assert run(study, project.store, scheduler=dask_cluster.address).to_dict() == expected
+    again = cli("summary", project.store, "--scheduler", dask_cluster.address, "--json")
+    assert again.json == expected
     assert_identical(project.store, "alone.zarr")
 
 

@@ -1,5 +1,6 @@
 """Candidates on a finite set of values: the categorical, and the data themselves."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -140,6 +141,19 @@ class Resampled(Candidate):
             f"puts {self.family.weights(self.point)[-1]:.0%} of its values there, so its mean is "
             "too low. Name families to extend the tail."
         ]
+
+
+def widened(candidate: Candidate) -> Candidate:
+    """The Bayesian bootstrap with weights that vary enough for a small sample.
+
+    Rubin's weights give the mean a variance of Σ(x - x̄)² / n over n + 1. A concentration of
+    (n - 4) / n makes that n - 3, as in the Student t posterior of a normal sample.
+    """
+    assert isinstance(candidate, Resampled)
+    twin = copy.copy(candidate)
+    twin.family = copy.copy(candidate.family)
+    twin.family.concentration = max(0.5, 1 - 4 / float(twin.family.masses.counts.sum()))
+    return twin
 
 
 def empirical_candidate(observations: Observations) -> Candidate:

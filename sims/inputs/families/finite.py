@@ -74,6 +74,8 @@ class Empirical(Finite):
 
     name = "empirical"
     parameter_names = ("seed", "mean", "sd")
+    #: The Dirichlet parameter of each observation.
+    concentration = 1.0
 
     def __init__(self, masses: Masses, labels: tuple[Any, ...] | None = None) -> None:
         super().__init__(masses.values, labels)
@@ -82,7 +84,7 @@ class Empirical(Finite):
     def weights(self, row: Floats) -> Floats:
         seed, counts = int(row[0]), self.masses.counts
         if seed > 0:
-            counts = generator("empirical", seed).standard_gamma(counts)
+            counts = generator("empirical", seed).standard_gamma(self.concentration * counts)
         elif seed < 0:
             total = counts.sum()
             picks = generator("empirical", seed).multinomial(int(total), counts / total)

@@ -311,3 +311,23 @@ def test_options_survive_json_and_reject_nonsense():
     ):
         with pytest.raises(pydantic.ValidationError):
             FitOptions(**bad)
+
+
+def test_the_fallback_has_the_variance_of_a_student_t_posterior_and_a_named_one_rubins(fit):
+    x = np.random.default_rng(5).permutation(
+        np.r_[np.linspace(1, 1.1, 10), np.linspace(9, 9.1, 10)]
+    )
+    u = np.random.default_rng(6).random((20_000, 1))
+    for found, divisor in ((fit(x), 20 - 3), (fit(x, families=["empirical"]), 20 + 1)):
+        (kept,) = found.kept
+        squares = (kept.family.mean(kept.transform(u)) - x.mean()) ** 2
+        assert squares.mean() == pytest.approx(x.var() / divisor, abs=4 * stats.sem(squares))
+
+
+@pytest.mark.parametrize("family", ["exponential", "gamma", "lognormal"])
+def test_a_right_family_fails_the_check_about_once_in_a_hundred(fit, family):
+    rng = np.random.default_rng(7)
+    truth = {"exponential": stats.expon(), "gamma": stats.gamma(3), "lognormal": stats.lognorm(1)}
+    fits = [fit(truth[family].rvs(40, random_state=rng), families=[family]) for _ in range(600)]
+    failures = sum(each.all_fail(each.kept) for each in fits)
+    assert stats.binomtest(failures, 600, 0.01).pvalue > 0.001

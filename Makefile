@@ -7,7 +7,7 @@ PACKAGES := analysis cluster pipeline sims
 
 demo: $(VENV)/.demo
 	$(BIN)/macrorep run examples/production-line/study.toml --out build/demo.zarr
-	$(BIN)/macrorep report build/demo.zarr --out build/demo.html
+	$(BIN)/macrorep report build/demo.zarr --out build/demo.html --best max
 
 test: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -q

@@ -1,6 +1,7 @@
 """One study on every kind of cluster, and in every kind of store."""
 
 import json
+import logging
 import os
 import pty
 import threading
@@ -32,7 +33,8 @@ def test_one_worker_and_two_give_identical_stores(project, expected, assert_iden
         )
         with project.start(*arguments) as command:
             out, errors = command.communicate(timeout=120)
-        assert (json.loads(out), errors) == (expected, "")
+        assert json.loads(out) == expected
+        assert errors.splitlines() == [f"Warning: {text}" for text in expected["warnings"]]
         assert_identical(f"{workers}.zarr", "alone.zarr")
     trees = [xr.open_datatree(f"{n}.zarr", engine="zarr", consolidated=False) for n in (1, 2)]
     xr.testing.assert_identical(*trees)
@@ -102,10 +104,12 @@ def test_through_a_batch_queue(project, expected, slurm):
 def s3(monkeypatch):
     """moto's S3 server with one bucket, and the environment that leads to it."""
     import s3fs
+    from moto.s3.models import s3_backends
     from moto.server import ThreadedMotoServer
 
     server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
     server.start()
+    logging.getLogger("werkzeug").setLevel(logging.WARNING)
     environment = {
         "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
         "AWS_ACCESS_KEY_ID": "dummy-key",
@@ -123,6 +127,7 @@ def s3(monkeypatch):
     finally:
         s3fs.S3FileSystem.clear_instance_cache()
         server.stop()
+        s3_backends.reset()
 
 
 def test_a_store_on_s3_is_run_and_analysed(project, s3):
@@ -144,7 +149,7 @@ def test_workers_that_cannot_reach_the_store_send_their_blocks_back(
     empty_cluster.add_worker(environment=elsewhere)
     found = run(project.study, "s3://bucket/out.zarr", scheduler=empty_cluster.address)
     assert found.to_dict()["results"] == expected["results"]
-    assert "sent their blocks back" in found.warnings[0]
+    assert "sent their blocks back" in found.warnings[-1]
     assert summarise(open_store("s3://bucket/out.zarr")).to_dict() == expected
 
 

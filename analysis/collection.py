@@ -12,10 +12,9 @@ from .errors import AnalysisError
 from .forecast import Prices, forecast
 from .formatting import Shown, level_text, paragraph, percent, percent_with_error, table
 from .posterior import noise_ratio
-from .results import usable
 from .shares import additive, drawn, input_shares
 from .stored import method_runs, require_kind
-from .strata import FAILED
+from .strata import FAILED, usable
 from .summary import partial_warning
 
 #: Below this share of the input variance, a linear response is a poor guide.

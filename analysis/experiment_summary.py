@@ -77,7 +77,7 @@ def summarise_experiment(
     executor: Executor | None = None,
 ) -> ExperimentSummary:
     results: list[dict[str, Any]] = []
-    warnings: list[str] = []
+    warnings: list[str] = list(tree.attrs["warnings"])
     finished = planned = 0
     chosen = groups(tree, level=level, interval=interval)
     for group, outcomes in zip(chosen, each_groups_outcomes(tree, chosen, executor), strict=True):
@@ -119,7 +119,15 @@ def _warnings(row: Mapping[str, Any], outcomes: xr.Dataset) -> Iterator[str]:
         yield f"{row['failed']:,} runs failed and are left out of {where}."
     cell = outcomes.sel(scenario=row["scenario"], output=row["output"])
     if lost := int((cell["runs"].notnull() & cell["estimate"].isnull()).sum()):
-        yield f"{lost:,} macroreplications of {where} had too few successful runs and are left out."
+        yield (
+            f"{lost:,} macroreplications of {where} are left out: their data could not be fitted, "
+            "or too few of their runs succeeded."
+        )
+    if cell["estimate"].notnull().any() and cell["true_value"].isnull().all():
+        yield (
+            f'"{row["output"]}" in the case "{row["case"]}" has no true value, so it is left out. '
+            "Either that has not been found yet, or the model's exact response lacks this output."
+        )
     # An error in the true value shifts every macroreplication alike, so it does not average out.
     if row["true_value_se"] > 0.15 * np.sqrt(row["risk"]):
         yield (

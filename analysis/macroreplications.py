@@ -14,9 +14,8 @@ from . import intervals
 from .allocation import ALLOCATIONS, variance_ratios
 from .errors import TooFewRuns
 from .estimates import estimate
-from .results import usable
 from .stored import MethodRuns, child, macroreplications, plans_of, require_kind
-from .strata import FAILED, Floats, Stratum, with_role
+from .strata import FAILED, Floats, Stratum, usable, with_role
 
 _FIGURES = ("estimate", "estimate_se", "lower", "upper")
 #: About so many macroreplications are analysed in one task.
@@ -95,6 +94,8 @@ def _pick(table: Any, name: str, *, nested: bool = False) -> Any:
 
 
 def _cells(runs: MethodRuns) -> Iterator[tuple[tuple[int, int], list[Stratum]]]:
+    if not runs.parts:
+        return
     for cell in itertools.product(range(len(runs.scenarios)), range(len(runs.outputs))):
         try:
             yield cell, usable(runs.strata(*cell))
@@ -110,7 +111,8 @@ def _conclusions(
     figures, counts = np.full((len(_FIGURES), *shape), np.nan), np.full((3, len(span)), np.nan)
     for index, runs in macroreplications(node, span):
         row = index - span.start
-        counts[:, row] = runs.finished, runs.count(FAILED), runs.parts[0].response.shape[2]
+        replications = runs.parts[0].response.shape[2] if runs.parts else np.nan
+        counts[:, row] = runs.finished, runs.count(FAILED), replications
         for cell, strata in _cells(runs):
             try:
                 found = estimate(strata)
@@ -222,7 +224,7 @@ def _input_models(group: Group, names: list[str]) -> xr.Dataset:
     ratios = np.full((*cube, len(ALLOCATIONS)), np.nan)
     for index, runs in macroreplications(group.node):
         # An input model outside Occam's window has no probability and no draws.
-        chosen[:, index] = 0
+        chosen[:, index] = 0 if runs.parts else np.nan
         for part in runs.parts:
             if part.role == "posterior":
                 chosen[:, index, names.index(part.name)] = part.probability, len(part.batch)

@@ -61,8 +61,11 @@ def _denoise(scaled: Scaled, *, thin: bool) -> Floats:
     """(lattice point, draw) values of the true mean response."""
     draws, observed = len(scaled.means), scaled.variance
     centre = mean_of(scaled.means)
-    if observed == 0:
+    if observed == 0 and not scaled.noise:
         return np.full((_POINTS, draws), centre)
+    shape = (scaled.means - centre) / np.sqrt(observed or 1)
+    if observed == 0:  # Noisy counts can tie by chance, and then show no shape.
+        shape, observed = special.ndtri((np.arange(draws) + 0.5) / draws), 1e-3 * scaled.noise
     noise = np.zeros(_POINTS)
     if scaled.noise:
         half = scaled.noise_degrees / 2
@@ -72,7 +75,6 @@ def _denoise(scaled: Scaled, *, thin: bool) -> Floats:
     room = special.gammainc(half, half * observed / noise) if scaled.noise else np.ones(_POINTS)
     precision = special.gammaincinv(half, np.maximum(_LATTICE[:, 0] * room, 1e-300))
     total = np.maximum(half * observed / precision, noise)
-    shape = (scaled.means - centre) / np.sqrt(observed)
     if thin and draws > _MOST_DRAWS:
         shape = np.quantile(shape, (np.arange(_MOST_DRAWS) + 0.5) / _MOST_DRAWS, method="hazen")
     location = centre + np.sqrt(total / draws) * _NORMAL_SCORES

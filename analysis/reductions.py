@@ -98,7 +98,7 @@ def collected(tree: xr.DataTree) -> xr.Dataset:
 
 
 def family_probabilities(tree: xr.DataTree) -> xr.Dataset:
-    """The mean probability with which each family of each input was simulated."""
+    """Each family's mean posterior probability, after Occam's window and the adequacy check."""
     pieces = {}
     for group in groups(tree):
         rows = [
@@ -108,6 +108,7 @@ def family_probabilities(tree: xr.DataTree) -> xr.Dataset:
                 for family, p in fit["kept"].items()
             }
             for _, plan in plans_of(group.node)
+            if plan["parts"]
         ]
         keys = dict.fromkeys(key for row in rows for key in row)
         if keys:

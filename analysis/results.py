@@ -13,7 +13,7 @@ from .intervals import Interval
 from .posterior import mean_response, noise_ratio, quantile_errors
 from .shares import Shares, drawn, input_shares
 from .stored import MethodRuns
-from .strata import DONE, FAILED, Stratum, probabilities, uncertain
+from .strata import DONE, FAILED, Stratum, probabilities, uncertain, usable
 
 
 @dataclass(frozen=True)
@@ -45,19 +45,6 @@ class Result:
     few_draws_carry_mean: bool = False
     shares: Shares | None = None
     input_models: Sequence[Mapping[str, Any]] = ()
-
-
-def usable(strata: Sequence[Stratum]) -> list[Stratum]:
-    """Without the input models that have too few finished runs, and the rest scaled up to one."""
-    spread = [s for s in strata if s.role in ("posterior", "resample")]
-    others = [s for s in strata if s.role not in ("posterior", "resample") and s.counts.sum() >= 2]
-    kept = [stratum for stratum in spread if stratum.draws >= 2]
-    if spread and not kept:
-        raise TooFewRuns("Too few draws have finished.")
-    if len(kept) < len(spread):
-        total = probabilities(kept).sum()
-        kept = [replace(stratum, probability=stratum.probability / total) for stratum in kept]
-    return kept + others
 
 
 def result(runs: MethodRuns, scenario: int, output: int, *, level: float, interval: str) -> Result:

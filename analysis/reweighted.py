@@ -80,5 +80,9 @@ class Reweighting(Shown):
             f"{level_text(self.level)} interval",
             "effective draws",
         ]
-        note = f"Both rest on the same {self.draws:,} draws; nothing was simulated."
+        note = (
+            f"Both rest on the same {self.draws:,} draws; nothing was simulated. "
+            "The intervals are plain equal-tail ones, so they can be a little shorter than "
+            "the summary's."
+        )
         return f"{table(header, rows, names=3)}\n\n{paragraph(note)}"

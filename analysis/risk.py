@@ -15,9 +15,8 @@ from .errors import AnalysisError, TooFewRuns
 from .estimates import estimate, fitted_point
 from .formatting import Shown, level_text, paragraph, percent, table, with_error
 from .posterior import Distribution, mean_response, noise_ratio
-from .results import usable
 from .stored import MethodRuns, method_runs, require_kind
-from .strata import FAILED, Floats, Ints, Stratum, uncertain
+from .strata import FAILED, Floats, Ints, Stratum, uncertain, usable
 from .summary import partial_warning
 
 _RESAMPLES = 100

@@ -1,7 +1,7 @@
 """The runs of one input model, and the random-effects estimates that come from them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -184,3 +184,16 @@ def uncertain(strata: Sequence[Stratum]) -> list[Stratum]:
 
 def probabilities(strata: Sequence[Stratum]) -> Floats:
     return np.array([stratum.probability for stratum in strata])
+
+
+def usable(strata: Sequence[Stratum]) -> list[Stratum]:
+    """Without the input models that have too few finished runs, and the rest scaled up to one."""
+    spread = [s for s in strata if s.role in ("posterior", "resample")]
+    others = [s for s in strata if s.role not in ("posterior", "resample") and s.counts.sum() >= 2]
+    kept = [stratum for stratum in spread if stratum.draws >= 2]
+    if spread and not kept:
+        raise TooFewRuns("Too few draws have finished.")
+    if len(kept) < len(spread):
+        total = probabilities(kept).sum()
+        kept = [replace(stratum, probability=stratum.probability / total) for stratum in kept]
+    return kept + others

@@ -11,9 +11,9 @@ import xarray as xr
 from . import intervals, wording
 from .errors import TooFewRuns
 from .formatting import Shown, percent
-from .results import Result, result, usable
+from .results import Result, result
 from .stored import MethodRuns, choice, method_runs, require_kind
-from .strata import FAILED
+from .strata import FAILED, usable
 
 IDENTICAL_REPLICATIONS = (
     "Every replication of a draw gave identical results: the model seems to reseed itself. "
@@ -118,6 +118,11 @@ def _result_warnings(
         yield (
             f"Simulation noise dominates input uncertainty in {name}, so its interval is wider "
             "than it need be. Raise replications, or max_replications if they are automatic."
+        )
+    if found.noise_ratio is not None and found.lower == found.upper:
+        yield (
+            f"Every run gave the same {name}, so its interval has no length. If it counts a rare "
+            "event, there were too few runs to see one."
         )
     if found.few_draws_carry_mean:
         yield (

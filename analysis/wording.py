@@ -55,8 +55,10 @@ def answer(result: Result, level: float, *, named: bool) -> str:
 
 def advice(result: Result) -> str:
     """Whether more runs or more data would help."""
+    if result.upper == result.lower:
+        return ""
     if result.noise_ratio is None and not result.variance.input:
-        return "More runs would narrow it." if result.upper > result.lower else ""
+        return "More runs would narrow it."
     noise = result.noise_ratio
     if noise is None:
         noise = result.estimate_se**2 / result.variance.input

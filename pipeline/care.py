@@ -67,11 +67,7 @@ def status(store: "str | os.PathLike[str]") -> Status:
         unit,
         finished,
         planned,
-        sum(
-            int((block == FAILED).sum())
-            for node in _run_groups(tree)
-            for _, block in _statuses(node)
-        ),
+        sum(1 for _ in failures(tree)),
         progress,
         list(islice(failures(tree), _FAILURES_SHOWN)),
         [partial_warning(f"{finished:,} of the {planned:,} {unit} planned so far")]
@@ -108,12 +104,14 @@ def _statuses(node: xr.DataTree) -> Iterator[tuple[slice, Any]]:
 def failures(tree: xr.DataTree) -> Iterator[Failure]:
     """Every failed run in a store, with its coordinates and its error."""
     for node in _run_groups(tree):
+        active = node.attrs.get("active_scenarios") or tree.attrs["scenarios"]
         for rows, block in _statuses(node):
             if len(places := np.argwhere(block == FAILED)):
                 texts = node.dataset["error"][rows].values
                 for first, *rest in places.tolist():
                     coordinates = _coordinates(node, rows.start + first, *rest)
-                    yield Failure(coordinates, str(texts[first, *rest]))
+                    if coordinates["scenario"] in active:
+                        yield Failure(coordinates, str(texts[first, *rest]))
 
 
 def _coordinates(node: xr.DataTree, *place: int) -> dict[str, int | str]:

@@ -3,12 +3,14 @@
 import itertools
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from .errors import StudyError
-from .study import BASE, Study
+from .identity import digest, plain
+from .study import BASE, Study, as_keys
 
 MAX_CASES = 10_000
 
@@ -52,6 +54,7 @@ def cases(study: Study) -> list[Case]:
     if (count := math.prod(map(len, axes.values()))) > MAX_CASES:
         raise StudyError(f"experiment.sweep makes {count:,} cases, and the limit is {MAX_CASES:,}.")
     found: dict[str, Case] = {}
+    effects: dict[str, str] = {}
     for combination in itertools.product(*axes.values()):
         chosen = dict(zip(axes, combination, strict=True))
         labels = {key: chosen[key][0] for key in sorted(chosen)}
@@ -64,8 +67,34 @@ def cases(study: Study) -> list[Case]:
             changed = study.changed({key: value for key, (_, value) in chosen.items()})
         except StudyError as error:
             raise StudyError(f'In the case "{name}" of experiment.sweep: {error}') from None
+        methods = {key: dict(method) for key, method in changed.all_methods().items()}
+        effect = digest(
+            plain(as_keys(changed) | {"design": None, "methods": as_keys(methods), "path": None})
+        )
+        if (twin := effects.setdefault(effect, name)) != name:
+            raise StudyError(
+                f'experiment.sweep: the cases "{twin}" and "{name}" are the same study. A key of '
+                "[design] has no effect where every method sets its own."
+            )
         found[name] = Case(name, labels, changed)
     return list(found.values())
+
+
+def sweep_warnings(study: Study) -> Iterator[str]:
+    assert study.experiment is not None
+    keys = [key for key, _ in _axes(study.experiment.sweep)]
+    moving = [
+        k for k in keys if re.match(r"model\.(settings|use)|scenarios|inputs.*\.(truth|fixed)", k)
+    ]
+    if (
+        moving
+        and study.experiment.true_value is not None
+        and not any("true_value" in k for k in keys)
+    ):
+        yield (
+            f'Every case is judged against one true_value, though the sweep changes "{moving[0]}". '
+            "Unless that leaves the true value as it is, remove true_value."
+        )
 
 
 def _check_names(study: Study, key: str) -> None:

@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..analysis.summary import IDENTICAL_REPLICATIONS, model_warnings
 from .cases import cases
 from .errors import RunError
 from .fitting import Knowledge, Place, read_data
+from .idle import idle_keys
 from .methods import Request, stages
 from .methods.plugin import beside
 from .methods.sizing import fixed_replications
@@ -81,7 +82,7 @@ def check(study: "Study | str | os.PathLike[str]") -> Check:
         {case.name: case.study for case in cases(study)} if study.experiment else {BASE: study}
     )
     totals = np.zeros((3, 2))
-    warnings: list[str] = []
+    warnings = list(idle_keys(study))
     first: tuple[dict[str, float], float] | None = None
     for case, each in studies.items():
         simulation, data = simulation_of(each, source_of(each), isolate=True), read_data(each)
@@ -137,7 +138,9 @@ def _try(
         outcome = simulation.run(
             segment.runs(np.zeros_like(replications), np.array(replications)), scenario
         )
-        if outcome.failures:
+        if outcome.failures and simulation.allow_failures and outcome.outputs:
+            warnings.append("Some of the runs that were tried failed, which the study allows.")
+        elif outcome.failures:
             run, text = min(outcome.failures.items())
             raise RunError(
                 f'The model failed at scenario "{scenario}", draw 0, '
@@ -147,11 +150,14 @@ def _try(
         return outcome, (time.perf_counter() - start) / len(replications)
 
     for scenario in simulation.scenarios:
-        once, seconds = run(scenario, [0])
+        # Where failures are allowed, try a few runs for one that works.
+        once, seconds = run(scenario, range(20 if simulation.allow_failures else 1))
+        good = next(index for index in range(len(once.values)) if index not in once.failures)
+        once = replace(once, values=once.values[[good]])
         if seconds < _SLOW_SECONDS or simulation.source.built_in:
-            again, seconds = run(scenario, [0])
+            again, seconds = run(scenario, [good])
             repeatable &= np.array_equal(again.values, once.values)
-            others, seconds = run(scenario, range(1, 2 + min(1000, int(0.1 / seconds))))
+            others, seconds = run(scenario, range(good, good + 2 + min(1000, int(0.1 / seconds))))
             identical &= bool((others.values == once.values).all())
         else:
             identical = False

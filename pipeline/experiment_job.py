@@ -16,10 +16,11 @@ from ..sims.errors import suggest
 from ..sims.inputs import is_random
 from ..sims.source import ModelSource
 from .blocks import Pilot, blocks, chunk_shape
-from .cases import Case, cases
+from .cases import Case, cases, sweep_warnings
 from .errors import RunError, StudyError
 from .executor import Job, Stage, Task
 from .identity import Identity, digest, identity, plain, resolved
+from .idle import idle_keys
 from .methods import Plan, Results
 from .models import named_in_settings, source_of
 from .session import Compute, Session, execute, simulation_of
@@ -54,7 +55,13 @@ def trials_of(case: Case, simulation: Simulation) -> dict[str | None, Trial]:
     study, experiment = case.study, case.study.experiment
     assert experiment is not None
     keys = resolved(study, simulation.source)
-    shared = [case.name, keys["inputs"], list(simulation.scenarios), simulation.allow_failures]
+    shared = [
+        case.name,
+        keys["inputs"],
+        plain(simulation.scenarios),
+        simulation.allow_failures,
+        simulation.timeout,
+    ]
     methods: dict[str | None, Any] = dict(study.all_methods().items())
     if experiment.true_value is None:
         _require_truths(study)
@@ -131,7 +138,7 @@ def run_experiment(
     # Even when every case is new, another seed or model is another experiment.
     facts[""] = {"the seed": study.seed, "the model": source.description}
     # Bad settings should be refused before a cluster starts or a store exists.
-    first_plans = {t.group: next(t.begin(0)[1]) for each in trials.values() for t in each.values()}
+    first_plans = {t.group: t.first_plan() for each in trials.values() for t in each.values()}
 
     def job(session: Session) -> Job:
         (session.root / "cases").update(holds="cases")
@@ -150,7 +157,7 @@ def run_experiment(
         "level": study.level,
         "cases": {case.name: slug(case.name) for case in every_case},
         "signatures": [trial.signature for each in trials.values() for trial in each.values()],
-        "warnings": [],
+        "warnings": [*idle_keys(study), *sweep_warnings(study)],
     }
     summaries = []
 

@@ -132,6 +132,15 @@ def identity(study: Study, source: ModelSource, data: Mapping[str, Observations]
     return found
 
 
+def without_scenarios(facts: Identity, *, but: set[str]) -> Identity:
+    kept = {f"scenarios.{name}" for name in but}
+    return {
+        section: each
+        for section, each in facts.items()
+        if not (own := section.rpartition("\n")[2]).startswith("scenarios.") or own in kept
+    }
+
+
 def changes(stored: Identity, now: Identity) -> list[str]:
     """What differs in the sections that both have. A fact shared by many is listed once."""
     found = {}
@@ -156,8 +165,10 @@ def _shown(value: Any) -> str:
 
 
 def refusal(store: str, reasons: list[str]) -> StudyError:
+    if any("batch_size" in reason for reason in reasons):
+        reasons = [*reasons, '(batch_size = "all" follows draws, so it cannot be extended)']
     listed = "\n".join(f"  {reason}" for reason in reasons)
     return StudyError(
-        f"{store} holds runs of a different study, and is left as it is:\n{listed}\n"
+        f"{store} holds runs of a different study, which are kept as they are:\n{listed}\n"
         "Undo the change, choose another store, or delete this one."
     )

@@ -13,7 +13,7 @@ from ..analysis.formatting import percent
 from ..analysis.intervals import checked_level
 from ..analysis.reweighted import ENOUGH_DRAWS, Reweighting, Shift, weighted
 from ..analysis.stored import method_runs, require_kind
-from ..analysis.strata import Floats, Part
+from ..analysis.strata import FAILED, Floats, Part, usable
 from ..sims.inputs import Draws, InputFit, Observations
 from ..sims.inputs.observations import Arrivals
 from .errors import StudyError
@@ -80,10 +80,14 @@ def reweight(
     results = []
     for s, scenario in enumerate(runs.scenarios):
         for o, output in enumerate(runs.outputs):
-            strata = [part.stratum(s, o) for part in parts]
-            kept = [part.finished_draws(s, o) for part in parts]
+            strata = usable([part.stratum(s, o) for part in parts])
+            kept = [
+                ratio[rows]
+                for part, ratio in zip(parts, ratios, strict=True)
+                if len(rows := part.finished_draws(s, o)) > 1
+            ]
             before = [np.full(each.draws, each.probability / each.draws) for each in strata]
-            after = [w * ratio[rows] for w, ratio, rows in zip(before, ratios, kept, strict=True)]
+            after = [w * ratio for w, ratio in zip(before, kept, strict=True)]
             results.append(
                 Shift(
                     scenario,
@@ -93,6 +97,8 @@ def reweight(
                 )
             )
     warnings = list(_unseen(old.fits, new.fits))
+    if failed := runs.count(FAILED):
+        warnings.append(f"{failed:,} failed runs are left out.")
     if (effective := min(shift.after.effective_draws for shift in results)) < ENOUGH_DRAWS:
         warnings.append(
             f"The new prior leaves an effective sample size of only {effective:.0f} draws, so its "

@@ -1,5 +1,6 @@
 """One writer's time with a store: lock it, check it, repair it, run jobs, and mark it complete."""
 
+import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -13,7 +14,7 @@ from ..sims.source import ModelSource, check_source
 from .blocks import block_seconds
 from .errors import RunError, StudyError
 from .executor import Executor, Job, Task
-from .identity import Identity, changes, plain, refusal, resolved, sizes
+from .identity import Identity, changes, plain, refusal, resolved, sizes, without_scenarios
 from .progress import Meter, meter
 from .simulation import Report, Simulation
 from .store import health
@@ -186,17 +187,7 @@ def _prepare(
 ) -> list[str]:
     root, warnings = Node(location), []
     if stored is not None:
-        reasons = changes(stored["identity"], identity)
-        if stored["kind"] != described["kind"]:
-            reasons = [f"it is of the kind {stored['kind']}, not {described['kind']}"]
-        if reasons and not health.is_false_start(root):
-            raise refusal(location.label, reasons)
-        if reasons:
-            # The usual case is a model that failed at once and has been mended.
-            health.clear(root)
-            root.update(identity={}, used_inputs=[], repeatable=True, software=[])
-        elif repaired := health.repair(root):
-            warnings.append(f"Redoing what was damaged or missing in {len(repaired)} places.")
+        warnings = _take_over(root, stored, described, identity)
     history = root.attrs.get("software", [])
     if history and software() not in history:
         warnings.append(_software_warning(history[-1]))
@@ -208,6 +199,37 @@ def _prepare(
         complete=same and root.attrs.get("complete", False),
     )
     return warnings
+
+
+def _take_over(
+    root: Node, stored: dict[str, Any], described: dict[str, Any], identity: Identity
+) -> list[str]:
+    """Refuse another study's store, or make this one's ready to carry on."""
+    reasons, retry = changes(stored["identity"], identity), False
+    if stored["kind"] != described["kind"]:
+        reasons = [f"it is of the kind {stored['kind']}, not {described['kind']}"]
+    if reasons:
+        # What has never run can be mended: usually a model, or a new scenario, that failed at once.
+        proven = health.scenarios_with_runs(root)
+        if proven == set() and not stored["complete"]:
+            health.clear(root)
+            root.update(identity={}, used_inputs=[], repeatable=True, software=[])
+            return []
+        if (
+            proven is None
+            or stored["kind"] != described["kind"]
+            or changes(stored["identity"], without_scenarios(identity, but=proven))
+        ):
+            raise refusal(root.location.label, reasons)
+        retry = True
+    repaired = health.repair(root)
+    before, now = (
+        each["study"]["model"].get("timeout") or math.inf for each in (stored, described)
+    )
+    if retry or now > before:
+        root.update(complete=False)
+        health.forget_failures(root)
+    return [f"Redoing what was damaged or missing in {len(repaired)} places."] * bool(repaired)
 
 
 def _software_warning(before: Mapping[str, str]) -> str:

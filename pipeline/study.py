@@ -155,6 +155,8 @@ def _assign(table: dict[str, Any], key: str, value: Any, *, whole: str) -> None:
     rest = key[len(head) + 1 :]
     # A fixed input has nothing but its distribution to change.
     wanted = [n for n, v in table.items() if not (isinstance(v, dict) and set(v) == {"fixed"})]
+    if head == "*" and not wanted:
+        raise StudyError(f'Cannot set "{whole}": there is nothing for * to stand for.')
     for name in wanted if head == "*" else [head]:
         if not rest:
             table[name] = as_keys(value)

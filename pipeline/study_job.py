@@ -14,6 +14,7 @@ from .errors import RunError
 from .executor import Job, Stage
 from .fitting import Knowledge, Place, read_data
 from .identity import Identity, identity
+from .idle import idle_keys
 from .methods import Plan, Request, Results, Stages, stages
 from .models import may_reseed, source_of
 from .session import Compute, Session, execute, simulation_of
@@ -95,7 +96,7 @@ def run_study(
         "scenarios": list(simulation.scenarios),
         "methods": {name: slug(name) for name in known},
         "inputs": {name: slug(name) for name in fits},
-        "warnings": list(dict.fromkeys(warnings)),
+        "warnings": list(dict.fromkeys([*idle_keys(study), *warnings])),
         "reseeds": may_reseed(source),
     }
     kind = work.kind if work else "study"
@@ -159,7 +160,7 @@ class _MethodRun:
         new = [r for r in requests if not (self.node / slug(r.name)).has(RESPONSE.name)]
         if new and self.seconds is None:
             self._publish(plan, complete=False)
-            yield from self._pilot(new[0])
+            yield from self._pilot(new)
         work: list[Block] = []
         for request in requests:
             node = self.node / slug(request.name)
@@ -180,10 +181,14 @@ class _MethodRun:
         scenarios = list(self.simulation.scenarios)
         return ensure_part(node, request, scenarios, self.simulation.outputs or (), chunks)
 
-    def _pilot(self, request: Request) -> Job:
+    def _pilot(self, requests: list[Request]) -> Job:
         """Its runs are kept, for a model may take minutes over each."""
-        task = Pilot.of(request, self.simulation)
-        timing = yield from pilot(self.session, task)
+        # One input model may always fail where the others work.
+        for request in requests:
+            task = Pilot.of(request, self.simulation)
+            timing = yield from pilot(self.session, task)
+            if timing.outcome.outputs or not self.simulation.allow_failures:
+                break
         outcome, self.seconds = timing.outcome, timing.seconds
         if outcome.outputs:
             self.simulation = replace(self.simulation, outputs=outcome.outputs)

@@ -13,7 +13,7 @@ from ..sims.errors import InputError
 from ..sims.source import exact_source
 from .errors import StudyError
 from .fitting import Knowledge, Place
-from .methods import Plan, Results, Stages, stages
+from .methods import Plan, Request, Results, Stages, stages
 from .methods.truth import Values, true_response
 from .simulation import Report, Segment, Simulation, fill
 from .spec import Experiment, Input, Method
@@ -25,6 +25,7 @@ from .store.runs import Sheet
 #: A pilot of whole macroreplications runs two, since the first pays for imports, and then more
 #: until it has been timed for this long.
 _PILOT_SECONDS = 0.2
+_TRIES = 10
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Trial:
         place = Place(self.seed, self.case, index)
         knowledge = Knowledge(self.inputs, self.method or Method(), place)
         if self.method is not None:
-            return knowledge, self._named(index, stages(knowledge, self.level))
+            return knowledge, self._if_fitted(stages(knowledge, self.level))
         inputs = knowledge.truths | knowledge.fixed
 
         def exact() -> Values | None:
@@ -62,14 +63,23 @@ class Trial:
             return found
 
         truth = true_response(inputs, place.key("runs", "truth"), self.experiment, exact)
-        return knowledge, self._named(index, truth)
+        return knowledge, truth
 
-    def _named(self, index: int, planner: Stages) -> Stages:
+    @staticmethod
+    def _if_fitted(planner: Stages) -> Stages:
+        """Generated data can be constant by chance. That macroreplication is counted, not fatal."""
         try:
             yield from planner
         except InputError as error:
-            where = ", ".join(f"{key} {value!r}" for key, value in self.at(index).where.items())
-            raise StudyError(f"At {where}: {error}") from None
+            yield Plan([], {"left_out": str(error)})
+
+    def first_plan(self) -> Plan:
+        """A fault that the first few macroreplications share is the study's, not their data's."""
+        for index in range(min(_TRIES, self.experiment.macroreplications)):
+            if "left_out" not in (plan := next(self.begin(index)[1])).notes:
+                return plan
+        where = ", ".join(f'{key} "{value}"' for key, value in self.simulation.where.items())
+        raise StudyError(f"In the {where}: {plan.notes['left_out']}")
 
     def at(self, index: int) -> Simulation:
         return replace(self.simulation, where={**self.simulation.where, "macroreplication": index})
@@ -109,8 +119,10 @@ def run_whole(
     assert sheet is not None
     knowledge, planner = trial.begin(index)
     plan = next(planner)
+    asked: dict[str, tuple[Request, Ints]] = {}
     while True:
         slots = [record.place(request) for request in plan.requests]
+        asked |= {r.name: (r, own) for r, own in zip(plan.requests, slots, strict=True)}
         for request, own in zip(plan.requests, slots, strict=True):
             segment = Segment.of(
                 request, np.arange(request.draws), own, range(request.replications)
@@ -118,14 +130,17 @@ def run_whole(
             for scenario in filter(request.wanted, simulation.scenarios):
                 fill(sheet, layers.index(scenario), segment, scenario, simulation, report)
         if report.failure is not None:
-            for request, own in zip(plan.requests, slots, strict=True):
-                record.record(node, request, own)
-            return
+            break
         try:
             plan = planner.send(partial(results_of, plan, slots, sheet, layers, simulation))
         except StopIteration:
             trial.finish(record, node, plan, knowledge)
-            return
+            asked = {
+                n: each for n, each in asked.items() if n not in {r.name for r in plan.requests}
+            }
+            break
+    for request, own in asked.values():
+        record.record(node, request, own)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numba
 import numpy as np
 
-from ..errors import AnalysisError
+from ..errors import TooFewRuns
 from ..strata import Floats, Stratum, probabilities, uncertain
 from .base import Interval, tails
 
@@ -80,7 +80,7 @@ def effective_size(chain: Floats) -> float:
 def _posterior_means(stratum: Stratum, heavy: bool, rng: np.random.Generator) -> Floats:
     stratum.require(3)
     if not stratum.within_degrees:
-        raise AnalysisError("The Gibbs intervals need at least 2 replications of each draw.")
+        raise TooFewRuns("The Gibbs intervals need at least 2 replications of each draw.")
     within = float(stratum.squares.sum())
     unit = math.sqrt(stratum.variance_of_means or within)
     if not unit:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import AnalysisError
+from ..errors import TooFewRuns
 from ..estimates import estimate
 from ..posterior import mean_response
 from ..strata import Floats, Stratum, probabilities, uncertain
@@ -69,7 +69,7 @@ def shrinkage(strata: Sequence[Stratum], level: float) -> Interval:
     """
     (resamples,) = uncertain(strata)
     if not resamples.within_degrees:
-        raise AnalysisError("The shrinkage interval needs at least 2 replications of each draw.")
+        raise TooFewRuns("The shrinkage interval needs at least 2 replications of each draw.")
     means = resamples.means - resamples.mean
     noise = resamples.squares / np.maximum(resamples.counts - 1, 1) / resamples.counts
     shape = (_SHRINKAGE_RESAMPLES, resamples.draws)

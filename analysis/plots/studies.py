@@ -14,9 +14,9 @@ from ..errors import AnalysisError
 from ..estimates import estimate, fitted_point, variance_split
 from ..formatting import level_text, percent
 from ..posterior import mean_response
-from ..results import Result, usable
+from ..results import Result
 from ..stored import method_runs, require_kind
-from ..strata import Floats, Stratum, uncertain
+from ..strata import Floats, Stratum, uncertain, usable
 from ..summary import Summary
 from ..wording import variance_fractions
 from . import style

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...analysis.strata import Floats
-from ...sims.coordinates import generator
+from ...sims.coordinates import address, generator
 from ...sims.inputs import Candidate, Draws, InputFit
 from .points import Sampling
 
@@ -24,11 +24,14 @@ class InputModel:
 
     candidates: Mapping[str, Sequence[Candidate]]
     probability: float = 1.0
+    #: Tells apart input models that sample the same families with other weights.
+    suffix: str = ""
 
     @property
     def name(self) -> str:
         families = {n: "|".join(c.name for c in each) for n, each in self.candidates.items()}
-        return ", ".join(f"{name}={family}" for name, family in families.items()) or "fixed"
+        named = ", ".join(f"{name}={family}" for name, family in families.items())
+        return (named or "fixed") + self.suffix
 
     def draw(self, key: int, draws: int, sampling: Sampling, *, by_mean: bool) -> dict[str, Draws]:
         widths = {n: 1 if by_mean else _width(each) for n, each in self.candidates.items()}
@@ -51,7 +54,14 @@ def input_models(fits: Mapping[str, InputFit], *, draws: int, sample: bool) -> l
     kept = {name: sorted(fit.kept, key=lambda c: c.name) for name, fit in fits.items()}
     combinations = math.prod(len(each) for each in kept.values())
     if sample or combinations > min(MAX_INPUT_MODELS, draws // 2):
-        return [InputModel(kept)]
+        priors = [
+            sorted(fit.options.family_priors.items())
+            for fit in fits.values()
+            if fit.options.family_priors
+        ]
+        return [
+            InputModel(kept, suffix=f" (priors {address(repr(priors)) % 10**6})" * bool(priors))
+        ]
     return [
         InputModel(
             {name: [candidate] for name, candidate in zip(kept, chosen, strict=True)},

@@ -8,7 +8,7 @@ import numpy as np
 from ...analysis.errors import TooFewRuns
 from ...analysis.intervals import tails
 from ...analysis.posterior import mean_response, noise_ratio, quantile_errors
-from ...analysis.strata import Stratum
+from ...analysis.strata import Stratum, usable
 from ..spec import Method
 from .plan import Plan, Results, Stages
 
@@ -27,14 +27,11 @@ def fixed_replications(method: Method) -> int:
 
 
 def _worst(results: Results, measure: Callable[[Sequence[Stratum]], float]) -> float:
-    """The largest value over scenarios and outputs, but for any whose runs nearly all failed."""
-    worst = 0.0
-    for strata in results.each_output():
-        try:
-            worst = max(worst, measure(strata))
-        except TooFewRuns:
-            continue
-    return worst
+    """The largest value over scenarios and outputs; infinite if nearly all of one's runs failed."""
+    try:
+        return max(measure(usable(strata)) for strata in results.each_output())
+    except TooFewRuns:
+        return math.inf
 
 
 def choose_replications(
@@ -70,7 +67,7 @@ def extend_to_precision(method: Method, level: float, plan: Callable[[int], Plan
             return
         reached = _worst(results(), lambda strata: unsteadiness(strata, level))
         if reached <= method.precision or draws >= method.max_draws:
-            yield Plan(current.requests, {**current.notes, "precision_reached": reached})
+            yield Plan(current.requests, {**current.notes, "precision_reached": min(reached, 1.0)})
             return
         factor = min(4.0, max(1.5, (reached / method.precision) ** 2))
         draws = min(math.ceil(draws * factor), method.max_draws)

@@ -64,8 +64,10 @@ def _running(response: Floats, precision: float) -> tuple[Floats, Floats, Floats
         means = origin + sums / counts
         errors = np.sqrt(np.maximum(squares - sums**2 / counts, 0) / (counts - 1) / counts)
         half = special.stdtrit(counts - 1, (1 + CONFIDENCE) / 2) * errors
-        # The published rule waits for a positive variance, which a formula never has.
-        shortfall = np.where(errors == 0, 0, half / (precision * np.abs(means)))
+        # The published rule waits for a positive variance, which a formula never has. We wait only
+        # where every run gave one whole number, as they do until a rare event happens.
+        tied = np.where(means == np.round(means), np.inf, 0)
+        shortfall = np.where(errors == 0, tied, half / (precision * np.abs(means)))
     return means, errors, np.nan_to_num(shortfall, nan=1e6, posinf=1e6).max(axis=(0, 2))
 
 

@@ -90,16 +90,40 @@ def repair(root: Node) -> list[Fault]:
     return [fault for fault in found if fault.problem]
 
 
-def is_false_start(root: Node) -> bool:
-    """Whether the store holds no finished run, so that nothing is lost by starting again."""
-    chunk = re.compile(rf"(.*)/({STATUS.name}|{PLAN.name})/c/")
-    found = {match.groups() for key in root.location.listing() if (match := chunk.match(key))}
+def _chunks_of(root: Node, name: str) -> Iterator[tuple[Node, Index, Region]]:
+    """Each chunk of every run array of this name that is on disk."""
+    for key in sorted(root.location.listing()):
+        if match := re.fullmatch(rf"(.*)/{name}/c/([\d/]+)", key):
+            node, index = root / match[1], tuple(map(int, match[2].split("/")))
+            yield node, index, _region(node.array(name), index)
+
+
+def _region(array: Any, index: Index) -> tuple[slice, ...]:
+    return tuple(
+        slice(i * step, min((i + 1) * step, size))
+        for i, step, size in zip(index, array.chunks, array.shape, strict=False)
+    )
+
+
+def scenarios_with_runs(root: Node) -> set[str] | None:
+    """Those that have a successful run, which a change would spoil; None if damage hides it."""
+    found = set()
     try:
-        return not root.attrs.get("complete") and not any(
-            name == PLAN.name or ((root / path).read(name) == DONE).any() for path, name in found
-        )
+        for node, index, region in _chunks_of(root, STATUS.name):
+            scenario = node.attrs["scenarios"][index[-3]]
+            if scenario not in found and (node.read(STATUS.name, region) == DONE).any():
+                found.add(scenario)
     except (*_UNREADABLE, FileNotFoundError):
-        return False
+        return None
+    return found
+
+
+def forget_failures(root: Node) -> None:
+    """Mark every failed run as not run, so that it is tried again."""
+    for node, index, region in _chunks_of(root, ERROR.name):
+        status = node.read(STATUS.name, region)
+        node.array(STATUS.name)[region] = np.where(status == FAILED, NOT_RUN, status)
+        root.location.remove(node.key("/".join([ERROR.name, "c", *map(str, index)])))
 
 
 def clear(root: Node) -> None:
@@ -154,11 +178,7 @@ class _Check:
         return self.node.key("/".join([name, "c", *map(str, index)]))
 
     def _region(self, name: str, index: Index) -> tuple[slice, ...]:
-        array = self.node.array(name)
-        return tuple(
-            slice(i * step, min((i + 1) * step, size))
-            for i, step, size in zip(index, array.chunks, array.shape, strict=False)
-        )
+        return _region(self.node.array(name), index)
 
     def _chunk(self, name: str, index: Index, region: Region | None = None) -> NDArray[Any] | None:
         try:

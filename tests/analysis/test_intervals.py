@@ -189,3 +189,9 @@ def test_credible_intervals_nest_and_follow_a_change_of_unit(seed, draws, replic
     assert wide[0] <= narrow[0] <= narrow[1] <= wide[1]
     scaled = ends("credible", [Stratum.of(response * unit)], 0.95)
     assert scaled / unit == pytest.approx(wide, rel=1e-6)
+
+
+def test_noisy_draws_whose_means_tie_still_give_an_interval():
+    lower, upper = ends("credible", [Stratum.of(np.array([[1.0, 0, 0, 0], [0, 0, 1, 0]]))])
+    naive = stats.t.interval(0.9, 7, 0.25, stats.sem([1, 1, 0, 0, 0, 0, 0, 0]))
+    assert lower < naive[0] < naive[1] < upper

@@ -311,3 +311,34 @@ def test_following_the_plan_beats_an_equal_split(tmp_path):
     assert planned["risk"] == pytest.approx(400 / 100 + 8 / 10, abs=4 * planned["risk_se"])
     gain = analysis.differences(analysis.outcomes(tree), "equal").sel({"method": "plan"}).squeeze()
     assert gain["risk"] < -3 * gain["risk_se"]
+
+
+def test_a_rare_event_is_not_given_a_true_value_of_zero(tmp_path):
+    @batch
+    def rare(inputs):
+        return inputs.x.sample(1)[:, 0] > 16
+
+    (found,) = run(experiment(rare, 2), tmp_path / "s", workers=0).results
+    assert found["true_value_se"] > 0
+    assert found["true_value"] == pytest.approx(np.exp(-8), abs=4 * found["true_value_se"])
+
+
+def test_data_that_are_constant_by_chance_are_counted_and_left_out(tmp_path):
+    truth = {"family": "poisson", "mean": 0.05}
+    study = experiment(mean_of_x, 20, truth, ["poisson"])
+    found = run(study, tmp_path / "s", workers=0)
+    method = study.all_methods()["bayes"]
+    data = [
+        Knowledge(study.inputs, method, Place(0, "base", i)).observations("x") for i in range(20)
+    ]
+    constant = sum(not each.values.any() for each in data)
+    assert found.results[0]["macroreplications"] == 20 - constant < 20
+    assert f"{constant} macroreplications" in found.warnings[0]
+    with pytest.raises(StudyError, match="gama"):
+        run(experiment(families=["gama"]), tmp_path / "t", workers=0)
+
+
+def test_one_true_value_for_a_swept_truth_is_warned_of(tmp_path):
+    keys = {"experiment.true_value": 2, "experiment.sweep": {"inputs.x.truth.mean": [2, 3]}}
+    found = run(experiment(macroreplications=2, **keys), tmp_path / "s", workers=0)
+    assert "one true_value" in found.warnings[0]

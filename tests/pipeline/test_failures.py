@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from macrorep.analysis.stored import method_runs
-from macrorep.pipeline import Study, check, open_store, replay, run, status
+from macrorep.pipeline import RunError, Study, check, open_store, replay, reweight, run, status
 
 RUN = ("run", "study.toml", "--out", "out.zarr", "--workers", 0)
 SOMETIMES = "inputs.rng.random() < 0.1"
@@ -136,3 +136,45 @@ def test_the_usual_mistakes_are_named_and_a_formula_is_not_one(project, words):
     for found in (run(project.study, project.store, workers=0), check(project.study)):
         named = [key for key in MISTAKES if any(key in text for text in found.warnings)]
         assert named == ([words] if words else [])
+
+
+def test_a_longer_timeout_tries_the_failed_runs_again(project, assert_identical):
+    project.count_runs("if inputs.rng.random() < 0.05: time.sleep(0.7)")
+    study = Study.load(project.study).changed(
+        {"model.allow_failures": True, "inputs.service.families": ["gamma"]}
+    )
+    assert run(study.changed({"model.timeout": 0.3}), project.store, workers=0).result().failed
+    assert not run(study, project.store, workers=0).result().failed
+    run(study, "fresh.zarr", workers=0)
+    assert_identical(project.store, "fresh.zarr")
+
+
+def test_a_scenario_that_never_ran_can_be_mended(project):
+    project.count_runs("1 / factor")
+    study = Study.load(project.study).changed({"scenarios.a": {}})
+    run(study, project.store, workers=0)
+    with pytest.raises(RunError, match="ZeroDivisionError"):
+        run(study.changed({"scenarios.b.factor": 0}), project.store, workers=0)
+    mended = run(study.changed({"scenarios.b.factor": 2}), project.store, workers=0)
+    assert mended.result(scenario="b").estimate == pytest.approx(2 * mended.result().estimate)
+    assert status(project.store).failed == 0
+
+
+def test_an_input_model_that_always_fails_is_left_out_and_said(project):
+    project.count_runs("assert inputs.service.family != 'gamma'")
+    design = {"draws": 40, "replications": 2, "precision": 1e-4, "max_draws": 60}
+    study = Study.load(project.study).changed({"model.allow_failures": True, "design": design})
+    found = run(study, project.store, workers=0)
+    assert [each["name"] for each in found.result().input_models] == ["service=lognormal"]
+    for words in ("leaves out input models", "precision target"):
+        assert any(words in text for text in found.warnings)
+    priors = {"inputs.service.family_priors": {"gamma": 2, "lognormal": 1}}
+    (shift,) = reweight(project.store, priors).results
+    assert shift.after.estimate == pytest.approx(found.result().estimate)
+
+
+def test_check_heeds_allowed_failures(project):
+    project.count_runs("if inputs.rng.random() < 0.5: 1 / 0")
+    found = check(Study.load(project.study).changed({"model.allow_failures": True}))
+    assert np.isfinite(found.responses["response"])
+    assert found.warnings == ["Some of the runs that were tried failed, which the study allows."]

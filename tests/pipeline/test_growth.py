@@ -151,3 +151,12 @@ def test_awkward_names_stay_text(project):
     assert "[red]é$" in repr(found)
     assert len({path.name.lower() for path in project.store.glob("methods/*/")}) == len(names)
     assert not list(project.folder.rglob("up"))
+
+
+def test_other_weights_for_sampled_families_make_new_runs(project, study):
+    study = study.changed({"design.allocation": "random"})
+    run(study, project.store, workers=0)
+    study = study.changed({"inputs.service.family_priors": {"gamma": 1, "lognormal": 1.5}})
+    assert (
+        run(study, project.store, workers=0).to_dict() == run(study, "s.zarr", workers=0).to_dict()
+    )

@@ -3,6 +3,7 @@ import pytest
 
 from macrorep.pipeline import Study, StudyError, run
 from macrorep.pipeline.cases import cases
+from macrorep.pipeline.idle import idle_keys
 
 
 @pytest.mark.parametrize(
@@ -121,3 +122,22 @@ def test_a_sweep_makes_one_case_for_each_combination():
 def test_a_bad_sweep_is_named(sweep, message):
     with pytest.raises(StudyError, match=message):
         cases(experiment(sweep))
+
+
+def test_a_sweep_that_changes_nothing_is_refused():
+    with pytest.raises(StudyError, match="nothing for \\* to stand for"):
+        cases(experiment({"methods.*.draws": [5, 6]}))
+    with pytest.raises(StudyError, match="are the same study"):
+        cases(experiment({"design.draws": [5, 6]}).changed({"methods.a.draws": 9}))
+
+
+def test_keys_that_no_method_heeds_are_warned_of():
+    study = Study(model="queue", inputs={"x": [1.0, 2.0]}, design={"sampling": "lhs"})
+    assert list(idle_keys(study)) == []
+    assert list(idle_keys(study.changed({"design.method": "bootstrap"}))) == [
+        'design.sampling has no effect: it needs the method "bayes".'
+    ]
+    mixed = study.changed(
+        {"methods": {"a": {"resampling": "nonparametric"}, "b": {"method": "delta"}}}
+    )
+    assert [text.split()[0] for text in idle_keys(mixed)] == ["methods.a.resampling"]

@@ -88,5 +88,6 @@ def _touch_inputs(inputs: Any) -> float:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    with suppress(BrokenPipeError):  # The worker has gone, and nobody wants the answer.
+        main(Path(sys.argv[1]))
     os._exit(0)  # without waiting for any thread that the model left running

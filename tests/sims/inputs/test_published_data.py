@@ -92,4 +92,4 @@ def test_rush_hours(fit, read):
 def test_service_in_whole_seconds_is_not_a_count(fit, read):
     result = fit(read("grill-service.csv"))
     assert round(result.report()["mean"], 3) == 59.709
-    assert result.kept[0].name == "gamma"
+    assert result.candidates[0].name == "gamma"

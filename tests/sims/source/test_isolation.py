@@ -5,6 +5,7 @@ import os
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -155,7 +156,28 @@ def test_printing_in_this_process_goes_to_standard_error_too(
     assert capfd.readouterr() == ("a result\n", "from Python\nfrom C\n")
 
 
+def far_away(source):
+    """As a worker gets it that cannot see the user's folder."""
+    return replace(source, archive=replace(source.archive, root="/no/such/folder"))
+
+
+def test_what_a_model_writes_is_kept_until_its_files_are_edited(write, runs):
+    model = """
+    def simulate(inputs):
+        with open("trace.txt", "a") as trace:
+            trace.write(".")
+        return float(open("value.txt").read())
+    """
+    folder = write({"model.py": model, "value.txt": "1"})
+    source = load_source("model.py:simulate", folder=folder)
+    assert run_model(source, runs, {}).values.tolist() == [[1]] * len(runs)
+    (folder / "value.txt").write_text("2")
+    assert run_model(source, runs, {}).values.tolist() == [[1]] * len(runs)
+    assert (folder / "trace.txt").read_text() == "." * len(runs)
+
+
 def test_a_file_that_was_not_sent_points_to_files(source, runs, samples):
+    source = far_away(source)
     outcome = run_model(source, runs, {"kind": "unlisted", "at": [samples[0]], "marker": "a.csv"})
     assert "list them under files" in outcome.failures[0]
 
@@ -180,7 +202,7 @@ def test_an_idle_child_is_retired_with_its_files(source, runs, monkeypatch, wait
     pool.POOL.close()
     monkeypatch.setattr(pool, "IDLE_SECONDS", 0.5)
     monkeypatch.setattr(pool.POOL, "_timer", None)  # the running one was set for a minute
-    child = child_of(source, runs)
+    child = child_of(far_away(source), runs)
     working = Path(child.cwd())
     assert (working / "clinic.py").exists()
     wait_until(lambda: not child.is_running() and not working.exists(), 5)

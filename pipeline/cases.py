@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ..sims.inputs import is_random
 from .errors import StudyError
 from .identity import digest, plain
 from .study import BASE, Study, as_keys
@@ -22,6 +23,12 @@ class Case:
     #: For each swept key, its value's label.
     labels: Mapping[str, Any]
     study: Study
+
+    @property
+    def random_truth(self) -> bool:
+        """Whether each macroreplication draws its own truth."""
+        truths = [spec.truth for spec in self.study.inputs.values() if spec.truth is not None]
+        return any(map(is_random, truths))
 
 
 def _axes(

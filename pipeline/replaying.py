@@ -16,7 +16,7 @@ from ..sims.source import run_model
 from .care import failures
 from .cases import cases
 from .errors import RunError, StudyError
-from .experiment_job import TRUTH, trials_of
+from .experiment_job import trials_of
 from .identity import changes, identity
 from .methods import Plan, Request, Results, Stages, stages
 from .models import source_of
@@ -29,7 +29,7 @@ from .store.node import Node
 from .store.reading import open_store, root_of
 from .study import Study, as_study
 from .study_job import knowledge_of, stored_results
-from .trials import results_of
+from .trials import TRUTH, results_of
 from .works import work_of
 
 

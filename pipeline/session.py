@@ -17,7 +17,7 @@ from .executor import Executor, Job, Task
 from .identity import Identity, changes, plain, refusal, resolved, sizes, without_scenarios
 from .progress import Meter, meter
 from .simulation import Report, Simulation
-from .store import health
+from .store import mending
 from .store.location import Location
 from .store.lock import Claim, lock
 from .store.node import Node
@@ -173,7 +173,7 @@ def _existing(location: Location) -> dict[str, Any] | None:
             return None
         # A kill during the very first write leaves only its temporary file.
         if files.isdir(location.url) and all(
-            map(health.is_leftover, files.ls(location.url, detail=False))
+            map(mending.is_leftover, files.ls(location.url, detail=False))
         ):
             return None
     try:
@@ -210,9 +210,9 @@ def _take_over(
         reasons = [f"it is of the kind {stored['kind']}, not {described['kind']}"]
     if reasons:
         # What has never run can be mended: usually a model, or a new scenario, that failed at once.
-        proven = health.scenarios_with_runs(root)
+        proven = mending.scenarios_with_runs(root)
         if proven == set() and not stored["complete"]:
-            health.clear(root)
+            mending.clear(root)
             root.update(identity={}, used_inputs=[], repeatable=True, software=[])
             return []
         if (
@@ -222,13 +222,13 @@ def _take_over(
         ):
             raise refusal(root.location.label, reasons)
         retry = True
-    repaired = health.repair(root)
+    repaired = mending.repair(root)
     before, now = (
         each["study"]["model"].get("timeout") or math.inf for each in (stored, described)
     )
     if retry or now > before:
         root.update(complete=False)
-        health.forget_failures(root)
+        mending.forget_failures(root)
     return [f"Redoing what was damaged or missing in {len(repaired)} places."] * bool(repaired)
 
 

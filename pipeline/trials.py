@@ -26,6 +26,8 @@ from .store.runs import Sheet
 #: until it has been timed for this long.
 _PILOT_SECONDS = 0.2
 _TRIES = 10
+#: The name of the group that holds a case's true value.
+TRUTH = "truth"
 
 
 @dataclass(frozen=True)

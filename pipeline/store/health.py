@@ -1,8 +1,7 @@
-"""Finding damaged and missing chunks, and clearing them so that a run redoes just those."""
+"""Finding damaged and missing chunks."""
 
 import itertools
 import json
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +17,7 @@ from .reading import contents
 from .runs import ERROR, RESPONSE, RUN_VARIABLES, STATUS
 
 #: What reading a damaged chunk or damaged metadata raises.
-_UNREADABLE = (ValueError, RuntimeError, TypeError, KeyError)
+UNREADABLE = (ValueError, RuntimeError, TypeError, KeyError)
 _CORE = {
     PART: [variable.name for variable in RUN_VARIABLES],
     MACROREPLICATIONS: [variable.name for variable in (*RUN_VARIABLES, *SLOT_VARIABLES, PLAN)],
@@ -35,11 +34,6 @@ class Fault:
     clear: tuple[str, ...] = ()
 
 
-def is_leftover(key: str) -> bool:
-    """A write that was killed before its rename."""
-    return bool(re.search(r"\.[0-9a-f]{32}\.partial$", key))
-
-
 def faults(root: Node) -> list[Fault]:
     keys = root.location.listing()
     complete = bool(root.attrs.get("complete"))
@@ -49,7 +43,7 @@ def faults(root: Node) -> list[Fault]:
         try:
             attrs = node.attrs
             arrays = [name for name in tree[node.path] if node.has(name)]
-        except _UNREADABLE:
+        except UNREADABLE:
             found.append(Fault(node.path, "has damaged metadata", (node.path,)))
             return
         found.extend(_Check(node, arrays, keys, complete, planned).faults())
@@ -79,56 +73,11 @@ def _children(attrs: dict[str, Any], root: dict[str, Any]) -> dict[str, Any]:
     )
 
 
-def repair(root: Node) -> list[Fault]:
-    found = faults(root)
-    if found:
-        root.update(complete=False)
-    for key in [key for fault in found for key in fault.clear]:
-        root.location.remove(key)
-    for key in filter(is_leftover, root.location.listing()):
-        root.location.remove(key)
-    return [fault for fault in found if fault.problem]
-
-
-def _chunks_of(root: Node, name: str) -> Iterator[tuple[Node, Index, Region]]:
-    """Each chunk of every run array of this name that is on disk."""
-    for key in sorted(root.location.listing()):
-        if match := re.fullmatch(rf"(.*)/{name}/c/([\d/]+)", key):
-            node, index = root / match[1], tuple(map(int, match[2].split("/")))
-            yield node, index, _region(node.array(name), index)
-
-
-def _region(array: Any, index: Index) -> tuple[slice, ...]:
+def chunk_region(array: Any, index: Index) -> tuple[slice, ...]:
     return tuple(
         slice(i * step, min((i + 1) * step, size))
         for i, step, size in zip(index, array.chunks, array.shape, strict=False)
     )
-
-
-def scenarios_with_runs(root: Node) -> set[str] | None:
-    """Those that have a successful run, which a change would spoil; None if damage hides it."""
-    found = set()
-    try:
-        for node, index, region in _chunks_of(root, STATUS.name):
-            scenario = node.attrs["scenarios"][index[-3]]
-            if scenario not in found and (node.read(STATUS.name, region) == DONE).any():
-                found.add(scenario)
-    except (*_UNREADABLE, FileNotFoundError):
-        return None
-    return found
-
-
-def forget_failures(root: Node) -> None:
-    """Mark every failed run as not run, so that it is tried again."""
-    for node, index, region in _chunks_of(root, ERROR.name):
-        status = node.read(STATUS.name, region)
-        node.array(STATUS.name)[region] = np.where(status == FAILED, NOT_RUN, status)
-        root.location.remove(node.key("/".join([ERROR.name, "c", *map(str, index)])))
-
-
-def clear(root: Node) -> None:
-    for name in ("inputs", "methods", "cases"):
-        root.location.remove(name)
 
 
 @dataclass(frozen=True)
@@ -178,12 +127,12 @@ class _Check:
         return self.node.key("/".join([name, "c", *map(str, index)]))
 
     def _region(self, name: str, index: Index) -> tuple[slice, ...]:
-        return _region(self.node.array(name), index)
+        return chunk_region(self.node.array(name), index)
 
     def _chunk(self, name: str, index: Index, region: Region | None = None) -> NDArray[Any] | None:
         try:
             return self.node.read(name, region or self._region(name, index))
-        except _UNREADABLE:
+        except UNREADABLE:
             return None
 
     def _unreadable(self, name: str, index: Index, *first: str) -> Fault:

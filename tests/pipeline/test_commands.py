@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from macrorep.pipeline import Study, check
+from macrorep.pipeline import Study, check, run, status
 from macrorep.pipeline.starting import examples
 
 RUN = ("run", "study.toml", "--out", "out.zarr", "--workers", 0)
@@ -187,3 +187,11 @@ def test_help_imports_none_of_the_scientific_stack():
     ).stdout
     assert "summary" in out
     assert not {"numpy", "pydantic", "rich"} & set(out.split())
+
+
+def test_results_show_as_html_in_a_notebook(project):
+    study = Study.load("study.toml").changed({"scenarios": {"<b>": {}, "c": {"factor": 2}}})
+    summary = run(study, "out.zarr", workers=0)
+    assert "&lt;b&gt;" in summary._repr_html_()
+    assert "<table>" in summary._repr_html_()
+    assert "The study is complete" in status("out.zarr")._repr_html_()

@@ -9,11 +9,11 @@ from macrorep.pipeline import (
     RunError,
     Study,
     StudyError,
-    experiment_job,
     open_store,
     replay,
     run,
     status,
+    trial_run,
     verify,
 )
 from macrorep.pipeline.fitting import Knowledge, Place
@@ -178,8 +178,8 @@ def test_blocks_of_draws_and_whole_macroreplications_give_the_same_store(
     study = experiment(average, 3, families=["gamma", "weibull"], **keys)
     study = study.changed({"experiment.true_value": {"a": {"response": 2}, "b": {"response": 4}}})
     run(study, tmp_path / "whole", workers=0)
-    monkeypatch.setattr(experiment_job, "SPLIT_BLOCKS", 0)
-    monkeypatch.setattr(experiment_job, "chunk_shape", lambda *_: (13, 3))
+    monkeypatch.setattr(trial_run, "SPLIT_BLOCKS", 0)
+    monkeypatch.setattr(trial_run, "chunk_shape", lambda *_: (13, 3))
     run(study, tmp_path / "split", workers=0)
     assert (
         open_store(tmp_path / "split")["cases/base/bayes"]["response"].encoding["chunks"][2] == 13

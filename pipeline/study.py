@@ -59,10 +59,13 @@ class Study(Section):
                 f"{path} is over {MAX_STUDY_FILE_BYTES // 10**6} MB, the limit for a study file. "
                 "Keep observations in a data file."
             )
+        text = read_text(path)
         try:
-            keys = tomllib.loads(read_text(path))
+            keys = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
-            raise StudyError(f"{path} is not valid TOML: {error}.{_toml_hint(error)}") from None
+            raise StudyError(
+                f"{path} is not valid TOML: {error}.{_toml_hint(error, text)}"
+            ) from None
         if "path" in keys:
             raise StudyError(f'{path}: unknown key "path".')
         _refuse_control_characters(keys, path)
@@ -166,7 +169,9 @@ def _assign(table: dict[str, Any], key: str, value: Any, *, whole: str) -> None:
             raise StudyError(f'Cannot set "{whole}": {name} is not a table.')
 
 
-def _toml_hint(error: tomllib.TOMLDecodeError) -> str:
+def _toml_hint(error: tomllib.TOMLDecodeError, text: str) -> str:
+    if "\N{NO-BREAK SPACE}" in text:
+        return " It has a non-breaking space, as text pasted from a web page may. Retype the space."
     if "Unescaped" in str(error) or "hex value" in str(error):
         return " Write a Windows path with / or in 'single quotes'."
     if "Invalid value" in str(error):

@@ -22,6 +22,7 @@ from macrorep.pipeline.idle import idle_keys
         ("draws = 20", 'interval = "shrinkage"', 'has no interval "shrinkage"'),
         ("seed = 3", "level = 90", "level: 90 is not valid"),
         ("seed = 3", "seed = ", "is not valid TOML"),
+        ("seed = 3", "seed =\N{NO-BREAK SPACE}3", "non-breaking space"),
         ('use = "model.py:simulate"', "", "neither use nor command"),
         ('[model]\nuse = "model.py:simulate"', "", "model: this is required"),
         ("model.py:simulate", "model.py:simulat", 'Did you mean "simulate"?'),

@@ -87,9 +87,6 @@ class Curve:
     def _resolved(shares: Floats, tolerance: float) -> bool:
         return bool(abs(2 * shares[::2].sum() - 1) < tolerance and shares.max() < 0.2)
 
-    def coarse_nodes(self) -> Floats:
-        return self.centre + self.sd * _nodes(len(self._below))[0]
-
     @cached_property
     def nodes(self) -> Floats:
         return self.centre + self.sd * _nodes(self._FINE)[0]

@@ -10,7 +10,7 @@ demo: $(VENV)/.demo
 	$(BIN)/macrorep report build/demo.zarr --out build/demo.html --best max
 
 test: $(VENV)/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -q
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -q
 
 lint: $(VENV)/.dev types
 	$(BIN)/ruff check .

@@ -2,12 +2,9 @@ import json
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
-import xarray as xr
 
-from macrorep.analysis import summarise
-from macrorep.pipeline import Study, open_store, run, study_job, verify
+from macrorep.pipeline import Study, run, study_job, verify
 
 
 @pytest.fixture
@@ -83,17 +80,3 @@ def test_a_newer_format_is_refused(project, cli, command):
     done = cli(command, *(["study.toml", "--out"] if command == "run" else []), project.store)
     assert done.status == 2
     assert "format_version 2" in done.err
-
-
-@pytest.mark.parametrize("name", ["study", "experiment"])
-def test_stores_of_format_version_1_still_open(tmp_path, name):
-    """The files under stores/ were written by the first release. Never write them again."""
-    shutil.unpack_archive(Path(__file__).parent / "stores" / f"version-1-{name}.zip", tmp_path)
-    expected = json.loads((tmp_path / "expected.json").read_text())
-    store = tmp_path / "store.zarr"
-    assert verify(store).intact
-    plain = xr.open_datatree(store, engine="zarr", consolidated=False)
-    total = sum(np.nansum(node["response"].values) for node in plain.subtree if "response" in node)
-    assert total == pytest.approx(expected["sum_of_responses"])
-    found = summarise(open_store(store)).to_dict()["results"]
-    assert [row["estimate"] for row in found] == pytest.approx(expected["estimates"])

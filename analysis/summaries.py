@@ -3,21 +3,22 @@
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, TypeAlias
 
-import xarray as xr
+from macrorep.analysis.store.schema import Kind
+from macrorep.analysis.store.view import StoreLike, StoreView
+from macrorep.errors import AnalysisError
 
-from .errors import AnalysisError
-from .experiment_summary import ExperimentSummary, summarise_experiment
-from .summary import Summary, summarise_study
+from .experiment.summary import ExperimentSummary, summarise_experiment
+from .study.summary import Summary, summarise_study
 
 if TYPE_CHECKING:
-    from .metamodels import SensitivitySummary
     from .selection import Selection
+    from .sensitivity import SensitivitySummary
 
 AnySummary: TypeAlias = "Summary | ExperimentSummary | Selection | SensitivitySummary"
 
 
 def summarise(
-    tree: xr.DataTree,
+    tree: StoreLike,
     *,
     level: float | None = None,
     interval: str | None = None,
@@ -27,19 +28,18 @@ def summarise(
 
     An experiment is analysed side by side if there is an `executor`.
     """
-    kind = tree.attrs.get("kind")
-    if kind == "study":
-        return summarise_study(tree, level=level, interval=interval)
-    if kind == "experiment":
-        return summarise_experiment(tree, level=level, interval=interval, executor=executor)
-    if kind not in ("selection", "sensitivity"):
-        raise AnalysisError("This is not the root of a macrorep store.")
+    view = StoreView.of(tree)
+    kind = view.kind
+    if kind == Kind.STUDY:
+        return summarise_study(view, level=level, interval=interval)
+    if kind == Kind.EXPERIMENT:
+        return summarise_experiment(view, level=level, interval=interval, executor=executor)
     if interval is not None:
         raise AnalysisError(f'A store of the kind "{kind}" has no choice of interval.')
-    if kind == "selection":
+    if kind == Kind.SELECTION:
         from .selection import summarise_selection
 
-        return summarise_selection(tree, level=level)
-    from .metamodels import summarise_sensitivity
+        return summarise_selection(view, level=level)
+    from .sensitivity import summarise_sensitivity
 
-    return summarise_sensitivity(tree, level=level)
+    return summarise_sensitivity(view, level=level)

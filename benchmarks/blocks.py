@@ -7,11 +7,12 @@ from unittest.mock import patch
 
 import numpy as np
 
+from macrorep.analysis.store.location import Location
+from macrorep.analysis.store.node import Node
 from macrorep.cluster import connect
-from macrorep.pipeline import Study, study_job
-from macrorep.pipeline.session import Compute
-from macrorep.pipeline.store.location import Location
-from macrorep.pipeline.store.node import Node
+from macrorep.pipeline import Study
+from macrorep.pipeline.engine import study_driver as study_job
+from macrorep.pipeline.engine.session import Compute
 from macrorep.pipeline.store.runs import ensure_runs, read_sheet, write_sheet
 
 BLOCKS = 2000

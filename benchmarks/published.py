@@ -16,7 +16,7 @@ STUDY = Path(__file__).parent.parent / "examples" / "network-parameters" / "stud
 
 def start_timing():
     """On a worker: add up the time spent in the model, random numbers included."""
-    from macrorep.pipeline.simulation import Simulation
+    from macrorep.pipeline.engine.simulation import Simulation
 
     plain = Simulation.run
 
@@ -30,7 +30,7 @@ def start_timing():
 
 
 def timings():
-    from macrorep.pipeline.simulation import Simulation
+    from macrorep.pipeline.engine.simulation import Simulation
 
     return Simulation.spent
 

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import stats
 
 from macrorep.pipeline import Study
+from macrorep.pipeline.engine.study_driver import knowledge_of
 from macrorep.pipeline.methods import Results
-from macrorep.pipeline.selection.work import work
-from macrorep.pipeline.study_job import knowledge_of
+from macrorep.pipeline.methods.selection import work
 
 MEANS = np.arange(10.0)
 SD = 6.0

@@ -5,7 +5,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .errors import ClusterError
+from macrorep.errors import ClusterError
+
 from .jobqueue import jobqueue_client
 from .local import local_client
 from .remote import remote_client

@@ -9,8 +9,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from macrorep.errors import ClusterError
+
 from .cluster_file import ClusterFile, read_cluster_file
-from .errors import ClusterError
 from .local import LOOPBACK
 
 if TYPE_CHECKING:

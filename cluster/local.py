@@ -16,7 +16,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .errors import ClusterError
+from macrorep.errors import ClusterError
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
-from .errors import ClusterError
+from macrorep.errors import ClusterError
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -8,7 +8,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .errors import ClusterError
+import macrorep
+from macrorep.errors import ClusterError
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -78,9 +79,10 @@ def _version(package: str) -> str:
 def _source_digest() -> str:
     """Tells apart two checkouts that carry the same version number."""
     root = Path(__file__).parent.parent
-    digest = hashlib.sha256()
+    paths = sorted(Path(macrorep.__file__).parent.glob("*.py"))
     for package in SUBPACKAGES:
-        for path in sorted((root / package).rglob("*.py")):
-            if "examples" not in path.relative_to(root).parts:
-                digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+        paths += sorted((root / package).rglob("*.py"))
+    digest = hashlib.sha256()
+    for path in paths:
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:12]

@@ -10,26 +10,28 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis import Summary
-from ..analysis.formatting import Shown, paragraph
-from ..analysis.strata import Floats
-from ..analysis.tidy import Row, write_csv
-from ..sims.command import describe_draw, run_seed
-from ..sims.errors import suggest
-from ..sims.inputs import column_numbers, read_table
-from ..sims.runs import Outcome, Runs
-from ..sims.source import ModelSource
-from .errors import StudyError
+from macrorep.analysis import Summary
+from macrorep.analysis.display.document import Block, Paragraph
+from macrorep.analysis.display.result import Shown
+from macrorep.analysis.export import Row, write_csv
+from macrorep.analysis.stats.strata import Floats
+from macrorep.errors import StudyError
+from macrorep.messages import CodedWarning, suggest
+from macrorep.sims.inputs import column_numbers, read_table
+from macrorep.sims.loading.model_source import ModelSource
+from macrorep.sims.protocol.command import describe_draw, run_seed
+from macrorep.sims.protocol.runs import Outcome, Runs
+
+from .engine.session import Compute
+from .engine.simulation import Simulation
+from .engine.study_driver import knowledge_of, run_study
 from .files import writing
-from .identity import digest, plain
 from .methods import Request, stages
 from .methods.sizing import FIRST_REPLICATIONS
-from .running import summary_after
-from .session import Compute
-from .simulation import Simulation
+from .run import summary_after
+from .spec.study import Study
+from .store.identity import digest, plain
 from .store.names import slug
-from .study import Study
-from .study_job import knowledge_of, run_study
 
 #: A run's (key, stream, replication, scenario, draw).
 _Address = tuple[int, int, int, str, str]
@@ -85,10 +87,10 @@ def _planned(study: Study) -> Iterator[tuple[_Address, str, str, Request, int]]:
 class ExportedPlan(Shown):
     runs: int
     files: Sequence[str]
-    warnings: Sequence[str]
+    warnings: Sequence[CodedWarning]
 
-    def __repr__(self) -> str:
-        return paragraph(
+    def blocks(self) -> Iterator[Block]:
+        yield Paragraph(
             f"Wrote {self.runs:,} runs to {' and '.join(self.files)}. Make each with its settings, "
             "distributions and seed, add a column for each output, and pass the file to "
             "`macrorep import-responses`."

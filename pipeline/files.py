@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from .errors import StudyError
+from macrorep.errors import StudyError
 
 
 @contextmanager

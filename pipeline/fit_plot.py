@@ -3,11 +3,12 @@
 from functools import partial
 from pathlib import Path
 
-from ..analysis.plots import input_fit, input_qq
-from ..analysis.plots.fitted import Fitted
-from ..analysis.plots.saving import picture
-from ..sims.inputs import InputFit
-from .errors import StudyError
+from macrorep.analysis.plots import input_fit, input_qq
+from macrorep.analysis.plots.fitted import Fitted
+from macrorep.analysis.plots.saving import picture
+from macrorep.errors import StudyError
+from macrorep.sims.inputs import InputFit
+
 from .files import writing
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")

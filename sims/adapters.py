@@ -6,8 +6,9 @@ Code that calls `.sample()` or `.sample(size)`, as with sim-tools, takes an inpu
 from functools import cache
 from typing import Any
 
-from .errors import InputError
-from .replication import Input
+from macrorep.errors import InputError
+
+from .protocol.replication import Input
 
 
 def to_ciw(source: Input) -> Any:

@@ -13,8 +13,9 @@ from pathlib import Path
 
 import pytest
 
-from macrorep.pipeline import Study, spec
+from macrorep.pipeline import Study
 from macrorep.pipeline.cli import app
+from macrorep.pipeline.spec import tables as spec
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

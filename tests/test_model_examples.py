@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from macrorep.analysis.stored import method_runs
-from macrorep.pipeline import open_store, run
+from macrorep.analysis.store.view import StoreView
+from macrorep.pipeline import run
 
 EXAMPLES = Path(str(resources.files("macrorep.examples")))
 FAMILIES = {
@@ -30,7 +30,7 @@ def check(name, tmp_path, expected):
     summary = run(EXAMPLES / name / "study.toml", tmp_path / "store", workers=0, progress=False)
     assert summary.complete
     assert not summary.warnings
-    runs = method_runs(open_store(tmp_path / "store"))
+    runs = StoreView.of(tmp_path / "store").method_runs()
     for layer, scenario in enumerate(runs.scenarios):
         errors, estimate = [], 0
         for part in (part for part in runs.parts if part.role == "posterior"):

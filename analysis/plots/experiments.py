@@ -10,10 +10,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from scipy import special
 
-from .. import reductions
-from ..errors import AnalysisError, TooFewRuns
-from ..experiment_summary import ExperimentSummary, short_label
-from ..stored import choice
+from macrorep.analysis.experiment import reductions
+from macrorep.analysis.experiment.summary import ExperimentSummary, short_label
+from macrorep.analysis.store.runs import choice
+from macrorep.errors import AnalysisError, TooFewRuns
+
 from . import style
 
 Row = Mapping[str, Any]

@@ -7,9 +7,10 @@ from typing import Any, Protocol
 import numpy as np
 import xarray as xr
 
-from ..errors import AnalysisError
-from ..stored import child, choice
-from ..strata import Floats
+from macrorep.analysis.stats.strata import Floats
+from macrorep.analysis.store.runs import choice
+from macrorep.analysis.store.view import StoreLike, StoreView
+from macrorep.errors import AnalysisError
 
 _FAMILIES_SHOWN = 4
 #: A fit keeps at most so many Q-Q pairs, at evenly spaced probabilities.
@@ -37,8 +38,10 @@ class Fitted:
     labels: Sequence[str] | None = None
 
     @classmethod
-    def of(cls, source: "xr.DataTree | Fit | Fitted", name: str | None = None) -> "Fitted":
-        if isinstance(source, xr.DataTree):
+    def of(
+        cls, source: "xr.DataTree | StoreView | Fit | Fitted", name: str | None = None
+    ) -> "Fitted":
+        if isinstance(source, xr.DataTree | StoreView):
             return cls._stored(source, name)
         if name is not None:
             raise AnalysisError(f'A fit is of one input. Remove the name "{name}".')
@@ -52,12 +55,13 @@ class Fitted:
         return cls(source.report(), source.curves(), *columns)
 
     @classmethod
-    def _stored(cls, tree: xr.DataTree, name: str | None) -> "Fitted":
-        groups = tree.attrs.get("inputs")
+    def _stored(cls, tree: StoreLike, name: str | None) -> "Fitted":
+        view = StoreView.of(tree)
+        groups = view.root.inputs
         if not groups:
             raise AnalysisError("This store holds no fitted input.")
         name = choice("fitted input", name or next(iter(groups)), list(groups))
-        node = child(tree, "inputs", groups[name])
+        node = view.input_node(name)
         if node is None or "curve_x" not in node.data_vars:
             raise AnalysisError(f'The store is partial, and has no fit of "{name}" yet.')
         arrays = {str(key): each.values for key, each in node.data_vars.items()}
@@ -70,13 +74,13 @@ class Fitted:
             }
             curves[str(family)] = {key: line for key, line in lines.items() if len(line)}
         return cls(
-            node.attrs["fit"],
+            view.inputs[name].fit,
             curves,
             arrays.get("value", np.empty(0)),
             arrays.get("upper"),
             arrays.get("covariate"),
             arrays.get("clock"),
-            node.attrs.get("labels"),
+            view.inputs[name].labels,
         )
 
     @property

@@ -8,9 +8,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..errors import AnalysisError
-from ..formatting import level_text, percent
-from ..strata import Floats
+from macrorep.analysis.display.numbers import level_text, percent
+from macrorep.analysis.stats.strata import Floats
+from macrorep.errors import AnalysisError
+
 from . import style
 from .fitted import MOST_PAIRS, Fit, Fitted
 

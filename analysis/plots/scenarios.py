@@ -2,8 +2,9 @@
 
 from matplotlib.axes import Axes
 
-from ..formatting import level_text
-from ..selection.comparison import Comparison, chance
+from macrorep.analysis.display.numbers import level_text
+from macrorep.analysis.selection.comparison import Comparison, chance
+
 from . import style
 
 

@@ -3,22 +3,23 @@
 from collections.abc import Sequence
 
 import numpy as np
-import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from .. import intervals as kinds
-from ..collection import CollectionPlan
-from ..densities import density, natural_floor
-from ..errors import AnalysisError
-from ..estimates import estimate, fitted_point, variance_split
-from ..formatting import level_text, percent
-from ..posterior import mean_response
-from ..results import Result
-from ..stored import method_runs, require_kind
-from ..strata import Floats, Stratum, uncertain, usable
-from ..summary import Summary
-from ..wording import variance_fractions
+from macrorep.analysis.collection.collection_plan import CollectionPlan
+from macrorep.analysis.display.numbers import level_text, percent
+from macrorep.analysis.stats import intervals as kinds
+from macrorep.analysis.stats.denoising import mean_response
+from macrorep.analysis.stats.densities import density, natural_floor
+from macrorep.analysis.stats.estimates import estimate, fitted_point, variance_split
+from macrorep.analysis.stats.strata import Floats, Stratum, uncertain, usable
+from macrorep.analysis.store.schema import Kind
+from macrorep.analysis.store.view import StoreLike, StoreView
+from macrorep.analysis.study.results import Result
+from macrorep.analysis.study.summary import Summary
+from macrorep.analysis.study.wording import variance_fractions
+from macrorep.errors import AnalysisError
+
 from . import style
 
 NAIVE = "ignoring input uncertainty"
@@ -27,7 +28,7 @@ _INPUTS_SHOWN = 15
 
 
 def response(
-    tree: xr.DataTree,
+    tree: StoreLike,
     *,
     output: str | None = None,
     scenario: str | None = None,
@@ -39,9 +40,8 @@ def response(
 
     Without input uncertainty there is no such distribution, and it shows that of single runs.
     """
-    require_kind(tree, "study")
-    runs = method_runs(tree, method)
-    level = kinds.checked_level(tree.attrs["level"] if level is None else level)
+    view = StoreView.of(tree, Kind.STUDY)
+    runs, level = view.method_runs(method), view.level(level)
     cell = runs.position("scenario", scenario), runs.position("output", output)
     strata = usable(runs.strata(*cell))
     centre, point = estimate(strata).value, fitted_point(strata)
@@ -56,7 +56,7 @@ def response(
         name = f"mean {name}"
     else:
         entries.append((_single_runs(ax, strata), "single runs"))
-    naive_only = runs.method == "plugin" and bool(runs.inputs)
+    naive_only = runs.role == "point" and bool(runs.inputs)
     label = f"{level_text(level)} interval" + f", {NAIVE}" * naive_only
     entries.append(
         (style.spans(ax, [-0.1], [ends], style.ORANGE if naive_only else style.BLUE), label)

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from rich.cells import cell_len, chop_cells
 
-from ..formatting import printable
-from ..strata import Floats
+from macrorep.analysis.display.text import printable
+from macrorep.analysis.stats.strata import Floats
 
 #: Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

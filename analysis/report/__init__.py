@@ -5,24 +5,84 @@ from importlib import resources
 from pathlib import PurePosixPath
 
 import jinja2
-import xarray as xr
 from markupsafe import Markup
 
-from ..experiment_summary import ExperimentSummary
-from ..formatting import printable
-from ..summaries import summarise
-from ..summary import Summary
-from .blocks import Block, Section, bullets, printed, section
+from macrorep.analysis.display.document import (
+    Block,
+    Bullets,
+    Code,
+    Figure,
+    Figures,
+    Paragraph,
+    Style,
+    Table,
+    heading,
+    lead,
+    note,
+)
+from macrorep.analysis.display.html import blocks_html
+from macrorep.analysis.display.numbers import counted
+from macrorep.analysis.display.text import printable
+from macrorep.analysis.experiment.summary import ExperimentSummary
+from macrorep.analysis.store.notes import (
+    MethodNotes,
+    SelectionNotes,
+    SensitivityNotes,
+    Stopped,
+    TruthNotes,
+)
+from macrorep.analysis.store.schema import Kind
+from macrorep.analysis.store.view import Arm, FromStore, StoreLike, StoreView
+from macrorep.analysis.store.warnings import (
+    IDENTICAL_REPLICATIONS,
+    PARTIAL,
+    failed_warning,
+    model_warnings,
+)
+from macrorep.analysis.study.summary import Summary
+from macrorep.analysis.summaries import summarise
+from macrorep.messages import CodedWarning, command, distinct
+
+from .blocks import Section, figure, listed, section
 from .choices import Choices
 from .experiment import experiment_sections
 from .provenance import reproduction
 from .study import study_sections
 
-__all__ = ["report_html"]
+__all__ = [
+    "report_html",
+    "Block",
+    "Code",
+    "Figure",
+    "Figures",
+    "Style",
+    "Table",
+    "heading",
+    "lead",
+    "note",
+    "counted",
+    "MethodNotes",
+    "SelectionNotes",
+    "SensitivityNotes",
+    "Stopped",
+    "TruthNotes",
+    "Kind",
+    "Arm",
+    "FromStore",
+    "IDENTICAL_REPLICATIONS",
+    "failed_warning",
+    "model_warnings",
+    "CodedWarning",
+    "command",
+    "distinct",
+    "Section",
+    "figure",
+    "listed",
+]
 
 
 def report_html(
-    tree: xr.DataTree,
+    tree: StoreLike,
     *,
     level: float | None = None,
     output: str | None = None,
@@ -40,36 +100,38 @@ def report_html(
     those of `plan`: by default, the page shows how best to double the observations.
     """
     choices = Choices(level, output, scenario, method, best, budget, costs)
-    summary = summarise(tree, level=level)
+    view = StoreView.of(tree)
+    summary = summarise(view, level=level)
     if isinstance(summary, Summary):
-        sections = study_sections(tree, summary, choices)
+        sections = study_sections(view, summary, choices)
     elif isinstance(summary, ExperimentSummary):
-        sections = experiment_sections(tree, summary, choices)
+        sections = experiment_sections(view, summary, choices)
     else:
-        choices.only(tree.attrs["kind"], "level")
-        sections = [Section("answer", "The answer", [printed(summary)])]
-    warnings = [text for each in sections for text in each.warnings]
+        choices.only(view.root.kind, "level")
+        sections = [section("answer", "The answer", summary.blocks())]
+    warnings = [text for each in sections for text in each.document.warnings]
     warnings = list(dict.fromkeys([*summary.warnings, *warnings]))
-    listed: list[Block] = [bullets(warnings) if warnings else "None."]
+    listing = Bullets(warnings) if warnings else Paragraph("None.")
     sections += [
-        Section("warnings", "Warnings", listed),
-        section("reproduce", "How to reproduce it", reproduction(tree, choices)),
+        section("warnings", "Warnings", [listing]),
+        section("reproduce", "How to reproduce it", reproduction(view, choices)),
     ]
     partial = not summary.complete
     return _page(
-        title=_title(tree) if title is None else title,
-        kind=tree.attrs["kind"],
+        title=_title(view) if title is None else title,
+        kind=view.root.kind,
         partial=partial,
-        warnings=len(summary.warnings) > partial,
-        sections=[each for each in sections if each.blocks],
+        warnings=any(warning.code != PARTIAL for warning in summary.warnings),
+        sections=[each for each in sections if each.document.blocks],
+        render=lambda document: Markup(blocks_html(document.blocks)),
     )
 
 
-def _title(tree: xr.DataTree) -> str:
+def _title(view: StoreView) -> str:
     """The study file's name, or its folder's if it is just study.toml."""
-    path = PurePosixPath(tree.attrs.get("study_file") or "study")
+    path = PurePosixPath(view.root.study_file or "study")
     name = path.parent.name if path.stem == "study" else path.stem
-    return name if name.strip(".") else str(tree.attrs["model"]["description"])
+    return name if name.strip(".") else view.root.model.description
 
 
 def _page(**values: object) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..errors import AnalysisError
+from macrorep.errors import AnalysisError
 
 
 @dataclass(frozen=True)

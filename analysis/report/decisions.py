@@ -1,44 +1,38 @@
 """The sections on what to do: which scenario to choose, and which data to collect."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 
-import xarray as xr
+from macrorep.analysis import plots
+from macrorep.analysis.collection.collection_plan import CollectionPlan, plan
+from macrorep.analysis.display.document import Block, Figures, Table, lead, note
+from macrorep.analysis.display.numbers import counted, level_text, rounded, span, with_error
+from macrorep.analysis.selection.comparison import Comparison, chance, compare, stated_best
+from macrorep.analysis.stats.intervals import Target
+from macrorep.analysis.store.view import StoreView
+from macrorep.analysis.study.summary import Summary
+from macrorep.errors import AnalysisError
 
-from .. import plots
-from ..collection import CollectionPlan, plan
-from ..errors import AnalysisError
-from ..formatting import level_text, rounded, span, with_error
-from ..intervals import REAL
-from ..selection.comparison import Comparison, chance, compare
-from ..summary import Summary
-from .blocks import Block, Caution, Figures, counted, figure, lead, listed, note, table
+from .blocks import figure, listed
 from .choices import Choices
 
 
-def stated_best(tree: xr.DataTree, summary: Summary, choices: Choices) -> str | None:
-    """Which way is better, if the user or the study says. The page never guesses."""
-    keys = tree.attrs["study"].get("select") or {}
-    own = summary.result(choices.output).output == (keys.get("output") or summary.result().output)
-    return choices.best or (keys.get("best") if own else None)
-
-
-def comparison_blocks(
-    tree: xr.DataTree, summary: Summary, choices: Choices
-) -> Iterator[Block | Caution]:
+def comparison_blocks(view: StoreView, summary: Summary, choices: Choices) -> Iterator[Block | str]:
     """The first block is the verdict."""
-    best = stated_best(tree, summary, choices)
+    output = summary.result(choices.output).output
+    # The page never guesses which way is better.
+    best = choices.best or stated_best(view, view.method_runs().outputs, output)
     compared = partial(
         compare,
-        tree,
-        output=summary.result(choices.output).output,
+        view,
+        output=output,
         level=summary.level,
         method=choices.method,
     )
     if best:
         found = compared(best=best, baseline=choices.scenario)
-        yield lead(found.sentence().removesuffix(found.worth()).strip())
+        yield lead(found.verdict())
     else:
         found = compared(best="max", baseline=summary.result(scenario=choices.scenario).scenario)
         yield lead(_gap(found) if len(found.scenarios) == 2 else _ends(found, compared(best="min")))
@@ -55,7 +49,7 @@ def comparison_blocks(
         ]
     )
     if best:
-        yield table(found.table())
+        yield found.table()
         yield note(
             "Opportunity cost is how far a scenario is expected to fall short of whichever is "
             f"really best. {found.worth()}"
@@ -63,12 +57,7 @@ def comparison_blocks(
     else:
         yield _differences(found)
         yield note("Whether higher is better was not stated. To name the best, give --best.")
-    yield from _cautions(tree, found.warnings)
-
-
-def _cautions(tree: xr.DataTree, warnings: Sequence[str]) -> Iterator[Caution]:
-    """The first says so if the store is partial, which the page says already."""
-    return map(Caution, warnings if tree.attrs["complete"] else warnings[1:])
+    yield from found.warnings
 
 
 def _gap(found: Comparison) -> str:
@@ -110,15 +99,15 @@ def _differences(found: Comparison) -> Block:
         for each in found.scenarios
         if each.scenario != found.baseline
     ]
-    return table((header, rows, 1))
+    return Table(header, rows, 1)
 
 
-def data_plan(tree: xr.DataTree, summary: Summary, choices: Choices) -> CollectionPlan:
+def data_plan(view: StoreView, summary: Summary, choices: Choices) -> CollectionPlan:
     if not summary.inputs:
         raise AnalysisError("Every input is taken as known, so there is no data to collect.")
     held = sum(each["n"] for each in summary.inputs.values())
     return plan(
-        tree,
+        view,
         budget=(held or 30 * len(summary.inputs)) if choices.budget is None else choices.budget,
         costs=choices.costs,
         level=summary.level,
@@ -129,9 +118,9 @@ def data_plan(tree: xr.DataTree, summary: Summary, choices: Choices) -> Collecti
 
 
 def collection_blocks(
-    tree: xr.DataTree, summary: Summary, choices: Choices, found: CollectionPlan | None
-) -> Iterator[Block | Caution]:
-    found = found or data_plan(tree, summary, choices)
+    view: StoreView, summary: Summary, choices: Choices, found: CollectionPlan | None
+) -> Iterator[Block | str]:
+    found = found or data_plan(view, summary, choices)
     ranked = sorted(found.collect.items(), key=lambda pair: -pair[1])
     wanted = [f'{count:,} of "{name}"' for name, count in ranked if count]
     if choices.budget is None:
@@ -142,18 +131,18 @@ def collection_blocks(
         yield f"{start}, no data is worth collecting."
         return
     wanted[3:] = ["the rest as in the table"] * (len(wanted) > 3)
-    where = f' in "{found.scenario}"' * (len(tree.attrs["scenarios"]) > 1)
+    where = f' in "{found.scenario}"' * (len(view.root.scenarios) > 1)
     yield lead(
         f"{start}, collect {listed(wanted)}. Expect the length of the "
         f"{level_text(found.level)} interval for {found.output}{where} to go from "
         f"{found.length_now:.3g} to about {found.length_after:.3g}."
     )
     yield Figures([figure("Observations of each input", partial(plots.collection, found))])
-    yield table(found.table())
-    if not summary.result(method=choices.method).covers.startswith(REAL):
+    yield found.table()
+    if summary.result(method=choices.method).target is Target.ESTIMATE:
         yield note("These lengths are those of the credible interval.")
     if any(found.observations[name] > each["n"] for name, each in summary.inputs.items()):
         yield note("A prior counts here as the number of observations that it is worth.")
     if choices.budget is None:
         yield note("Here all observations cost the same. Set others with --budget and --cost.")
-    yield from _cautions(tree, found.warnings)
+    yield from found.warnings

@@ -7,36 +7,27 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from .. import plots, reductions
-from ..errors import TooFewRuns
-from ..experiment_summary import ExperimentSummary, short_label
-from ..formatting import level_text, percent, with_error
-from ..plots.experiments import TAIL, Row, chosen_rows, coverage_mark, sharing
-from .blocks import (
-    Block,
-    Figures,
-    Section,
-    bullets,
-    counted,
-    figure,
-    lead,
-    listed,
-    note,
-    printed,
-    section,
-    table,
-)
+from macrorep.analysis import plots
+from macrorep.analysis.display.document import Block, Bullets, Figures, Table, lead, note
+from macrorep.analysis.display.numbers import counted, level_text, percent, with_error
+from macrorep.analysis.experiment import reductions
+from macrorep.analysis.experiment.summary import ExperimentSummary, short_label
+from macrorep.analysis.plots.experiments import TAIL, Row, chosen_rows, coverage_mark, sharing
+from macrorep.analysis.store.view import StoreView
+from macrorep.errors import TooFewRuns
+
+from .blocks import Section, figure, listed, section
 from .choices import Choices
 
 _CASES_DRAWN, _ALLOCATIONS_DRAWN = 30, 6
 
 
 def experiment_sections(
-    tree: xr.DataTree, summary: ExperimentSummary, choices: Choices
+    view: StoreView, summary: ExperimentSummary, choices: Choices
 ) -> list[Section]:
     choices.only("experiment", "level", "output", "scenario")
     if not summary.results:
-        return [Section("answer", "The answer", ["No macroreplication has finished yet."])]
+        return [section("answer", "The answer", ["No macroreplication has finished yet."])]
     rows = chosen_rows(summary, choices.output, choices.scenario)
     cases = list(dict.fromkeys(row["case"] for row in rows))
     drawn = replace(summary, results=[row for row in rows if row["case"] in cases[:_CASES_DRAWN]])
@@ -44,13 +35,13 @@ def experiment_sections(
         section("answer", "The answer", _answer(summary, rows)),
         section("coverage", "Coverage and length", _coverage(drawn, len(cases))),
         section("risk", "Risk", _risk(drawn)),
-        section("allocations", "Allocations", _allocations(tree, rows)),
-        section("collected", "Data collected", _collected(tree)),
-        Section("results", "Every result", [printed(summary)]),
+        section("allocations", "Allocations", _allocations(view, rows)),
+        section("collected", "Data collected", _collected(view)),
+        section("results", "Every result", summary.blocks()),
     ]
 
 
-def _answer(summary: ExperimentSummary, rows: Sequence[Row]) -> Iterator[Block]:
+def _answer(summary: ExperimentSummary, rows: Sequence[Row]) -> Iterator[Block | str]:
     methods = {row["method"]: [r for r in rows if r["method"] == row["method"]] for row in rows}
     short = [f'"{name}"' for name, own in methods.items() if _shortfalls(own)]
     levels = {row["level"] for row in rows}
@@ -63,7 +54,7 @@ def _answer(summary: ExperimentSummary, rows: Sequence[Row]) -> Iterator[Block]:
         )
     else:
         yield lead(f"No method's intervals held the true value clearly less often than {promise}.")
-    yield bullets(_verdict(name, own) for name, own in methods.items())
+    yield Bullets([_verdict(name, own) for name, own in methods.items()])
     counts = sorted({row["macroreplications"] for row in rows})
     times = f"{counts[0]:,} to " * (len(counts) > 1) + counted(counts[-1], "time")
     yield (
@@ -96,7 +87,7 @@ def _verdict(method: str, rows: Sequence[Row]) -> str:
     )
 
 
-def _coverage(summary: ExperimentSummary, cases: int) -> Iterator[Block]:
+def _coverage(summary: ExperimentSummary, cases: int) -> Iterator[Block | str]:
     yield (
         "Coverage is how often the interval held the true value. It should be near the nominal "
         "level; among methods that manage that, the shorter interval is the better. A shortfall is "
@@ -114,14 +105,14 @@ def _coverage(summary: ExperimentSummary, cases: int) -> Iterator[Block]:
         yield note(f"The plots show the first {_CASES_DRAWN} of the {cases:,} cases.")
 
 
-def _risk(summary: ExperimentSummary) -> Iterator[Block]:
+def _risk(summary: ExperimentSummary) -> Iterator[Block | str]:
     yield "Risk is the mean squared error of a method's estimate. Lower is better."
     yield Figures([figure("Risk, with 95% error bars", partial(plots.risk, summary))])
 
 
-def _allocations(tree: xr.DataTree, rows: Sequence[Row]) -> Iterator[Block]:
+def _allocations(view: StoreView, rows: Sequence[Row]) -> Iterator[Block | str]:
     try:
-        every = reductions.allocations(tree)
+        every = reductions.allocations(view)
     except TooFewRuns:
         yield note("Only Bayesian methods share their draws among input models, and none has run.")
         return
@@ -158,9 +149,9 @@ def _allocations(tree: xr.DataTree, rows: Sequence[Row]) -> Iterator[Block]:
     yield _by_method(data, "variance_ratio", "allocation", named)
 
 
-def _collected(tree: xr.DataTree) -> Iterator[Block]:
+def _collected(view: StoreView) -> Iterator[Block | str]:
     try:
-        data = reductions.collected(tree)
+        data = reductions.collected(view)
     except TooFewRuns:
         return
     yield "The mean number of observations of each input that a second round collected:"
@@ -175,7 +166,7 @@ def _by_method(data: xr.Dataset, name: str, across: str, named: bool) -> Block:
             if own[name].notnull().any():
                 cells = map(_cell, own[name].values.tolist(), own[f"{name}_se"].values.tolist())
                 rows.append([*[str(case)] * named, str(method), *cells])
-    return table(([*["case"] * named, "method", *map(str, data[across].values)], rows, 1 + named))
+    return Table([*["case"] * named, "method", *map(str, data[across].values)], rows, 1 + named)
 
 
 def _cell(value: float, error: float) -> str:

@@ -3,32 +3,33 @@
 from collections.abc import Iterator
 from functools import partial
 
-import xarray as xr
+from macrorep.analysis import plots
+from macrorep.analysis.display.document import Block, Figures, Table, heading, note
+from macrorep.analysis.display.numbers import counted, percent, rounded
+from macrorep.analysis.plots.fitted import Fitted
+from macrorep.analysis.store.view import StoreView
+from macrorep.errors import AnalysisError
 
-from .. import plots
-from ..errors import AnalysisError
-from ..formatting import percent, rounded
-from ..plots.fitted import Fitted
-from .blocks import Block, Figures, counted, figure, heading, note, table
+from .blocks import figure
 
 #: Each takes a quarter of a second to draw.
 _INPUTS_DRAWN = 24
 
 
-def input_blocks(tree: xr.DataTree) -> Iterator[Block]:
-    keys = tree.attrs["study"]["inputs"]
-    fitted = [name for name in keys if name in tree.attrs["inputs"]]
+def input_blocks(view: StoreView) -> Iterator[Block | str]:
+    keys = view.input_names
+    fitted = [name for name in keys if name in view.root.inputs]
     if fitted:
         yield (
             "An input's family is the shape of its distribution. The data seldom single out one "
             "family, so each has a probability. The curves show each family at its best fit."
         )
-    if fixed := [f'"{name}"' for name in keys if "fixed" in keys[name]]:
+    if fixed := [f'"{name}"' for name in keys if view.is_fixed(name)]:
         yield f"Taken as known, with no uncertainty: {', '.join(fixed)}."
     for position, name in enumerate(fitted):
         yield heading(name)
         try:
-            fit = Fitted.of(tree, name)
+            fit = Fitted.of(view, name)
         except AnalysisError as error:
             yield note(str(error))
             continue
@@ -84,4 +85,4 @@ def _candidates(fit: Fitted) -> Block:
         ]
         for row in fit.report["candidates"]
     ]
-    return table((["family", "probability", "mean", "sd", "adequacy p"], rows, 1))
+    return Table(["family", "probability", "mean", "sd", "adequacy p"], rows, 1)

@@ -6,34 +6,40 @@ from collections.abc import Iterator, Mapping
 from pathlib import PurePosixPath
 from typing import Any
 
-import xarray as xr
+from macrorep.analysis.display.document import (
+    Block,
+    Code,
+    Table,
+    note,
+)
+from macrorep.analysis.store.schema import Kind, RootAttributes, data_fact
+from macrorep.analysis.store.view import StoreView
 
-from .blocks import Block, code, note, table
 from .choices import Choices
 
-_COMMANDS = {"selection": "select", "sensitivity": "sensitivity"}
+_COMMANDS = {Kind.SELECTION: "select", Kind.SENSITIVITY: "sensitivity"}
 _LONGEST_VALUE = 400
 
 
-def reproduction(tree: xr.DataTree, choices: Choices) -> Iterator[Block]:
-    attrs = tree.attrs
-    if attrs.get("study_file"):
+def reproduction(view: StoreView, choices: Choices) -> Iterator[Block | str]:
+    attrs = view.root
+    if attrs.study_file:
         yield "From the study's folder, with the settings below:"
         # Only the name: a report is passed around, and its author's folders are no one's business.
-        name = shlex.quote(PurePosixPath(attrs["study_file"]).name)
-        run = f"macrorep {_COMMANDS.get(attrs['kind'], 'run')} {name} --out results.zarr\n"
-        if not attrs["study"]["model"].keys() & {"use", "command"}:
+        name = shlex.quote(PurePosixPath(attrs.study_file).name)
+        run = f"macrorep {_COMMANDS.get(attrs.kind, 'run')} {name} --out results.zarr\n"
+        if not view.has_model:
             run = f"macrorep import-responses {name} responses.csv --out results.zarr\n"
     else:
         yield "The study was built in Python. Run it with the settings below, and then:"
         run = ""
-    yield code(f"{run}macrorep report results.zarr --out report.html{_options(choices)}")
-    yield table((["setting", "value"], list(_settings(attrs["study"])), 2))
+    yield Code(f"{run}macrorep report results.zarr --out report.html{_options(choices)}")
+    yield Table(["setting", "value"], list(_settings(attrs.study)), 2)
     yield note(
         "These are the settings that the store was last run with, changes by --set included. The "
         "same settings, data, model and software give the same numbers on any number of workers."
     )
-    yield table((["made from", "version"], list(_fingerprints(attrs)), 2))
+    yield Table(["made from", "version"], list(_fingerprints(attrs)), 2)
 
 
 def _options(choices: Choices) -> str:
@@ -64,11 +70,12 @@ def _value(value: Any) -> str:
     return f"[{text}]" if len(text) <= _LONGEST_VALUE else f"[{len(value):,} values, in the store]"
 
 
-def _fingerprints(attrs: Mapping[Any, Any]) -> Iterator[list[str]]:
-    for name, digest in attrs["model"]["files"].items():
+def _fingerprints(attrs: RootAttributes) -> Iterator[list[str]]:
+    for name, digest in attrs.model.files.items():
         yield [name, f"digest {digest[:12]}"]
-    for fact, value in attrs["identity"].get("", {}).items():
-        if fact.startswith("the data of"):
-            yield [fact, str(value)]
-    for versions in attrs["software"]:
+    facts = attrs.identity.get("", {})
+    for fact in map(data_fact, attrs.inputs):
+        if fact in facts:
+            yield [fact, str(facts[fact])]
+    for versions in attrs.software:
         yield ["software", ", ".join(f"{name} {version}" for name, version in versions.items())]

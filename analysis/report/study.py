@@ -4,16 +4,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-import xarray as xr
+from macrorep.analysis import plots
+from macrorep.analysis.display.document import Block, Figures, Paragraph, Style, Table, lead, note
+from macrorep.analysis.display.numbers import counted, percent
+from macrorep.analysis.selection.paired import loss_sign
+from macrorep.analysis.store.view import StoreView
+from macrorep.analysis.study import wording
+from macrorep.analysis.study.results import Result
+from macrorep.analysis.study.summary import Summary
+from macrorep.errors import AnalysisError
 
-from .. import plots, wording
-from ..errors import AnalysisError
-from ..formatting import percent
-from ..notebook import Table
-from ..results import Result
-from ..selection.paired import loss_sign
-from ..summary import Summary
-from .blocks import Block, Figures, Section, Text, counted, figure, lead, note, section, table
+from .blocks import Section, figure, section
 from .choices import Choices
 from .decisions import collection_blocks, comparison_blocks, data_plan
 from .inputs import input_blocks
@@ -21,52 +22,54 @@ from .inputs import input_blocks
 _OUTPUTS_DRAWN = 12
 
 
-def study_sections(tree: xr.DataTree, summary: Summary, choices: Choices) -> list[Section]:
-    _check(tree, choices)
-    if choices.output is None and (keys := tree.attrs["study"].get("select")):
-        choices = replace(choices, output=keys.get("output"))
-    inputs = section("inputs", "The inputs", input_blocks(tree))
+def study_sections(view: StoreView, summary: Summary, choices: Choices) -> list[Section]:
+    _check(view, choices)
+    if choices.output is None:
+        choices = replace(choices, output=view.select_output)
+    inputs = section("inputs", "The inputs", input_blocks(view))
     if not summary.results:
-        return [Section("answer", "The answer", ["Too few runs have finished for one."]), inputs]
+        return [section("answer", "The answer", ["Too few runs have finished for one."]), inputs]
     result = summary.result(choices.output, scenario=choices.scenario, method=choices.method)
     # A budget that cannot be planned for is the user's to mend, so it is not just noted.
-    asked = None if choices.budget is None else data_plan(tree, summary, choices)
-    compared = comparison_blocks(tree, summary, choices) if len(tree.attrs["scenarios"]) > 1 else ()
+    asked = None if choices.budget is None else data_plan(view, summary, choices)
+    compared = comparison_blocks(view, summary, choices) if len(view.root.scenarios) > 1 else ()
     comparison = section("scenarios", "Scenarios compared", compared)
-    verdict = [b for b in comparison.blocks[:1] if isinstance(b, Text) and b.look == "lead"]
+    verdict = [
+        b for b in comparison.document.blocks if isinstance(b, Paragraph) and b.style == Style.LEAD
+    ]
     return [
-        section("answer", "The answer", _answer(tree, summary, result, verdict)),
-        section("variance", "Where the uncertainty comes from", _variance(tree, summary, result)),
+        section("answer", "The answer", _answer(view, summary, result, verdict)),
+        section("variance", "Where the uncertainty comes from", _variance(view, summary, result)),
         comparison,
         section(
-            "collect", "What to collect next", collection_blocks(tree, summary, choices, asked)
+            "collect", "What to collect next", collection_blocks(view, summary, choices, asked)
         ),
         inputs,
     ]
 
 
-def _check(tree: xr.DataTree, choices: Choices) -> None:
+def _check(view: StoreView, choices: Choices) -> None:
     if choices.best is not None:
         loss_sign(choices.best)
-        if len(tree.attrs["scenarios"]) < 2:
+        if len(view.root.scenarios) < 2:
             raise AnalysisError("The study has one scenario, so none is best. Remove best.")
     if choices.costs and choices.budget is None:
         raise AnalysisError("Costs need a budget. Give one, or remove them.")
 
 
 def _answer(
-    tree: xr.DataTree, summary: Summary, result: Result, verdict: Sequence[Text]
-) -> Iterator[Block]:
-    named = len(tree.attrs["scenarios"]) > 1
+    view: StoreView, summary: Summary, result: Result, verdict: Sequence[Paragraph]
+) -> Iterator[Block | str]:
+    named = len(view.root.scenarios) > 1
     yield lead(wording.answer(result, summary.level, named=named))
-    by = f'This is by the method "{result.method}". ' * (len(tree.attrs["methods"]) > 1)
+    by = f'This is by the method "{result.method}". ' * (len(view.root.methods) > 1)
     yield from verdict
     if text := by + wording.advice(result):
         yield text
     where = f' in "{result.scenario}"' * named
     response = partial(
         plots.response,
-        tree,
+        view,
         output=result.output,
         scenario=result.scenario,
         method=result.method,
@@ -83,7 +86,7 @@ def _answer(
         elif output != result.output:
             figures.append(figure(f"Also: {output}", partial(response, output=output)))
     yield Figures(figures)
-    yield table(_trimmed(wording.results_table(summary)))
+    yield _trimmed(summary.table())
     yield note(
         "A dot marks the estimate. A figure after ± is a Monte Carlo standard error, which more "
         f"runs would shrink. The answer rests on {counted(result.runs, 'run')}."
@@ -101,10 +104,10 @@ def _trimmed(content: Table) -> Table:
     if names == 1 or len({row[names - 1] for row in rows}) > 1:
         return content
     header, *rows = ([*row[: names - 1], *row[names:]] for row in [header, *rows])
-    return header, rows, names - 1
+    return Table(header, rows, names - 1)
 
 
-def _variance(tree: xr.DataTree, summary: Summary, result: Result) -> Iterator[Block]:
+def _variance(view: StoreView, summary: Summary, result: Result) -> Iterator[Block | str]:
     if not summary.inputs:
         yield note("Every input is taken as known, so all variation is chance within the model.")
         return
@@ -135,8 +138,8 @@ def _variance(tree: xr.DataTree, summary: Summary, result: Result) -> Iterator[B
         figures.append(figure(f"By input{where}", partial(plots.variance_by_input, result)))
     yield Figures(figures)
     own = [each for each in measured if each.output == result.output]
-    yield table(_trimmed(wording.variance_table(replace(summary, results=own))))
-    if any(tree.attrs["study"]["methods"][each.method]["method"] != "bayes" for each in own):
+    yield _trimmed(replace(summary, results=own).variance_table())
+    if any(view.role(each.method) != "posterior" for each in own):
         yield note(
             "The bootstrap and delta methods keep one family, so they see no model variance."
         )

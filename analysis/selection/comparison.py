@@ -5,25 +5,20 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
-import xarray as xr
 
-from .. import intervals
-from ..errors import AnalysisError
-from ..forecast import forecast
-from ..formatting import (
-    Shown,
-    level_text,
-    paragraph,
-    percent,
-    rounded,
-    span,
-    table,
-    with_error,
-)
-from ..posterior import Distribution
-from ..stored import MethodRuns, method_runs, require_kind
-from ..strata import FAILED, Floats
-from ..summary import partial_warning
+from macrorep.analysis.collection.forecast import forecast
+from macrorep.analysis.display.document import Block, Paragraph, Table
+from macrorep.analysis.display.numbers import level_text, percent, rounded, span, with_error
+from macrorep.analysis.display.result import Shown
+from macrorep.analysis.stats import intervals
+from macrorep.analysis.stats.denoising import Distribution
+from macrorep.analysis.stats.strata import Floats
+from macrorep.analysis.store.runs import MethodRuns
+from macrorep.analysis.store.schema import Kind
+from macrorep.analysis.store.view import StoreLike, StoreView
+from macrorep.errors import AnalysisError
+from macrorep.messages import CodedWarning
+
 from .denoising import Denoised, denoise, input_bases
 from .information import SampleInformation, sample_information, value_of_knowing
 from .paired import Paired, loss_sign, paired
@@ -67,13 +62,12 @@ class Comparison(Shown):
     perfect_information: float
     perfect_information_se: float
     sample_information: SampleInformation | None
-    warnings: Sequence[str]
+    warnings: Sequence[CodedWarning]
 
     def standing(self, scenario: str) -> Standing:
         return {each.scenario: each for each in self.scenarios}[scenario]
 
-    def table(self) -> tuple[list[str], list[list[str]], int]:
-        """Header, rows, and how many of the columns are names."""
+    def table(self) -> Table:
         header = ["scenario", f"mean {self.output}", f"difference from {self.baseline}"]
         header += [f"{level_text(self.level)} interval", "P(best)", "opportunity cost"]
         rows = [
@@ -90,9 +84,15 @@ class Comparison(Shown):
             ]
             for each in self.scenarios
         ]
-        return header, rows, 1
+        return Table(header, rows)
 
     def sentence(self) -> str:
+        if self.limited_by == "runs":
+            return self.verdict()
+        return f"{self.verdict()} {self.worth()}".rstrip()
+
+    def verdict(self) -> str:
+        """Which scenario leads, and what keeps that uncertain."""
         text = (
             f'{direction(self.best, self.output)}, "{self.leader}" leads, and its probability of '
             f"being the best is {chance(self.standing(self.leader).probability_best)}."
@@ -101,7 +101,7 @@ class Comparison(Shown):
             return f"{text} The doubt is largely simulation noise, which more runs would remove."
         if self.limited_by == "data":
             text += " Only more field data can separate the leaders: more runs will not."
-        return f"{text} {self.worth()}".rstrip()
+        return text
 
     def worth(self) -> str:
         """What the information is worth, in words."""
@@ -119,9 +119,9 @@ class Comparison(Shown):
         alone = ", ".join(f"{name} {sample.by_input[name]:.2g}" for name in wanted)
         return text + f"; one input's alone: {alone}" * (len(wanted) > 1) + "."
 
-    def __repr__(self) -> str:
-        header, rows, names = self.table()
-        return f"{table(header, rows, names=names)}\n\n{paragraph(self.sentence())}"
+    def blocks(self) -> Iterator[Block]:
+        yield self.table()
+        yield Paragraph(self.sentence())
 
 
 def direction(best: str, output: str) -> str:
@@ -134,7 +134,7 @@ def chance(probability: float) -> str:
 
 
 def compare(
-    tree: xr.DataTree,
+    tree: StoreLike,
     *,
     output: str | None = None,
     best: str | None = None,
@@ -149,25 +149,28 @@ def compare(
     output. Differences are from the `baseline`, by default the leader. Sample information is valued
     for so many more `observations` of every input, or of those named; by default, as many again.
     """
-    require_kind(tree, "study")
-    runs, study = method_runs(tree, method, needs_draws=True), tree.attrs["study"]
+    view = StoreView.of(tree, Kind.STUDY)
+    runs = view.method_runs(method, needs_draws=True)
     if len(runs.scenarios) < 2:
         raise AnalysisError("The study has one scenario. Add [scenarios.NAME] tables to compare.")
-    keys = study.get("select") or {}
-    # The study's direction is that of its own output, and may not suit another.
-    if output is not None and runs.outputs and output != (keys.get("output") or runs.outputs[0]):
-        keys = {}
+    index = runs.position("output", output or view.select_output)
     found = compare_runs(
         runs,
-        runs.position("output", output or keys.get("output")),
-        best=keys.get("best", "min") if best is None else best,
-        level=intervals.checked_level(tree.attrs["level"] if level is None else level),
+        index,
+        best=(stated_best(view, runs.outputs, runs.outputs[index]) or "min")
+        if best is None
+        else best,
+        level=view.level(level),
         baseline=baseline,
         observations=observations,
-        informed=[name for name in runs.inputs if study["inputs"][name].get("priors")],
+        informed=view.inputs_with_priors,
     )
-    partial = [partial_warning("only some of its runs")] * (not tree.attrs["complete"])
-    return replace(found, warnings=[*partial, *found.warnings])
+    return replace(found, warnings=[*view.warnings(runs), *found.warnings])
+
+
+def stated_best(view: StoreView, outputs: Sequence[str], output: str) -> str | None:
+    """Which way the study calls better. That is for its own output, and may not suit another."""
+    return view.select_best if output == (view.select_output or outputs[0]) else None
 
 
 def compare_runs(
@@ -192,7 +195,7 @@ def compare_runs(
 
     sample = None
     if data.drawn and bases:
-        known = {name: each["n"] for name, each in runs.inputs.items()}
+        known = {name: each.n for name, each in runs.inputs.items()}
         counts = forecast(data.drawn, known, informed=informed).counts
         more = _further(observations, dict(zip(known, counts.tolist(), strict=True)))
         noisy = sign * (data.means - data.means[:, [leader]])
@@ -281,36 +284,54 @@ def _further(wanted: int | Mapping[str, int] | None, counts: Mapping[str, float]
     return {name: int(more.get(name, 0)) for name in counts}
 
 
-def _warnings(runs: MethodRuns, data: Paired, denoised: Denoised, leader: int) -> Iterator[str]:
-    if failed := runs.count(FAILED):
-        yield f"{failed:,} runs failed. That is a bias if failure depends on the response."
+def _warnings(
+    runs: MethodRuns, data: Paired, denoised: Denoised, leader: int
+) -> Iterator[CodedWarning]:
     if data.unpaired:
-        yield f"{data.unpaired:,} finished runs are left out, since another scenario lacks them."
+        yield CodedWarning(
+            "unpaired-runs",
+            f"{data.unpaired:,} finished runs are left out, since another scenario lacks them.",
+        )
     if data.lost:
-        yield f"Input models with {percent(data.lost)} of the probability have too few runs."
+        yield CodedWarning(
+            "input-models-left-out",
+            f"Input models with {percent(data.lost)} of the probability have too few runs.",
+        )
     for index, name in enumerate(runs.scenarios):
         if index != leader and np.array_equal(data.means[:, index], data.means[:, leader]):
             yield (
-                f'"{name}" and "{runs.scenarios[leader]}" gave the same results, so they share '
-                "their probability of being best."
+                CodedWarning(
+                    "tied-scenarios",
+                    f'"{name}" and "{runs.scenarios[leader]}" gave the same results, so they share '
+                    "their probability of being best.",
+                )
             )
     if not data.strata:
         if runs.inputs:
             yield (
-                f'The method "{runs.method}" gives runs at the fitted inputs only, so this '
-                'ignores input uncertainty. Use the method "bayes".'
+                CodedWarning(
+                    "ignores-input-uncertainty",
+                    f'The method "{runs.method}" gives runs at the fitted inputs only, so this '
+                    'ignores input uncertainty. Use the method "bayes".',
+                )
             )
         return
     if data.counts.max() == 1:
         yield (
-            "With one replication a draw, simulation noise cannot be told from input uncertainty. "
-            "Raise replications, unless the model is a formula."
+            CodedWarning(
+                "one-replication",
+                "With one replication a draw, simulation noise cannot be told from input uncertainty. "
+                "Raise replications, unless the model is a formula.",
+            )
         )
     spread = data.weights @ (denoised.values - data.weights @ denoised.values) ** 2
     # A gap that is large beside the noise of one draw is safe however the noise is split.
     close = np.abs(data.weights @ denoised.values) < 3 * np.sqrt(denoised.noise)
     if np.any(close & (denoised.noise > spread)):
         yield (
-            "Simulation noise is larger than any input uncertainty in some differences, so their "
-            "intervals and probabilities are rough. Raise replications."
+            CodedWarning(
+                "noise-dominates",
+                "Simulation noise is larger than any input uncertainty in some differences, so their "
+                "intervals and probabilities are rough. Raise replications.",
+            )
         )

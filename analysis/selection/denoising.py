@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import TooFewRuns
-from ..shares import Drawn, basis, feature_bases, normal_scores
-from ..strata import Floats
+from macrorep.analysis.stats.shares import Drawn, basis, feature_bases, normal_scores
+from macrorep.analysis.stats.strata import Floats
+from macrorep.errors import TooFewRuns
+
 from .directions import Scatter, signal
 from .paired import Paired
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..strata import Floats
+from macrorep.analysis.stats.strata import Floats
 
 #: The 99th percentile of the Tracy-Widom law for real matrices.
 _TRACY_WIDOM = 2.0234

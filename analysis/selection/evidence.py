@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..strata import Floats, Ints, Part
+from macrorep.analysis.stats.strata import Floats, Ints, Part
 
 #: A variance about a fitted line needs this many draws, and a finite opportunity cost as many.
 MIN_DRAWS = 3

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..strata import Floats
+from macrorep.analysis.stats.strata import Floats
+
 from .directions import Scatter, signal
 
 

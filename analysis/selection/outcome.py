@@ -5,14 +5,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from .. import intervals
-from ..errors import TooFewRuns
-from ..formatting import Shown, paragraph, table, with_error
-from ..stored import MethodRuns, method_runs, require_kind
-from ..strata import FAILED, NOT_RUN
-from ..summary import model_warnings
+from macrorep.analysis.display.document import Block, Paragraph, Table
+from macrorep.analysis.display.numbers import with_error
+from macrorep.analysis.display.result import Shown
+from macrorep.analysis.stats.strata import NOT_RUN
+from macrorep.analysis.store.notes import SelectionNotes, Stopped
+from macrorep.analysis.store.runs import MethodRuns
+from macrorep.analysis.store.schema import Kind
+from macrorep.analysis.store.view import FromStore, StoreLike, StoreView
+from macrorep.errors import TooFewRuns
+from macrorep.messages import CodedWarning
+
 from .comparison import Comparison, chance, compare_runs, direction
 from .evidence import MIN_DRAWS, Evidence, draw_means, evidence, usable_draws
 from .paired import loss_sign
@@ -42,7 +46,7 @@ class Contender:
 
 
 @dataclass(frozen=True, repr=False)
-class Selection(Shown):
+class Selection(Shown, FromStore):
     """With uncertain inputs, the best scenario is the one with the best posterior mean."""
 
     #: None, like the fields that depend on it, until every scenario has a few runs.
@@ -63,10 +67,9 @@ class Selection(Shown):
     #: The rivals that only more field data can separate from the selected scenario, closest first.
     needs_data: Sequence[str] = ()
     complete: bool = False
-    warnings: Sequence[str] = ()
+    warnings: Sequence[CodedWarning] = ()
 
-    def table(self) -> tuple[list[str], list[list[str]], int]:
-        """Header, rows, and how many of the columns are names."""
+    def table(self) -> Table:
         real = any(each.probability_really_better is not None for each in self.scenarios)
         header = ["scenario", "runs", f"mean {self.output}", "difference", "P(better\nmean)"]
         header += ["P(better in\nthe real system)"] * real
@@ -81,7 +84,7 @@ class Selection(Shown):
                 chance(each.probability_better),
             ]
             rows.append(row + [each.real_chance()] * real)
-        return header, rows, 1
+        return Table(header, rows)
 
     def sentence(self) -> str:
         if self.selected is None:
@@ -105,38 +108,39 @@ class Selection(Shown):
             "data is worth."
         )
 
-    def __repr__(self) -> str:
-        header, rows, names = self.table()
-        return f"{table(header, rows, names=names)}\n\n" * bool(rows) + paragraph(self.sentence())
+    def blocks(self) -> Iterator[Block]:
+        if self.scenarios:
+            yield self.table()
+        yield Paragraph(self.sentence())
 
 
-def summarise_selection(tree: xr.DataTree, *, level: float | None = None) -> Selection:
+def summarise_selection(tree: StoreLike, *, level: float | None = None) -> Selection:
     """More field data is called for when the inputs give a rival more than 1 − `level`."""
-    require_kind(tree, "selection")
-    level = intervals.checked_level(tree.attrs["level"] if level is None else level)
-    runs = method_runs(tree)
-    attrs = {str(key): value for key, value in tree.attrs.items()}
-    notes, warnings = runs.notes, list(attrs["warnings"])
-    complete = bool(attrs["complete"]) and runs.finished == runs.planned
-    if not complete:
-        warnings.insert(0, "This store is partial. Run `macrorep select` again to resume.")
-    if not notes or not runs.outputs:
-        return Selection(warnings=warnings)
-    output, sign = runs.position("output", notes["output"]), loss_sign(notes["best"])
+    view = StoreView.of(tree, Kind.SELECTION)
+    level, runs = view.level(level), view.method_runs()
+    warnings = view.summary_warnings(runs)
+    if not runs.notes or not runs.outputs:
+        return Selection(warnings=warnings, origin=view.origin)
+    notes = SelectionNotes.model_validate(runs.notes)
+    output, sign = runs.position("output", notes.output), loss_sign(notes.best)
     losses = sign * draw_means(runs.parts, output)
     made = [int(np.count_nonzero(part.status != NOT_RUN)) for part in runs.parts]
     begun = Selection(
         output=runs.outputs[output],
-        **{key: notes[key] for key in ("best", "procedure", "budget", "rounds")},
-        spent=float(np.dot(made, notes["costs"])),
-        stopped=notes["stopped"] if complete else None,
-        complete=complete,
+        best=notes.best,
+        procedure=notes.procedure,
+        budget=notes.budget,
+        rounds=[each.to_json() for each in notes.rounds],
+        origin=view.origin,
+        spent=float(np.dot(made, notes.costs)),
+        stopped=notes.stopped if view.complete else None,
+        complete=view.complete,
         warnings=warnings,
     )
-    if usable_draws(losses, correlated=notes["correlated"]).min() < MIN_DRAWS:
+    if usable_draws(losses, correlated=notes.correlated).min() < MIN_DRAWS:
         return begun
-    found = evidence(losses, correlated=notes["correlated"])
-    duels = dict(_duels(runs, found.leader, output, level))
+    found = evidence(losses, correlated=notes.correlated)
+    duels = dict(_duels(runs, found.leader, output, notes.best, level))
     real = {name: duel.standing(name) for name, duel in duels.items()}
     unsettled = [name for name, duel in duels.items() if duel.limited_by == "data"]
     contenders = [
@@ -162,14 +166,13 @@ def summarise_selection(tree: xr.DataTree, *, level: float | None = None) -> Sel
         needs_data=sorted(unsettled, key=lambda name: -real[name].probability_better),
         warnings=[
             *warnings,
-            *_warnings(runs, found),
-            *(model_warnings(attrs) if complete else ()),
+            *_warnings(runs, notes, found),
         ],
     )
 
 
 def _duels(
-    runs: MethodRuns, leader: int, output: int, level: float
+    runs: MethodRuns, leader: int, output: int, best: str, level: float
 ) -> Iterator[tuple[str, Comparison]]:
     """The leader against each rival, on the draws that both have."""
     if runs.parts[0].role != "posterior" or runs.parts[0].response.shape[2] < 2:
@@ -187,33 +190,38 @@ def _duels(
         )
         duel = replace(runs, scenarios=(runs.scenarios[leader], name), parts=[both])
         try:
-            found = compare_runs(
-                duel, output, best=runs.notes["best"], level=level, baseline=duel.scenarios[0]
-            )
+            found = compare_runs(duel, output, best=best, level=level, baseline=duel.scenarios[0])
         except TooFewRuns:
             continue
         yield name, found
 
 
-def _warnings(runs: MethodRuns, found: Evidence) -> Iterator[str]:
-    notes, part = runs.notes, runs.parts[0]
-    if failed := runs.count(FAILED):
-        yield (
-            f"{failed:,} of {runs.finished:,} runs failed. They count against the budget, and bias "
-            "the selection if failure depends on the response. `macrorep status` lists them."
+def _warnings(runs: MethodRuns, notes: SelectionNotes, found: Evidence) -> Iterator[CodedWarning]:
+    part = runs.parts[0]
+    if notes.stopped == Stopped.BUDGET and notes.has_target:
+        yield CodedWarning(
+            "target-not-met",
+            "The budget ran out before the target was met. Raise it and run again to go on.",
         )
-    if notes["stopped"] == "budget" and notes["has_target"]:
-        yield "The budget ran out before the target was met. Raise it and run again to go on."
     steady = [n for i, n in enumerate(runs.scenarios) if i != found.leader and not found.errors[i]]
     if steady:
         yield (
-            f'The difference from "{runs.scenarios[found.leader]}" was the same in every run of: '
-            f"{', '.join(steady)}. It is taken as exact; if rare events matter, raise first_stage."
+            CodedWarning(
+                "constant-difference",
+                f'The difference from "{runs.scenarios[found.leader]}" was the same in every run of: '
+                f"{', '.join(steady)}. It is taken as exact; if rare events matter, raise first_stage.",
+            )
         )
     if part.role == "point" and runs.inputs:
-        yield 'The method "plugin" runs at the fitted inputs, so this ignores input uncertainty.'
+        yield CodedWarning(
+            "ignores-input-uncertainty",
+            'The method "plugin" runs at the fitted inputs, so this ignores input uncertainty.',
+        )
     if part.role == "posterior" and part.response.shape[2] < 2:
         yield (
-            "With one replication a draw, noise cannot be told from input uncertainty, so nothing "
-            "is said of whether more field data is needed."
+            CodedWarning(
+                "one-replication",
+                "With one replication a draw, noise cannot be told from input uncertainty, so nothing "
+                "is said of whether more field data is needed.",
+            )
         )

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import AnalysisError, TooFewRuns
-from ..estimates import Estimate, fitted_point, weighted_mean
-from ..shares import Drawn, drawn
-from ..strata import Floats, Ints, Part, Stratum, probabilities
+from macrorep.analysis.stats.estimates import Estimate, fitted_point, weighted_mean
+from macrorep.analysis.stats.shares import Drawn, drawn
+from macrorep.analysis.stats.strata import Floats, Ints, Part, Stratum, probabilities
+from macrorep.errors import AnalysisError, TooFewRuns
 
 
 def loss_sign(best: str) -> float:

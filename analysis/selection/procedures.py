@@ -11,7 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..strata import Floats, Ints
+from macrorep.analysis.stats.strata import Floats, Ints
+
 from .evidence import Evidence
 
 #: An exact tie would get no weight from 0-1(B), and all of it from OCBA.

@@ -8,10 +8,17 @@ from typing import Annotated
 
 import typer
 
-from ...analysis.errors import AnalysisError
-from ...cluster.errors import ClusterError
-from ...sims.errors import InputError
-from ..errors import RunError, StudyError
+from macrorep import __version__
+from macrorep.errors import (
+    AnalysisError,
+    ClusterError,
+    InputError,
+    MacrorepError,
+    RunError,
+    StudyError,
+)
+from macrorep.messages import on_command_line
+
 from . import deciding, exploring, fitting, reporting, running, selecting, starting, stores
 
 # Rich's help costs more to import than everything else here together.
@@ -47,9 +54,7 @@ for command in (
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"macrorep {version('macrorep')}")
+        print(f"macrorep {__version__}")
         raise typer.Exit
 
 
@@ -76,9 +81,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        app()
-    except (StudyError, InputError, AnalysisError, ClusterError, RunError) as error:
-        from ...analysis.formatting import printable
+        with on_command_line():
+            app()
+    except MacrorepError as error:
+        from macrorep.analysis.display.text import printable
 
         lines = str(error).split("\n")
         print("Error: " + "\n".join(map(printable, lines)), file=sys.stderr)

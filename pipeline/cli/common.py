@@ -6,14 +6,15 @@ Commands import what they need when they are called, so that `--help` stays quic
 import json
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Protocol
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..errors import StudyError
+from macrorep.errors import StudyError
 
 if TYPE_CHECKING:
-    from ..study import Study
+    from macrorep.analysis.display.result import Shown
+    from macrorep.pipeline.spec.study import Study
 
 StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
 Store = Annotated[str, Argument(metavar="STORE", help="A store's folder, or s3://BUCKET/NAME.")]
@@ -44,16 +45,14 @@ Output = Annotated[str | None, Option(help="The output; by default the first.")]
 MethodName = Annotated[str | None, Option(help="The method; by default the first.")]
 
 
-class Printable(Protocol):
-    def to_dict(self) -> dict[str, Any]: ...
-
-
-def emit(result: Printable, as_json: bool) -> None:
+def emit(result: "Shown", as_json: bool) -> None:
     """Results to standard output, and their warnings to standard error."""
-    from ...analysis.formatting import printable
+    from macrorep.analysis.display.text import blocks_text, printable
 
     keys = result.to_dict()
-    print(json.dumps(keys, allow_nan=False) if as_json else result, flush=True)
+    print(
+        json.dumps(keys, allow_nan=False) if as_json else blocks_text(result.blocks()), flush=True
+    )
     for warning in keys["warnings"]:
         print(f"Warning: {printable(warning)}", file=sys.stderr)
 
@@ -75,7 +74,7 @@ def assignments(pairs: list[str] | None, option: str = "--set") -> dict[str, Any
 
 
 def load(path: Path, changes: list[str] | None = None) -> "Study":
-    from ..study import Study
+    from macrorep.pipeline.spec.study import Study
 
     study = Study.load(path)
     return study.changed(assignments(changes)) if changes else study

@@ -31,8 +31,8 @@ def plan(
     as_json: Json = False,
 ) -> None:
     """Say which data to collect next."""
-    from ...analysis import plan
-    from ..store.reading import open_store
+    from macrorep.analysis import plan
+    from macrorep.analysis.store.tree import open_store
 
     found = plan(
         open_store(store),
@@ -65,6 +65,6 @@ def reweight(
     as_json: Json = False,
 ) -> None:
     """Show the results under another prior, with no new simulation."""
-    from ..reweighting import reweight
+    from macrorep.pipeline.reweight import reweight
 
     emit(reweight(store, assignments(changes), level=level, method=method), as_json)

@@ -34,8 +34,8 @@ def risk(
     as_json: Json = False,
 ) -> None:
     """Show how the mean response and a single run are distributed."""
-    from ...analysis.risk import assess_risk
-    from ..store.reading import open_store
+    from macrorep.analysis.risk.assessment import assess_risk
+    from macrorep.analysis.store.tree import open_store
 
     found = assess_risk(
         open_store(store),
@@ -61,7 +61,7 @@ def sensitivity(
     as_json: Json = False,
 ) -> None:
     """Vary the input parameters by design, and say which of them matter."""
-    from ..factorial.running import sensitivity
+    from macrorep.pipeline.sensitivity import sensitivity
 
     loaded = load(study, changes)
     emit(sensitivity(loaded, out, workers=workers, scheduler=scheduler, cluster=cluster), as_json)

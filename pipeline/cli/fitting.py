@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ..errors import StudyError
+from macrorep.errors import StudyError
+
 from .common import Json, assignments, emit
 
 
@@ -39,9 +40,9 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Rank candidate families for one input."""
-    from ...analysis.fit_text import FitSummary
-    from ...analysis.intervals import checked_level
-    from ..fitting import fit
+    from macrorep.analysis.stats.intervals import checked_level
+    from macrorep.analysis.study.fit_summary import FitSummary
+    from macrorep.pipeline.methods.inputs import fit
 
     flags: dict[str, Any] = {
         "column": column,
@@ -63,7 +64,7 @@ def fit(
     found = fit(data, **given, **others)
     report = found.report(checked_level(level))
     if plot is not None:
-        from ..fit_plot import save_fit_plot
+        from macrorep.pipeline.fit_plot import save_fit_plot
 
         report["warnings"] += save_fit_plot(found, plot)
     emit(FitSummary(report), as_json)

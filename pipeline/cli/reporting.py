@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from ..errors import StudyError
+from macrorep.errors import StudyError
+
 from .common import Level, MethodName, Output, Scenario, Store, named_cost
 
 
@@ -30,10 +31,10 @@ def report(
     title: Annotated[str | None, Option(help="The heading; by default the study's name.")] = None,
 ) -> None:
     """Write a store's results as one self-contained page."""
-    from ...analysis.formatting import printable
-    from ...analysis.report import report_html
-    from ..files import writing
-    from ..store.reading import open_store
+    from macrorep.analysis.display.text import printable
+    from macrorep.analysis.report import report_html
+    from macrorep.analysis.store.tree import open_store
+    from macrorep.pipeline.files import writing
 
     # A slip such as --out study.toml must not cost the user a file.
     if out.suffix.lower() not in (".html", ".htm") and (out.is_file() or not out.exists()):

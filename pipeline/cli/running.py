@@ -31,7 +31,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run, resume or extend a study, then print its summary."""
-    from ..running import run
+    from macrorep.pipeline.run import run
 
     found = run(load(study, changes), out, workers=workers, scheduler=scheduler, cluster=cluster)
     emit(found, as_json)
@@ -51,9 +51,9 @@ def summary(
     as_json: Json = False,
 ) -> None:
     """Print the results, from the store alone."""
-    from ...analysis import summarise
-    from ...cluster import check_workers, connect
-    from ..store.reading import open_store
+    from macrorep.analysis import summarise
+    from macrorep.analysis.store.tree import open_store
+    from macrorep.cluster import check_workers, connect
 
     tree = open_store(store)
     with ExitStack() as stack:
@@ -72,7 +72,7 @@ def export_plan(
     as_json: Json = False,
 ) -> None:
     """Write the runs to make, for a simulator that is driven by hand."""
-    from ..external import export_plan
+    from macrorep.pipeline.external import export_plan
 
     emit(export_plan(load(study, changes), out), as_json)
 
@@ -85,6 +85,6 @@ def import_responses(
     as_json: Json = False,
 ) -> None:
     """Store the responses to an exported plan, then print the summary."""
-    from ..external import import_responses
+    from macrorep.pipeline.external import import_responses
 
     emit(import_responses(load(study, changes), responses, out), as_json)

@@ -4,7 +4,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ..errors import StudyError
+from macrorep.errors import StudyError
+
 from .common import (
     Changes,
     Cluster,
@@ -46,8 +47,8 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Say which of a study's scenarios is best, and what more data would be worth."""
-    from ...analysis import selection
-    from ..store.reading import open_store
+    from macrorep.analysis import selection
+    from macrorep.analysis.store.tree import open_store
 
     found = selection.compare(
         open_store(store),
@@ -100,7 +101,7 @@ def select(
     as_json: Json = False,
 ) -> None:
     """Find the best scenario, spending a budget of runs where it matters."""
-    from ..selection.running import select
+    from macrorep.pipeline.select import select
 
     flags = {
         "budget": budget,

@@ -19,8 +19,8 @@ def init(
     ),
 ) -> None:
     """Write a commented study, and a model to fill in, from data files."""
-    from ...analysis.formatting import printable
-    from ..starting import init
+    from macrorep.analysis.display.text import printable
+    from macrorep.pipeline.new_study import init
 
     (study, model), warnings = init(files or (), out)
     for warning in warnings:
@@ -31,7 +31,7 @@ def init(
 
 def check(study: StudyFile, changes: Changes = None, as_json: Json = False) -> None:
     """Validate a study, try its model, and estimate time and disk."""
-    from ..checking import check
+    from macrorep.pipeline.check import check
 
     emit(check(load(study, changes)), as_json)
 
@@ -45,8 +45,8 @@ def example(
     ] = None,
 ) -> None:
     """List the bundled studies, or copy one out."""
-    from ...analysis.formatting import table
-    from ..starting import copy_example, examples
+    from macrorep.analysis.display.text import table
+    from macrorep.pipeline.new_study import copy_example, examples
 
     if name is None:
         print(

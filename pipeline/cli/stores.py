@@ -11,14 +11,14 @@ from .common import Json, MethodName, Scenario, Store, emit
 
 def status(store: Store, as_json: Json = False) -> None:
     """Show how much has finished, and which runs failed."""
-    from ..care import status
+    from macrorep.pipeline.store.status import status
 
     emit(status(store), as_json)
 
 
 def verify(store: Store, as_json: Json = False) -> None:
     """Find damaged or missing chunks; exit with 1 if there are any."""
-    from ..care import verify
+    from macrorep.pipeline.store.status import verify
 
     emit(found := verify(store), as_json)
     raise Exit(0 if found.intact else 1)
@@ -38,7 +38,7 @@ def replay(
     as_json: Json = False,
 ) -> None:
     """Repeat one run in this process: by default, the first that failed."""
-    from ..replaying import replay
+    from macrorep.pipeline.replay import replay
 
     try:
         found = replay(
@@ -71,12 +71,11 @@ def export(
     ] = "runs",
 ) -> None:
     """Write one of a store's tables as tidy CSV."""
-    from ...analysis.summary import partial_warning
-    from ...analysis.tidy import rows, write_csv
-    from ..files import writing
-    from ..store.reading import open_store
+    from macrorep.analysis.export import rows, write_csv
+    from macrorep.analysis.store.view import StoreView
+    from macrorep.pipeline.files import writing
 
-    tree = open_store(store)
+    tree = StoreView.of(store)
     records = rows(tree, table)
     if out is None:
         sys.stdout.reconfigure(newline="")  # type: ignore[union-attr]
@@ -84,5 +83,5 @@ def export(
     else:
         with writing(out) as file:
             write_csv(records, file)
-    if not tree.attrs["complete"]:
-        print(f"Warning: {partial_warning('only some of its runs')}", file=sys.stderr)
+    for warning in tree.warnings():
+        print(f"Warning: {warning}", file=sys.stderr)

@@ -1,9 +1,9 @@
 """Methods: each turns what is known of the inputs into plans of runs."""
 
-from ..fitting import Knowledge
 from .bayes import bayes
 from .bootstrap import bootstrap
 from .delta import delta
+from .inputs import Knowledge
 from .plan import Plan, Request, Results, Stages
 from .plugin import plugin
 from .rounds import two_rounds

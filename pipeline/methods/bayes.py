@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...analysis.allocation import allocate
-from ...analysis.strata import Floats, Ints
-from ...sims.inputs import Draws
-from ..fitting import Knowledge
-from ..spec import Method
+from macrorep.analysis.stats.allocation import allocate
+from macrorep.analysis.stats.strata import Floats, Ints
+from macrorep.pipeline.spec.tables import Method
+from macrorep.sims.inputs import Draws
+
 from .draws import InputModel, input_models
+from .inputs import Knowledge
 from .plan import Plan, Request, Results, Stages
 from .plugin import at_fit, beside
 from .points import Sampling

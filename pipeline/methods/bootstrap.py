@@ -1,9 +1,10 @@
 """Simulate at refits to resampled data (Zouaoui 3.3)."""
 
-from ...sims.inputs import Draws, empirical_candidate
-from ..errors import StudyError
-from ..fitting import Knowledge
+from macrorep.errors import StudyError
+from macrorep.sims.inputs import Draws, empirical_candidate
+
 from .draws import InputModel, best_fit
+from .inputs import Knowledge
 from .plan import Plan, Request, Stages
 from .plugin import at_fit, beside
 from .sizing import PILOT_DRAWS, choose_replications, extend_to_precision

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ...sims.inputs import Draws
-from ..errors import StudyError
-from ..fitting import Knowledge
+from macrorep.errors import StudyError
+from macrorep.sims.inputs import Draws
+
 from .draws import best_fit
+from .inputs import Knowledge
 from .plan import Plan, Request, Stages
 from .sizing import fixed_replications
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...analysis.strata import Floats
-from ...sims.coordinates import address, generator
-from ...sims.inputs import Candidate, Draws, InputFit
+from macrorep.analysis.stats.strata import Floats
+from macrorep.sims.inputs import Candidate, Draws, InputFit
+from macrorep.sims.streams.coordinates import address, generator
+
 from .points import Sampling
 
 #: Past this many combinations of families, each draw samples its own.

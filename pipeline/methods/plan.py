@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.strata import Floats, Ints, Part, Role, Stratum
-from ...sims.inputs import Draws
+from macrorep.analysis.stats.strata import Floats, Ints, Part, Role, Stratum
+from macrorep.sims.inputs import Draws
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """Simulate at the best fit, as if it were the truth."""
 
-from ...sims.inputs import Draws
-from ..fitting import Knowledge
+from macrorep.sims.inputs import Draws
+
 from .draws import InputModel, best_fit
+from .inputs import Knowledge
 from .plan import Plan, Request, Stages
 from .sizing import fixed_replications
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...analysis.strata import Floats, Ints
-from ...sims.coordinates import generator
+from macrorep.analysis.stats.strata import Floats, Ints
+from macrorep.sims.streams.coordinates import generator
 
 _EDGE = 2.0**-53
 #: By default, batches start this small and double after every `_BATCHES_OF_A_SIZE`, so that any

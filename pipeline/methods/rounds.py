@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analysis.forecast import Prices, forecast
-from ...analysis.shares import drawn
-from ...analysis.stored import choice
-from ...sims.coordinates import address
-from ..fitting import Knowledge
+from macrorep.analysis.collection.forecast import Prices, forecast
+from macrorep.analysis.stats.shares import drawn
+from macrorep.analysis.store.runs import choice
+from macrorep.sims.streams.coordinates import address
+
 from .bayes import bayes
+from .inputs import Knowledge
 from .plan import Plan, Results, Stages
 from .sizing import fixed_replications
 

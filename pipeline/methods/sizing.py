@@ -5,11 +5,12 @@ from collections.abc import Callable, Generator, Sequence
 
 import numpy as np
 
-from ...analysis.errors import TooFewRuns
-from ...analysis.intervals import tails
-from ...analysis.posterior import mean_response, noise_ratio, quantile_errors
-from ...analysis.strata import Stratum, usable
-from ..spec import Method
+from macrorep.analysis.stats.denoising import mean_response, noise_ratio, quantile_errors
+from macrorep.analysis.stats.intervals import tails
+from macrorep.analysis.stats.strata import Stratum, usable
+from macrorep.errors import TooFewRuns
+from macrorep.pipeline.spec.tables import Method
+
 from .plan import Plan, Results, Stages
 
 #: The pilot's draws are the study's first, so none of its runs is wasted.

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...analysis.strata import Floats
-from ...sims.inputs import Draws
-from ..spec import Experiment
+from macrorep.analysis.stats.strata import Floats
+from macrorep.pipeline.spec.tables import Experiment
+from macrorep.sims.inputs import Draws
+
 from .plan import Plan, Request, Results, Stages
 
 #: Zouaoui's (3.48): look every 10 runs from 500 on, with 99% confidence.

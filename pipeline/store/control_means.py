@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ...sims.inputs import Candidate, InputFit
-from ...sims.inputs.candidates.finite import Resampled
-from ...sims.inputs.family import Floats
-from ...sims.inputs.inference.priors import lattice
+from macrorep.sims.inputs import Candidate, InputFit
+from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.inputs.fit.candidates.finite import Resampled
+from macrorep.sims.inputs.inference.priors import lattice
 
 #: Independent shifts of one lattice. The spread of their means is the error of the whole.
 _SHIFTS = 8

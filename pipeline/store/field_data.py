@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ...sims.inputs import InputFit
+from macrorep.analysis.store.node import Node
+from macrorep.sims.inputs import InputFit
+
 from .control_means import control_means
-from .node import Node
 
 
 def write_input(node: Node, fit: InputFit, level: float) -> None:

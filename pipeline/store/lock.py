@@ -20,8 +20,8 @@ from typing import Any
 
 import psutil
 
-from ..errors import StudyError
-from .location import Location
+from macrorep.analysis.store.location import Location
+from macrorep.errors import StudyError
 
 #: Object stores have no locks, so a writer renews a lease, which lapses if the writer dies.
 RENEW_SECONDS = 10.0

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.strata import Ints
-from ..methods import Plan, Request
+from macrorep.analysis.stats.strata import Ints
+from macrorep.analysis.store.node import TEXT, Node, Region, Variable
+from macrorep.pipeline.methods import Plan, Request
+
 from .names import part_id
-from .node import TEXT, Node, Region, Variable
 from .parts import check_draws
 from .runs import RESPONSE, RUN_VARIABLES, Sheet, ensure_runs, padded, read_sheet, write_sheet
 

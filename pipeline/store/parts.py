@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...analysis.strata import Floats
-from ..identity import refusal
-from ..methods import Request
-from .node import Node
+from macrorep.analysis.stats.strata import Floats
+from macrorep.analysis.store.node import Node
+from macrorep.pipeline.methods import Request
+
+from .identity import refusal
 from .runs import ensure_runs
 
 #: The value of the attribute `holds` on such a group.

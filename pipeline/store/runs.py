@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.strata import FAILED, NOT_RUN, Floats
-from .node import TEXT, Node, Region, Variable
+from macrorep.analysis.stats.strata import FAILED, NOT_RUN, Floats
+from macrorep.analysis.store.node import TEXT, Node, Region, Variable
 
 RESPONSE = Variable("response", np.float64, np.nan)
 STATUS = Variable("status", np.uint8, NOT_RUN)

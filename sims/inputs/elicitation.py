@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..errors import InputError
-from .distribution import Distribution, quiet
-from .family import Floats
+from macrorep.errors import InputError
+
+from .families.distribution import Distribution, quiet
+from .families.family import Floats
 from .inference.coordinates import Coordinates
 from .sample import Sample
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .families.family import Code, Draws, Family, Floats, Recipe
 from .families.line import Line
 from .families.rates import PiecewiseRate
-from .family import Code, Draws, Family, Floats, Recipe
 from .observations import Arrivals, Observations
 
 _SOURCE = "the generated data"

@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, suggest
-from .distribution import Distribution, Role
+from macrorep.errors import InputError
+from macrorep.messages import suggest
+
 from .elicitation import match_quantiles
+from .families.distribution import Distribution, Role
+from .families.family import Draws, Family, Floats
 from .families.finite import Categorical
 from .families.from_scipy import ScipyFamily
 from .families.line import Line
@@ -18,7 +21,6 @@ from .families.modified import Shifted, Truncated, WithZeros
 from .families.names import canonical
 from .families.rates import PiecewiseRate
 from .families.registry import find_family
-from .family import Draws, Family, Floats
 
 _MODIFIERS = ("shift", "truncate", "zero_probability")
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .family import Floats
+from .families.family import Floats
 
 
 @dataclass(frozen=True)

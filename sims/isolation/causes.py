@@ -4,7 +4,8 @@ import linecache
 import re
 from pathlib import Path
 
-from ..command import ending
+from macrorep.sims.protocol.command import ending
+
 from .process import ChildLost
 
 _FRAME = re.compile(r'File "(.*)", line (\d+) in (.*)')

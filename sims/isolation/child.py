@@ -13,11 +13,12 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from ..batches import is_batch
-from ..bundle.loading import LoadedModel
-from ..errors import InputError
-from ..protocol import simulate
-from ..runs import Runs
+from macrorep.errors import InputError
+from macrorep.sims.loading.importing import LoadedModel
+from macrorep.sims.protocol.batches import is_batch
+from macrorep.sims.protocol.runs import Runs
+from macrorep.sims.protocol.simulate import simulate
+
 from . import channel, requests
 
 

@@ -9,8 +9,8 @@ from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..bundle.loading import LoadedModel
-from ..bundle.model_source import ModelSource
+from macrorep.sims.loading.importing import LoadedModel
+from macrorep.sims.loading.model_source import ModelSource
 
 MOST_MODELS = 8
 

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from ..bundle.model_source import ModelSource
+from macrorep.sims.loading.model_source import ModelSource
+
 from .process import Child
 
 IDLE_SECONDS = 60.0

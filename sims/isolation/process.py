@@ -17,8 +17,9 @@ from typing import Any
 
 import cloudpickle
 
-from ..bundle.model_source import ModelSource
-from ..errors import InputError
+from macrorep.errors import InputError
+from macrorep.sims.loading.model_source import ModelSource
+
 from . import channel
 
 #: Hash order and the number of BLAS threads can both change a result.

@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..bundle.model_source import ModelSource
-from ..command import check_settings, run_command
-from ..errors import InputError
-from ..inputs.family import Draws
-from ..protocol import check_model, exact_response, simulate
-from ..responses import failure_text
-from ..runs import Outcome, Runs
+from macrorep.errors import InputError
+from macrorep.sims.inputs.families.family import Draws
+from macrorep.sims.loading.model_source import ModelSource
+from macrorep.sims.protocol.command import check_settings, run_command
+from macrorep.sims.protocol.responses import failure_text
+from macrorep.sims.protocol.runs import Outcome, Runs
+from macrorep.sims.protocol.simulate import check_model, exact_response, simulate
 
 
 def run(

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 from importlib import import_module
 from typing import Any
 
-from ..errors import InputError, suggest
+from macrorep.errors import InputError
+from macrorep.messages import suggest
 
 BUILT_IN_NAMES = ("queue", "network", "critical-care", "quadratic", "mm1", "regression")
 

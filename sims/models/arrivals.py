@@ -6,10 +6,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..batches import BatchInput
-from ..compiled import kernel
-from ..errors import InputError
-from ..inputs.family import Floats, Ints
+from macrorep.errors import InputError
+from macrorep.sims.compiled import kernel
+from macrorep.sims.inputs.families.family import Floats, Ints
+from macrorep.sims.protocol.batches import BatchInput
+
 from .checks import amounts
 
 Small = NDArray[np.uint32]

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..batches import BatchInput, Model, batch
-from ..compiled import kernel
-from ..errors import InputError, suggest
-from ..inputs.family import Floats
+from macrorep.errors import InputError
+from macrorep.messages import suggest
+from macrorep.sims.compiled import kernel
+from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.protocol.batches import BatchInput, Model, batch
 
 
 def built_in_model(

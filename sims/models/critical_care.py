@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..batches import BatchInput, BatchInputs
-from ..compiled import kernel
-from ..errors import InputError, suggest
-from ..inputs.family import Floats, Ints
+from macrorep.errors import InputError
+from macrorep.messages import suggest
+from macrorep.sims.compiled import kernel
+from macrorep.sims.inputs.families.family import Floats, Ints
+from macrorep.sims.protocol.batches import BatchInput, BatchInputs
+
 from . import heap
 from .arrivals import MOST_ARRIVALS, Arrivals, expected_arrivals, too_many
 from .checks import Checker, amounts, built_in_model

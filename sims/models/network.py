@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..batches import BatchInputs
-from ..compiled import kernel
-from ..errors import InputError
-from ..inputs.family import Floats, Ints
+from macrorep.errors import InputError
+from macrorep.sims.compiled import kernel
+from macrorep.sims.inputs.families.family import Floats, Ints
+from macrorep.sims.protocol.batches import BatchInputs
+
 from . import heap
 from .arrivals import LARGEST_GUESS, Arrivals, Small, expected_arrivals, merge
 from .checks import amounts, built_in_model

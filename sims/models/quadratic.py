@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..batches import BatchInputs
-from ..errors import InputError
-from ..inputs.family import Floats
-from ..replication import Inputs
+from macrorep.errors import InputError
+from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.protocol.batches import BatchInputs
+from macrorep.sims.protocol.replication import Inputs
+
 from .checks import Checker, built_in_model
 
 _CHECK = Checker("quadratic")

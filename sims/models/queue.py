@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..batches import PIECE, BatchInputs
-from ..compiled import inlined, kernel
-from ..errors import InputError
-from ..inputs.family import Floats
+from macrorep.errors import InputError
+from macrorep.sims.compiled import inlined, kernel
+from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.protocol.batches import PIECE, BatchInputs
+
 from .checks import Checker, amounts, built_in_model
 
 _CHECK = Checker("queue")

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, suggest
-from ..inputs.family import Floats, Ints
+from macrorep.errors import InputError
+from macrorep.messages import suggest
+from macrorep.sims.inputs.families.family import Floats, Ints
+
 from .checks import Checker, is_list
 
 CHECK = Checker("network")

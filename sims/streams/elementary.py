@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba import extending, types
 
-from ..compiled import inlined
+from macrorep.sims.compiled import inlined
 
 _intrinsic: Any = extending.intrinsic
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..coordinates import address
-from ..errors import InputError
-from ..inputs.family import Code, Draws, Family, Floats, Ints, Recipe, Table
-from ..runs import Runs
+from macrorep.errors import InputError
+from macrorep.sims.inputs.families.family import Code, Draws, Family, Floats, Ints, Recipe, Table
+from macrorep.sims.protocol.runs import Runs
+
+from .coordinates import address
 from .philox import Words, name_streams
 from .tables import build_guides, look_up
 from .variates import MOST_TRIES, SCRATCH, fill_from_recipe

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..inputs.family import Code, Family, Floats, Recipe
+from macrorep.sims.inputs.families.family import Code, Family, Floats, Recipe
 
 
 @dataclass

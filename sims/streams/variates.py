@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from ..compiled import helper, kernel
-from ..inputs.family import Code, Floats, Ints
+from macrorep.sims.compiled import helper, kernel
+from macrorep.sims.inputs.families.family import Code, Floats, Ints
+
 from . import elementary, philox
 from .elementary import exp, log, on_circle
 from .philox import Word, Words, uniforms

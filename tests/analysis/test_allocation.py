@@ -2,11 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from macrorep.analysis.allocation import MIN_DRAWS, allocate, variance_ratios
-from macrorep.analysis.strata import Stratum
+from macrorep.analysis.stats.allocation import MIN_DRAWS, allocate, variance_ratios
+from macrorep.analysis.stats.strata import Stratum
 
 weights = st.lists(st.floats(1e-9, 1), min_size=1, max_size=8).map(np.array)
 

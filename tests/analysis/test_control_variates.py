@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from macrorep.analysis.control_variates import controlled_mean
-from macrorep.analysis.errors import AnalysisError
-from macrorep.analysis.strata import DONE, FAILED, Part
+from macrorep.analysis.risk.control_variates import controlled_mean
+from macrorep.analysis.stats.strata import DONE, FAILED, Part
+from macrorep.errors import AnalysisError
 from macrorep.pipeline import fit
 from macrorep.pipeline.store.control_means import control_means
 

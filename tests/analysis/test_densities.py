@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import stats
 
-from macrorep.analysis.densities import density
-from macrorep.analysis.posterior import Distribution
+from macrorep.analysis.stats.denoising import Distribution
+from macrorep.analysis.stats.densities import density
 
 
 def evenly(values):

@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import stats
 
-from macrorep.analysis.errors import TooFewRuns
-from macrorep.analysis.estimates import estimate, variance_split
-from macrorep.analysis.intervals import interval
-from macrorep.analysis.strata import Stratum
+from macrorep.analysis.stats.estimates import estimate, variance_split
+from macrorep.analysis.stats.intervals import interval
+from macrorep.analysis.stats.strata import Stratum
+from macrorep.errors import TooFewRuns
 
 quick = settings(derandomize=True, max_examples=40, deadline=None)
 

@@ -4,11 +4,12 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from macrorep.analysis.formatting import jsonable, rounded, span, table, with_error
-from macrorep.analysis.tidy import write_csv
+from macrorep.analysis.display.numbers import rounded, span, with_error
+from macrorep.analysis.display.result import jsonable
+from macrorep.analysis.display.text import table
+from macrorep.analysis.export import write_csv
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,13 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import integrate, stats
 
-from macrorep.analysis.errors import AnalysisError
-from macrorep.analysis.intervals import choose, interval
-from macrorep.analysis.intervals.gibbs import effective_size
-from macrorep.analysis.posterior import mean_response, noise_ratio, quantile_errors
-from macrorep.analysis.strata import Stratum
+from macrorep.analysis.stats.denoising import mean_response, noise_ratio, quantile_errors
+from macrorep.analysis.stats.intervals import choose, interval
+from macrorep.analysis.stats.intervals.gibbs import effective_size
+from macrorep.analysis.stats.strata import Stratum
+from macrorep.errors import AnalysisError
 
 TAILS = [0.05, 0.95]
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from macrorep.analysis.errors import AnalysisError, TooFewRuns
-from macrorep.analysis.metamodels import kriging
-from macrorep.analysis.metamodels.base import Points
-from macrorep.analysis.metamodels.polynomial import Polynomial, columns, estimable, terms_of
-from macrorep.analysis.metamodels.screening import factor_inclusion, log_marginal, term_inclusion
+from macrorep.analysis.sensitivity import kriging
+from macrorep.analysis.sensitivity.base import Points
+from macrorep.analysis.sensitivity.polynomial import Polynomial, columns, estimable, terms_of
+from macrorep.analysis.sensitivity.screening import factor_inclusion, log_marginal, term_inclusion
+from macrorep.errors import AnalysisError, TooFewRuns
 
 GRID = np.array(list(itertools.product([-1.0, 0.0, 1.2], repeat=3)))
 QUADRATIC = terms_of("quadratic", 3)

@@ -2,13 +2,12 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from macrorep.analysis import budget as budgeting
-from macrorep.analysis.errors import AnalysisError
-from macrorep.analysis.forecast import Forecast, Prices, forecast
-from macrorep.analysis.shares import Drawn, input_shares
+from macrorep.analysis.collection import budget as budgeting
+from macrorep.analysis.collection.forecast import Forecast, Prices, forecast
+from macrorep.analysis.stats.shares import Drawn, input_shares
+from macrorep.errors import AnalysisError
 
 NAMES = ("a", "b", "c")
 

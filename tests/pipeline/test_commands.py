@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from macrorep.pipeline import Study, check, run, status
-from macrorep.pipeline.starting import examples
+from macrorep.pipeline.new_study import examples
 
 RUN = ("run", "study.toml", "--out", "out.zarr", "--workers", 0)
 
@@ -123,7 +123,7 @@ def test_every_example_can_be_copied_out_and_is_valid(project, cli, name):
     assert cli("example", name).status == 0
     study = Study.load(f"{name}/study.toml")
     if study.experiment:
-        from macrorep.pipeline.cases import cases
+        from macrorep.pipeline.spec.cases import cases
 
         study = cases(study)[0].study.changed({"experiment.sweep": {}})
     assert check(study).responses

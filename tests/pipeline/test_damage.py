@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from macrorep.pipeline import Study, run, study_job, verify
+from macrorep.pipeline import Study, run, verify
+from macrorep.pipeline.engine import study_driver as study_job
 
 
 @pytest.fixture

@@ -4,19 +4,11 @@ import xarray as xr
 from scipy import stats
 
 from macrorep import analysis
-from macrorep.analysis.stored import macroreplications, method_runs
-from macrorep.pipeline import (
-    RunError,
-    Study,
-    StudyError,
-    open_store,
-    replay,
-    run,
-    status,
-    trial_run,
-    verify,
-)
-from macrorep.pipeline.fitting import Knowledge, Place
+from macrorep.analysis.store.runs import macroreplications
+from macrorep.analysis.store.view import StoreView
+from macrorep.pipeline import RunError, Study, StudyError, open_store, replay, run, status, verify
+from macrorep.pipeline.engine import arm_driver as trial_run
+from macrorep.pipeline.methods.inputs import Knowledge, Place
 from macrorep.sims import batch
 
 TRUTH = {"family": "exponential", "mean": 2.0}
@@ -58,7 +50,7 @@ def test_risk_and_coverage_match_theory_and_methods_share_their_data(tmp_path):
 
 @pytest.mark.parametrize(("truth", "true_wait"), [("lognormal", 2.92), ("mixture", 2.35)])
 def test_the_default_interval_covers_on_the_calibration_grid(tmp_path, truth, true_wait):
-    from macrorep.pipeline.starting import copy_example
+    from macrorep.pipeline.new_study import copy_example
 
     study = Study.load(copy_example("calibration", tmp_path / "example") / "study.toml")
     count = 100
@@ -123,11 +115,13 @@ def test_a_macroreplication_is_a_study_of_its_generated_data(tmp_path):
     design = {"design": {"draws": 60, "allocation": "optimal"}}
     study = experiment(average, 2, families=["gamma", "weibull"], **design)
     run(study, tmp_path / "experiment", workers=0)
-    _, inside = next(macroreplications(open_store(tmp_path / "experiment")["cases/base/bayes"]))
+    _, inside = next(
+        macroreplications(open_store(tmp_path / "experiment")["cases/base/bayes"], "posterior")
+    )
     data = Knowledge(study.inputs, study.all_methods()["bayes"], Place(0)).observations("x").values
     inputs = {"x": {"data": data, "families": ["gamma", "weibull"]}}
     run(Study(model=average, inputs=inputs, **design), tmp_path / "study", workers=0)
-    alone = method_runs(open_store(tmp_path / "study"))
+    alone = StoreView.of(tmp_path / "study").method_runs()
     assert len(inside.parts) == 2
     for first, second in zip(inside.parts, alone.parts, strict=False):
         np.testing.assert_array_equal(first.response, second.response)

@@ -6,8 +6,8 @@ import shlex
 import numpy as np
 import pytest
 
-from macrorep.analysis.stored import method_runs
-from macrorep.pipeline import RunError, Study, check, open_store, replay, reweight, run, status
+from macrorep.analysis.store.view import StoreView
+from macrorep.pipeline import RunError, Study, check, replay, reweight, run, status
 
 RUN = ("run", "study.toml", "--out", "out.zarr", "--workers", 0)
 SOMETIMES = "inputs.rng.random() < 0.1"
@@ -64,7 +64,7 @@ def test_replay_gives_the_stored_response(project):
         {"design": {"draws": 150}, "inputs.service.families": ["weibull"]}
     )
     run(study, project.store, workers=0)
-    part = method_runs(open_store(project.store)).parts[0]
+    part = StoreView.of(project.store).method_runs().parts[0]
     draw = len(part.batch) - 1
     found = replay(project.store, input_model=part.name, draw=draw, replication=3)
     assert list(found.responses.values()) == part.response[0, draw, 3].tolist()
@@ -75,7 +75,7 @@ def test_allowed_failures_are_counted_beside_every_result(project, cli):
     project.count_runs(f"if {SOMETIMES}: 1 / 0")
     allow = ("--set", "model.allow_failures=true")
     found = cli(*RUN, *allow, "--json").json
-    parts = method_runs(open_store(project.store)).parts
+    parts = StoreView.of(project.store).method_runs().parts
     failed = sum(int(np.isnan(part.response).sum()) for part in parts)
     assert found["results"][0]["failed"] == failed == 44 - found["results"][0]["runs"] > 0
     assert f"{failed} of 44 runs failed" in found["warnings"][0]
@@ -97,7 +97,7 @@ def test_hangs_crashes_and_exits_take_no_other_run_with_them(project, store_valu
     project.count_runs("inputs.rng.random()")
     study = Study.load(project.study).changed({"inputs.service.families": ["gamma"]})
     run(study, "clean.zarr", workers=0)
-    clean = method_runs(open_store("clean.zarr")).parts[0].response[0, :, :, 0]
+    clean = StoreView.of("clean.zarr").method_runs().parts[0].response[0, :, :, 0]
     hang, crash, leave = (float(clean[draw, 1]) for draw in (3, 8, 15))
     project.write(
         "model.py",
@@ -118,7 +118,7 @@ def test_hangs_crashes_and_exits_take_no_other_run_with_them(project, store_valu
     assert "Segmentation" in failures[8]
     assert "status 7" in failures[15]
     clean[[3, 8, 15], 1] = np.nan
-    found = method_runs(open_store(project.store)).parts[0].response[0, :, :, 0]
+    found = StoreView.of(project.store).method_runs().parts[0].response[0, :, :, 0]
     np.testing.assert_array_equal(found, clean)
 
 

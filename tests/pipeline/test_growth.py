@@ -5,8 +5,9 @@ import pytest
 import zarr
 
 from macrorep.analysis import summarise
-from macrorep.pipeline import Study, StudyError, open_store, run, study_job
-from macrorep.pipeline.store.location import Location
+from macrorep.analysis.store.location import Location
+from macrorep.pipeline import Study, StudyError, open_store, run
+from macrorep.pipeline.engine import study_driver as study_job
 from macrorep.pipeline.store.lock import lock
 
 

@@ -10,9 +10,9 @@ import pytest
 import xarray as xr
 
 from macrorep.analysis import summarise
+from macrorep.analysis.store.location import Location
 from macrorep.pipeline import Study, StudyError, open_store, run, status, verify
 from macrorep.pipeline.store import lock as locking
-from macrorep.pipeline.store.location import Location
 
 
 @pytest.fixture

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import stats
 
-from macrorep.analysis.strata import Stratum
+from macrorep.analysis.stats.strata import Stratum
 from macrorep.pipeline.methods.draws import InputModel
 from macrorep.pipeline.methods.points import Sampling
 from macrorep.sims.inputs import FitOptions, Observations, fit_input

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from macrorep.pipeline import Study, StudyError, run
-from macrorep.pipeline.cases import cases
-from macrorep.pipeline.idle import idle_keys
+from macrorep.pipeline.spec.cases import cases
+from macrorep.pipeline.spec.unused_keys import idle_keys
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from macrorep.sims import Runs, batch, built_in, check_model, simulate
-from macrorep.sims.inputs.family import Draws
+from macrorep.sims.inputs.families.family import Draws
 from macrorep.sims.inputs.known import known_distribution
 
 

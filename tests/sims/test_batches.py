@@ -8,7 +8,7 @@ from scipy import stats
 
 from macrorep.sims import InputError, Runs, batch, simulate
 from macrorep.sims.inputs.families.continuous import Exponential, Gamma
-from macrorep.sims.inputs.family import Draws
+from macrorep.sims.inputs.families.family import Draws
 
 
 def numbered(count):

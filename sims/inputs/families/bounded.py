@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..distribution import Distribution, Flags, Limits, Role, quiet
-from ..family import Code, Floats
-from ..sample import Sample
+from macrorep.sims.inputs.sample import Sample
+
+from .distribution import Distribution, Flags, Limits, Role, quiet
+from .family import Code, Floats
 
 
 class Constant(Distribution):

@@ -7,9 +7,10 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from ..distribution import Distribution, Role, quiet
-from ..family import Code, Floats
-from ..sample import Sample
+from macrorep.sims.inputs.sample import Sample
+
+from .distribution import Distribution, Role, quiet
+from .family import Code, Floats
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 

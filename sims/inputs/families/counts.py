@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..distribution import Distribution, Role, quiet
-from ..family import Floats
-from ..sample import Sample
+from macrorep.sims.inputs.sample import Sample
+
+from .distribution import Distribution, Role, quiet
+from .family import Floats
 
 
 class Count(Distribution):

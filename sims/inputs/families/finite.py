@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...coordinates import generator
-from ..family import Family, Floats, Table
+from macrorep.sims.streams.coordinates import generator
+
+from .family import Family, Floats, Table
 from .masses import Masses
 
 

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from scipy import special
 
-from ..distribution import Distribution, Limits, Role, quiet
-from ..family import Floats
-from ..sample import Sample
+from macrorep.sims.inputs.sample import Sample
+
+from .distribution import Distribution, Limits, Role, quiet
+from .family import Floats
 
 
 class LogLogistic(Distribution):

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from ..distribution import single_recipe
-from ..family import Code, Family, Floats, Recipe
+from .distribution import single_recipe
+from .family import Code, Family, Floats, Recipe
 
 
 class Line(Family):

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ..family import Floats
-from ..sample import Sample
+from macrorep.sims.inputs.sample import Sample
+
+from .family import Floats
 
 
 class Masses:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..distribution import Distribution, Flags, Role, quiet
-from ..family import Floats, Recipe
-from ..sample import Sample
+from macrorep.sims.inputs.sample import Sample
+
 from .counts import bisect_counts
+from .distribution import Distribution, Flags, Role, quiet
+from .family import Floats, Recipe
 
 
 class Mixture(Distribution):

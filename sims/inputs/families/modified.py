@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..distribution import Distribution, Flags, Limits, Role, quiet
-from ..family import Code, Floats, Recipe
-from ..sample import Sample
+from macrorep.sims.inputs.sample import Sample
+
 from .continuous import Exponential
+from .distribution import Distribution, Flags, Limits, Role, quiet
+from .family import Code, Floats, Recipe
 
 
 class _Modified(Distribution):

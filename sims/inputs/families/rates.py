@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..distribution import quiet, single_recipe
-from ..family import Code, Family, Floats, Recipe
+from .distribution import quiet, single_recipe
+from .family import Code, Family, Floats, Recipe
 
 
 class PiecewiseRate(Family):

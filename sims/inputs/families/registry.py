@@ -5,11 +5,13 @@ import pickle
 import sys
 from typing import Any, TypeVar
 
-from ...errors import InputError, suggest
-from ..distribution import Distribution
+from macrorep.errors import InputError
+from macrorep.messages import suggest
+
 from .bounded import Beta, Constant, Triangular, Uniform
 from .continuous import Exponential, Gamma, InverseGamma, Lognormal, Normal, Weibull
 from .counts import Bernoulli, Binomial, Geometric, NegativeBinomial, Poisson
+from .distribution import Distribution
 from .from_scipy import ScipyFamily, scipy_distribution
 from .heavy import LogLogistic, Pareto
 from .mixture import Mixture

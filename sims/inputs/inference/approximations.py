@@ -8,9 +8,10 @@ import math
 import numpy as np
 from scipy import special
 
-from ..distribution import quiet
-from ..families.continuous import LOG_ROOT_TWO_PI
-from ..family import Floats
+from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI
+from macrorep.sims.inputs.families.distribution import quiet
+from macrorep.sims.inputs.families.family import Floats
+
 from .peaks import posterior_mode
 from .priors import CannotFitError
 from .problem import Evidence, Problem

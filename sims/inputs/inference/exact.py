@@ -9,11 +9,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from ..families import continuous, counts
-from ..families.bounded import Beta
-from ..families.continuous import LOG_ROOT_TWO_PI, log_mean_gap
-from ..family import Floats
-from ..sample import Sample
+from macrorep.sims.inputs.families import continuous, counts
+from macrorep.sims.inputs.families.bounded import Beta
+from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI, log_mean_gap
+from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.inputs.sample import Sample
+
 from .priors import Marginal, log_location_height, log_shape_prior
 from .problem import Evidence, Posterior, Problem
 from .quadrature import Curve

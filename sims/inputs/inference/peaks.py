@@ -5,8 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from ..distribution import log_likelihood, quiet
-from ..family import Floats
+from macrorep.sims.inputs.families.distribution import log_likelihood, quiet
+from macrorep.sims.inputs.families.family import Floats
+
 from .coordinates import Coordinates
 from .priors import CannotFitError, lattice
 from .problem import Problem

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ...coordinates import generator
-from ..distribution import Role, quiet
-from ..families.mixture import Mixture
-from ..family import Floats
+from macrorep.sims.inputs.families.distribution import Role, quiet
+from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.inputs.families.mixture import Mixture
+from macrorep.sims.streams.coordinates import generator
+
 from .exact import exact_posterior
 from .peaks import posterior_mode
 from .priors import CannotFitError, Prior, lattice

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..distribution import Distribution, Flags, Limits, Role, quiet
-from ..families.bounded import Beta, Uniform
-from ..families.continuous import LOG_ROOT_TWO_PI, Lognormal, Normal
-from ..families.mixture import Mixture
-from ..family import Floats
-from ..sample import Sample
+from macrorep.sims.inputs.families.bounded import Beta, Uniform
+from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI, Lognormal, Normal
+from macrorep.sims.inputs.families.distribution import Distribution, Flags, Limits, Role, quiet
+from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.inputs.families.mixture import Mixture
+from macrorep.sims.inputs.sample import Sample
 
 #: The sd of a default prior on a log scale; on a location, in root mean squares of the data.
 SPREAD = 2.0

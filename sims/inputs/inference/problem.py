@@ -9,9 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..distribution import Distribution, full_log_likelihood, log_likelihood, quiet
-from ..family import Floats
-from ..sample import CONDENSE_ABOVE, Sample
+from macrorep.sims.inputs.families.distribution import (
+    Distribution,
+    full_log_likelihood,
+    log_likelihood,
+    quiet,
+)
+from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.inputs.sample import CONDENSE_ABOVE, Sample
+
 from .coordinates import Coordinates
 from .priors import CannotFitError, Prior, Stated
 

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ..family import Floats
+from macrorep.sims.inputs.families.family import Floats
 
 _FREEDOM = 5
 

@@ -10,7 +10,8 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ..family import Floats
+from macrorep.sims.inputs.families.family import Floats
+
 from .priors import CannotFitError
 
 LogDensity = Callable[[Floats], Floats]

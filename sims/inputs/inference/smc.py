@@ -10,10 +10,11 @@ import math
 import numpy as np
 from scipy import special
 
-from ..distribution import Distribution, quiet
-from ..families.continuous import LOG_ROOT_TWO_PI
-from ..families.mixture import Mixture
-from ..family import Floats
+from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI
+from macrorep.sims.inputs.families.distribution import Distribution, quiet
+from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.inputs.families.mixture import Mixture
+
 from .peaks import Peak, climb
 from .priors import CannotFitError
 from .problem import Evidence, Posterior, Problem

@@ -5,9 +5,10 @@ from datetime import date
 
 import numpy as np
 
-from ...errors import InputError
-from ..family import Floats, Ints
-from ..observations import Arrivals
+from macrorep.errors import InputError
+from macrorep.sims.inputs.families.family import Floats, Ints
+from macrorep.sims.inputs.observations import Arrivals
+
 from . import cells as cell
 from .cells import Mask
 from .numbers import to_numbers

@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ...errors import InputError
+from macrorep.errors import InputError
+
 from . import cells as cell
 from .cells import Kind
 from .source import DataSource

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
-from ...errors import InputError
-from . import cells as cell
-from . import limits
+from macrorep.errors import InputError
+
+from . import cells as cell, limits
 from .grid import Grid, make_grid
 from .source import DataSource
 

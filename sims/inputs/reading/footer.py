@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..family import Floats
+from macrorep.sims.inputs.families.family import Floats
+
 from . import cells as cell
 from .cells import Mask
 from .grid import Grid

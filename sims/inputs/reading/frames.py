@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..family import Floats
+from macrorep.sims.inputs.families.family import Floats
+
 from . import cells as cell
 from .choose import data_columns
 from .load import load_table

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..family import Ints
+from macrorep.sims.inputs.families.family import Ints
+
 from .cells import Cells, as_cells
 
 

@@ -9,9 +9,9 @@ from statistics import median_high
 
 import numpy as np
 
-from ...errors import InputError
-from . import cells as cell
-from . import limits
+from macrorep.errors import InputError
+
+from . import cells as cell, limits
 from .footer import without_footer
 from .grid import Grid, make_grid
 from .source import DataSource

@@ -1,6 +1,6 @@
 """The largest data that are read. Anything larger is refused before it is parsed."""
 
-from ...errors import InputError
+from macrorep.errors import InputError
 
 MAX_FILE_BYTES = 500_000_000
 #: For the contents of an xlsx or ods workbook, which is a zip archive.

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from . import cells as cell
-from . import limits
+from macrorep.errors import InputError
+
+from . import cells as cell, limits
 from .cells import Cells
 from .delimited import read_delimited
 from .layout import to_table

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..family import Floats
+from macrorep.sims.inputs.families.family import Floats
+
 from . import cells as cell
 from .cells import COMMA_NUMBER, POINT_NUMBER, Cells, Stored
 from .source import DataSource

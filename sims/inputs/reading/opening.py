@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import InputError
-from ..family import Floats
+from macrorep.errors import InputError
+from macrorep.sims.inputs.families.family import Floats
+
 from .times import DAY, parse_clock
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

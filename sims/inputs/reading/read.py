@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
-from ..family import Floats
-from ..observations import Observations
+from macrorep.errors import InputError
+from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.inputs.observations import Observations
+
 from . import cells as cell
 from .arrivals import read_arrivals
 from .cells import Mask

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...errors import InputError, suggest
-from ..family import Ints
+from macrorep.errors import InputError
+from macrorep.messages import suggest
+from macrorep.sims.inputs.families.family import Ints
+
 from . import cells as cell
 from .cells import Cells, Kind, Mask
 

@@ -4,7 +4,9 @@ import codecs
 import re
 from pathlib import Path
 
-from ...errors import InputError, suggest
+from macrorep.errors import InputError
+from macrorep.messages import suggest
+
 from . import limits
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.

@@ -7,8 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from ...errors import InputError
-from ..family import Floats
+from macrorep.errors import InputError
+from macrorep.sims.inputs.families.family import Floats
+
 from . import cells as cell
 from .source import DataSource
 from .table import Column

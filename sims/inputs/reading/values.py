@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...errors import InputError
-from ..family import Floats
+from macrorep.errors import InputError
+from macrorep.sims.inputs.families.family import Floats
+
 from . import cells as cell
 from .numbers import to_numbers
 from .source import DataSource

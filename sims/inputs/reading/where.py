@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, suggest
-from ..family import Floats
+from macrorep.errors import InputError
+from macrorep.messages import suggest
+from macrorep.sims.inputs.families.family import Floats
+
 from . import cells as cell
 from .cells import Mask
 from .numbers import to_numbers

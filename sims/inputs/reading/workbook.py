@@ -7,9 +7,10 @@ import zlib
 from typing import IO, TYPE_CHECKING
 from xml.parsers import expat
 
-from ...errors import InputError, suggest
-from . import cells as cell
-from . import limits
+from macrorep.errors import InputError
+from macrorep.messages import suggest
+
+from . import cells as cell, limits
 from .grid import Grid, make_grid
 
 if TYPE_CHECKING:

@@ -2,13 +2,12 @@ from xml.etree import ElementTree
 
 import matplotlib
 import pytest
-from hypothesis import example, given, settings
-from hypothesis import strategies as st
+from hypothesis import example, given, settings, strategies as st
 from matplotlib.figure import Figure
 from scipy import stats
 
 from macrorep.analysis import ExperimentSummary, plots
-from macrorep.analysis.formatting import printable
+from macrorep.analysis.display.text import printable
 from macrorep.analysis.plots import style
 from macrorep.analysis.plots.experiments import coverage_mark
 from macrorep.analysis.plots.saving import picture

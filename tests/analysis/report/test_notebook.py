@@ -4,9 +4,9 @@ import re
 import numpy as np
 
 from macrorep.analysis import plan, summarise
-from macrorep.analysis.fit_text import FitSummary
-from macrorep.analysis.notebook import to_html
+from macrorep.analysis.display.result import to_html
 from macrorep.analysis.selection import compare
+from macrorep.analysis.study.fit_summary import FitSummary
 from macrorep.pipeline import fit, status
 
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from macrorep.analysis import AnalysisError, plan, plots, summarise, wording
+from macrorep.analysis import AnalysisError, plan, plots, summarise
 from macrorep.analysis.plots.saving import Picture
 from macrorep.analysis.report import blocks, report_html
+from macrorep.analysis.study import wording
 from macrorep.pipeline import RunError, Study, StudyError, open_store, run, sensitivity
 from macrorep.pipeline.cli.reporting import report
 

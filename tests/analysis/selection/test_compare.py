@@ -4,15 +4,14 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import stats
 
 from macrorep.analysis import AnalysisError
 from macrorep.analysis.selection.comparison import compare_runs
 from macrorep.analysis.selection.directions import noise_edge
-from macrorep.analysis.stored import MethodRuns
-from macrorep.analysis.strata import DONE, FAILED, Part
+from macrorep.analysis.stats.strata import DONE, FAILED, Part
+from macrorep.analysis.store.runs import MethodRuns
 
 OBSERVED = {"a": 20, "b": 50}
 

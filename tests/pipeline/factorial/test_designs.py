@@ -2,12 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from macrorep.pipeline import Study, StudyError
-from macrorep.pipeline.factorial.designs import design_of, two_level
-from macrorep.pipeline.factorial.spec import Sensitivity
+from macrorep.pipeline.methods.sensitivity.designs import design_of, two_level
+from macrorep.pipeline.spec.sensitivity_table import Sensitivity
 
 
 def design(factors, **keys):

@@ -7,7 +7,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 from macrorep.analysis import AnalysisError
-from macrorep.analysis.metamodels import summarise_sensitivity
+from macrorep.analysis.sensitivity import summarise_sensitivity
 from macrorep.pipeline import RunError, Study, StudyError, open_store, sensitivity
 from macrorep.pipeline.cli import app
 

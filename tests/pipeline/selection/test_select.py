@@ -10,9 +10,9 @@ import pytest
 from macrorep.analysis import AnalysisError
 from macrorep.analysis.selection import compare, summarise_selection
 from macrorep.pipeline import RunError, Study, StudyError, cli, open_store, run
-from macrorep.pipeline.selection.running import select
-from macrorep.pipeline.selection.work import work
-from macrorep.pipeline.study_job import knowledge_of
+from macrorep.pipeline.engine.study_driver import knowledge_of
+from macrorep.pipeline.methods.selection import work
+from macrorep.pipeline.select import select
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "ten-systems" / "study.toml"
 MODEL = """

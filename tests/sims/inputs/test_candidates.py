@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from macrorep.sims.errors import InputError
+from macrorep.errors import InputError
 from macrorep.sims.inputs import Observations, empirical_candidate, generate, known_distribution
 from macrorep.sims.inputs.observations import Arrivals
 

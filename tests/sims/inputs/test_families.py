@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import integrate, stats
 
 from macrorep.sims.inputs import Sample, generate, known_distribution
-from macrorep.sims.inputs.distribution import log_likelihood
-from macrorep.sims.inputs.family import Code, Recipe, Table
+from macrorep.sims.inputs.families.distribution import log_likelihood
+from macrorep.sims.inputs.families.family import Code, Recipe, Table
 
 EXPONENTIAL = {"family": "exponential", "mean": 2}
 NORMAL = {"family": "normal", "mean": 1, "sd": 2}

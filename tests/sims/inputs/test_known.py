@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from macrorep.sims.errors import InputError
+from macrorep.errors import InputError
 from macrorep.sims.inputs import generate, is_random, known_distribution, register_family
 from macrorep.sims.inputs.families.continuous import Gamma
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from macrorep.sims.inputs.known import known_distribution
-from macrorep.sims.runs import Runs
+from macrorep.sims.protocol.runs import Runs
 
 
 @pytest.fixture(scope="session")
@@ -18,7 +18,7 @@ def runs():
 @pytest.fixture(scope="session")
 def samples(runs):
     """The first sample of x in each run."""
-    from macrorep.sims.protocol import simulate
+    from macrorep.sims.protocol.simulate import simulate
 
     return simulate(lambda inputs: inputs.x.sample(), runs, {}).values[:, 0]
 
@@ -39,7 +39,7 @@ def write(tmp_path):
 @pytest.fixture
 def pack(monkeypatch):
     """`load_source` without its trial import, which costs a process."""
-    from macrorep.sims import source
+    from macrorep.sims.loading import source
 
     def pack(*arguments, **options):
         with monkeypatch.context() as patch:

@@ -11,9 +11,10 @@ import threading
 import numpy as np
 import pytest
 
+from macrorep.errors import InputError
 from macrorep.sims import batch, simulate
-from macrorep.sims.errors import InputError
-from macrorep.sims.source import load_source, run_model
+from macrorep.sims.isolation import run_model
+from macrorep.sims.loading.source import load_source
 
 NOTEBOOK = """
 import enum, functools, dataclasses

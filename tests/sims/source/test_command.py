@@ -8,14 +8,15 @@ import numpy as np
 import psutil
 import pytest
 
-from macrorep.sims.command import LARGEST_SEED, describe_draw, describe_run, run_seed
-from macrorep.sims.errors import InputError
+from macrorep.errors import InputError
+from macrorep.sims.inputs.families.family import Draws
 from macrorep.sims.inputs.families.finite import Empirical
 from macrorep.sims.inputs.families.masses import Masses
-from macrorep.sims.inputs.family import Draws
 from macrorep.sims.inputs.known import known_distribution
 from macrorep.sims.inputs.sample import Sample
-from macrorep.sims.source import check_source, exact_source, load_source, run_model
+from macrorep.sims.isolation import check_source, exact_source, run_model
+from macrorep.sims.loading.source import load_source
+from macrorep.sims.protocol.command import LARGEST_SEED, describe_draw, describe_run, run_seed
 
 PROGRAM = {
     "sim.py": """

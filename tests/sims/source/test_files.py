@@ -7,13 +7,13 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from macrorep.sims.bundle import collect
-from macrorep.sims.bundle.scan import is_specific
-from macrorep.sims.errors import InputError
-from macrorep.sims.source import check_source, load_source, run_model
+from macrorep.errors import InputError
+from macrorep.sims.isolation import check_source, run_model
+from macrorep.sims.loading import collect
+from macrorep.sims.loading.scan import is_specific
+from macrorep.sims.loading.source import load_source
 
 USE = "clinic.py:simulate"
 CLINIC = {

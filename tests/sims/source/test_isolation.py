@@ -12,12 +12,12 @@ import numpy as np
 import psutil
 import pytest
 
+from macrorep.errors import InputError
 from macrorep.sims import built_in, simulate
-from macrorep.sims.errors import InputError
 from macrorep.sims.inputs.known import known_distribution
-from macrorep.sims.isolation import pool
-from macrorep.sims.runs import Runs
-from macrorep.sims.source import check_source, exact_source, load_source, run_model
+from macrorep.sims.isolation import check_source, exact_source, pool, run_model
+from macrorep.sims.loading.source import load_source
+from macrorep.sims.protocol.runs import Runs
 
 MODEL = """
 import ctypes, os, re, signal, subprocess, sys, time

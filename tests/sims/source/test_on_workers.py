@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 
 from macrorep.cluster import connect
-from macrorep.sims.source import run_model
+from macrorep.sims.isolation import run_model
 
 CLINIC = """
 import time, rates

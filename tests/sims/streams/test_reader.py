@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from macrorep.sims import InputError, Runs, batch, simulate
+from macrorep.sims.inputs.families.family import Code, Draws
 from macrorep.sims.inputs.families.finite import Categorical
-from macrorep.sims.inputs.family import Code, Draws
 from macrorep.sims.streams.reader import MOST_ENTRIES, groups
 from macrorep.sims.streams.standard import Standard
 

@@ -1,6 +1,6 @@
 import pytest
 
-from macrorep.sims.errors import InputError
+from macrorep.errors import InputError
 from macrorep.sims.inputs.reading import DataSource, read_observations
 
 

@@ -14,7 +14,7 @@ import pydantic
 import pytest
 import xlwt
 
-from macrorep.sims.errors import InputError
+from macrorep.errors import InputError
 from macrorep.sims.inputs.reading import (
     DataSource,
     column_numbers,

@@ -6,10 +6,9 @@ import io
 from itertools import pairwise
 
 import numpy as np
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from macrorep.sims.errors import InputError
+from macrorep.errors import InputError
 
 quick = settings(derandomize=True, deadline=None, max_examples=150, database=None)
 floats = st.floats(allow_nan=False, min_value=-1e300, max_value=1e300)

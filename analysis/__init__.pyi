@@ -1,0 +1,24 @@
+import macrorep.errors
+
+from .collection.collection_plan import CollectionPlan as CollectionPlan, plan as plan
+from .experiment.macroreplications import outcomes as outcomes
+from .experiment.reductions import (
+    allocations as allocations,
+    collected as collected,
+    differences as differences,
+    family_probabilities as family_probabilities,
+    performance as performance,
+)
+from .experiment.summary import ExperimentSummary as ExperimentSummary
+from .export import rows as rows
+from .risk import Risk as Risk, assess_risk as assess_risk
+from .selection import Comparison as Comparison, Selection as Selection, compare as compare
+from .sensitivity import SensitivitySummary as SensitivitySummary
+from .store.tree import open_store as open_store
+from .study.results import Result as Result
+from .study.reweighting import Reweighting as Reweighting
+from .study.summary import Summary as Summary
+from .summaries import summarise as summarise
+
+# lazy_loader reads this file, and takes only imports from within the package.
+AnalysisError = macrorep.errors.AnalysisError

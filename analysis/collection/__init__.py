@@ -1,0 +1,1 @@
+"""Which field data to collect next."""

@@ -1,0 +1,1 @@
+"""How the methods of an experiment did, over its macroreplications."""

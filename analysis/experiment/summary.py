@@ -1,0 +1,141 @@
+"""An experiment's results, from its store alone."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from macrorep.analysis.display.document import (
+    Block,
+    Paragraph,
+    Table,
+    note,
+)
+from macrorep.analysis.display.numbers import level_text, percent_with_error, rounded, with_error
+from macrorep.analysis.display.result import Shown
+from macrorep.analysis.stats.intervals import INTERVALS
+from macrorep.analysis.store.schema import Kind
+from macrorep.analysis.store.view import Arm, FromStore, StoreLike, StoreView
+from macrorep.analysis.store.warnings import failed_warning
+from macrorep.messages import CodedWarning, distinct
+
+from .macroreplications import arm_outcomes
+from .reductions import performance
+
+
+@dataclass(frozen=True, repr=False)
+class ExperimentSummary(Shown, FromStore):
+    #: One for each case, method, scenario and output, with the variables of `performance`.
+    results: Sequence[Mapping[str, Any]]
+    complete: bool
+    warnings: Sequence[CodedWarning]
+
+    def table(self) -> Table:
+        rows = self.results
+        varying = [key for key in ("case", "scenario", "output") if len({r[key] for r in rows}) > 1]
+        columns = {key: [row[key] for row in rows] for key in (*varying, "method", "interval")}
+        if "case" in columns:
+            columns["case"] = [short_label(row["labels"]) for row in rows]
+        names = len(columns)
+        columns["true value"] = [rounded(r["true_value"], r["true_value_se"]) for r in rows]
+        columns["risk"] = [with_error(row["risk"], row["risk_se"]) for row in rows]
+        if len({row["level"] for row in rows}) > 1:
+            columns["level"] = [level_text(row["level"]) for row in rows]
+        columns["coverage"] = [percent_with_error(r["coverage"], r["coverage_se"]) for r in rows]
+        columns["length"] = [with_error(row["length"], row["length_se"]) for row in rows]
+        columns["length CV"] = [rounded(row["length_cv"], 0.01) for row in rows]
+        if any(row["failed"] for row in rows):
+            columns["failed runs"] = [f"{row['failed']:,}" for row in rows]
+        return Table.from_columns(columns, names)
+
+    def blocks(self) -> Iterator[Block]:
+        if not self.results:
+            yield Paragraph("No results yet: the store is partial.")
+            return
+        if not self.complete:
+            yield Paragraph("Partial results.")
+        yield self.table()
+        counts = sorted({row["macroreplications"] for row in self.results})
+        levels = ", ".join(sorted({level_text(row["level"]) for row in self.results}))
+        many = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
+        notes = [f"Nominal level {levels}; macroreplications: {many}; ± is one standard error."]
+        if keys := list(self.results[0]["labels"]):
+            notes[0] += f" A case is {', '.join(keys)}."
+        for name in dict.fromkeys(row["interval"] for row in self.results):
+            notes.append(f"{name}: covers {INTERVALS[name].covers}.")
+        yield from map(note, notes)
+
+
+def short_label(labels: Mapping[str, Any]) -> str:
+    return ", ".join(str(value) for value in labels.values())
+
+
+def summarise_experiment(
+    tree: StoreLike,
+    *,
+    level: float | None = None,
+    interval: str | None = None,
+    executor: Executor | None = None,
+) -> ExperimentSummary:
+    view = StoreView.of(tree, Kind.EXPERIMENT)
+    results, warnings = [], view.summary_warnings()
+    for arm, outcomes in arm_outcomes(view, level=level, interval=interval, executor=executor):
+        for row in _rows(arm, performance(outcomes)):
+            warnings += _warnings(row, outcomes)
+            if row["macroreplications"]:
+                results.append(row)
+    return ExperimentSummary(
+        results=results, complete=view.complete, warnings=distinct(warnings), origin=view.origin
+    )
+
+
+def _rows(arm: Arm, found: xr.Dataset) -> Iterator[dict[str, Any]]:
+    for scenario in found["scenario"].values:
+        for output in found["output"].values:
+            cell = found.sel(scenario=scenario, output=output)
+            yield {
+                "case": arm.case.name,
+                "labels": arm.case.labels,
+                "method": arm.name,
+                "scenario": str(scenario),
+                "output": str(output),
+                "interval": arm.interval,
+                "covers": INTERVALS[arm.interval].covers,
+                **{str(name): values.item() for name, values in cell.data_vars.items()},
+                "failed": int(cell["failed"]),
+            }
+
+
+def _warnings(row: Mapping[str, Any], outcomes: xr.Dataset) -> Iterator[CodedWarning]:
+    where = f'the method "{row["method"]}" in the case "{row["case"]}"'
+    if row["failed"]:
+        yield failed_warning(row["failed"], int(outcomes["runs"].sum()), f" of {where}")
+    cell = outcomes.sel(scenario=row["scenario"], output=row["output"])
+    if lost := int((cell["runs"].notnull() & cell["estimate"].isnull()).sum()):
+        yield (
+            CodedWarning(
+                "macroreplications-left-out",
+                f"{lost:,} macroreplications of {where} are left out: their data could not be fitted, "
+                "or too few of their runs succeeded.",
+            )
+        )
+    if cell["estimate"].notnull().any() and cell["true_value"].isnull().all():
+        yield (
+            CodedWarning(
+                "no-true-value",
+                f'"{row["output"]}" in the case "{row["case"]}" has no true value, so it is left out. '
+                "Either that has not been found yet, or the model's exact response lacks this output.",
+            )
+        )
+    # An error in the true value shifts every macroreplication alike, so it does not average out.
+    if row["true_value_se"] > 0.15 * np.sqrt(row["risk"]):
+        yield (
+            CodedWarning(
+                "rough-true-value",
+                f'The simulated true value of "{row["output"]}" in the case "{row["case"]}" is too '
+                "rough to judge coverage by. Lower experiment.true_precision, and raise true_max_runs.",
+            )
+        )

@@ -1,0 +1,209 @@
+"""The runs of one input model, and the random-effects estimates that come from them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from macrorep.errors import TooFewRuns
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+#: What a part's draws are: from a posterior, bootstrap refits, copies of one fit, small steps
+#: away from the fit, or the points of an experimental design.
+Role = Literal["posterior", "resample", "point", "delta", "design"]
+
+#: The roles whose draws spread as the inputs are uncertain.
+SPREAD_ROLES: tuple[Role, ...] = ("posterior", "resample")
+#: The first release's stores and functions name a method without its role. A new one needs no entry.
+RELEASED_METHOD_ROLES: dict[str, Role] = {
+    "bayes": "posterior",
+    "bootstrap": "resample",
+    "delta": "delta",
+    "plugin": "point",
+}
+
+NOT_RUN, DONE, FAILED = 0, 1, 2
+
+
+def mean_of(values: Floats) -> float:
+    """Measured from the first value, so that a constant is its own mean to the last bit."""
+    return float(values[0] + (values - values[0]).mean())
+
+
+def variance_of(values: Floats) -> float:
+    return float((values - values[0]).var(ddof=1))
+
+
+@dataclass(frozen=True)
+class Stratum:
+    """One output of one scenario under one input model. Every draw has a finished run."""
+
+    name: str
+    role: Role
+    probability: float
+    response: Floats  # (draw, replication); NaN where a run failed or is still to come
+    batch: Ints  # (draw,): draws in different batches are independent
+    offset: Floats  # (draw,): the delta method's signed step
+    family: Ints  # (draw, input)
+
+    @classmethod
+    def of(
+        cls, response: Floats, *, probability: float = 1.0, role: Role = "posterior", name: str = ""
+    ) -> "Stratum":
+        """Independent draws of a single input model."""
+        draws = len(response)
+        no_inputs = np.zeros((draws, 0), dtype=np.int64)
+        return cls(name, role, probability, response, np.arange(draws), np.zeros(draws), no_inputs)
+
+    def take(self, rows: Ints) -> "Stratum":
+        columns = (self.response, self.batch, self.offset, self.family)
+        response, batch, offset, family = (column[rows] for column in columns)
+        return Stratum(self.name, self.role, self.probability, response, batch, offset, family)  # type: ignore[arg-type]
+
+    @property
+    def draws(self) -> int:
+        return len(self.response)
+
+    @cached_property
+    def counts(self) -> Ints:
+        counts: Ints = np.isfinite(self.response).sum(axis=1)
+        return counts
+
+    @cached_property
+    def means(self) -> Floats:
+        # Measuring from a run of the draw makes identical replications give exactly no spread.
+        base: Floats = np.fmax.reduce(self.response, axis=1, initial=-np.inf)
+        means: Floats = base + np.nansum(self.response - base[:, None], axis=1) / self.counts
+        return means
+
+    @cached_property
+    def squares(self) -> Floats:
+        """Each draw's sum of squared deviations from its mean."""
+        squares: Floats = np.nansum((self.response - self.means[:, None]) ** 2, axis=1)
+        return squares
+
+    @property
+    def mean(self) -> float:
+        """The posterior mean under this input model (β)."""
+        return mean_of(self.means)
+
+    @property
+    def within_degrees(self) -> int:
+        return int(self.counts.sum()) - self.draws
+
+    @property
+    def within_draw_variance(self) -> float:
+        """The variance of one run at a fixed draw (τ²); NaN with one replication a draw."""
+        degrees = self.within_degrees
+        return float(self.squares.sum()) / degrees if degrees else np.nan
+
+    @property
+    def noise(self) -> float:
+        """What simulation adds to the variance of the draw means (τ²/m); 0 when it is unknown."""
+        if not self.within_degrees:
+            return 0.0
+        return self.within_draw_variance * float(np.mean(1 / self.counts))
+
+    @property
+    def variance_of_means(self) -> float:
+        """σ² + τ²/m."""
+        self.require(2)
+        return variance_of(self.means)
+
+    @property
+    def between_draw_variance(self) -> float:
+        """The variance of the true mean response across draws (σ²), kept from going negative."""
+        return max(0.0, self.variance_of_means - self.noise)
+
+    def error_of_mean(self) -> tuple[float, float]:
+        """The Monte Carlo variance of `mean`, and its degrees of freedom.
+
+        Stratified and antithetic draws are independent only from batch to batch. A single batch
+        is treated as independent draws, which overstates the error of a Latin hypercube.
+        """
+        if self.role == "point":
+            runs = self.response[np.isfinite(self.response)]
+            if len(runs) < 2:
+                raise TooFewRuns("A standard error needs two finished runs. Raise draws.")
+            return variance_of(runs) / len(runs), len(runs) - 1.0
+        _, batch, sizes = np.unique(self.batch, return_inverse=True, return_counts=True)
+        if len(sizes) in (1, self.draws):
+            return self.variance_of_means / self.draws, self.draws - 1.0
+        share = sizes / self.draws
+        totals = np.bincount(batch, self.means - self.mean)
+        variance = np.sum(totals**2 / (1 - share)) / self.draws**2
+        return float(variance), max(1.0, float(1 / np.sum(share**2)) - 1)
+
+    def require(self, draws: int) -> None:
+        if self.draws < draws:
+            raise TooFewRuns(
+                f'The input model "{self.name}" has finished runs for {self.draws} draws, '
+                f"and this estimate needs {draws}."
+            )
+
+
+@dataclass(frozen=True)
+class Part:
+    """Every scenario and output of one input model, as a method planned it."""
+
+    name: str
+    role: Role
+    probability: float
+    response: Floats  # (scenario, draw, replication, output)
+    status: NDArray[np.uint8]  # (scenario, draw, replication)
+    batch: Ints
+    offset: Floats
+    family: Ints
+    #: For each input, the families that `family` counts along.
+    families: Mapping[str, Sequence[str]]
+    #: Fetches each draw's parameters by input and name, "implied_mean" and "implied_sd" among them.
+    parameters: Callable[[], Mapping[str, Mapping[str, Floats]]] = dict
+
+    def stratum(self, scenario: int, output: int) -> Stratum:
+        return self.stratum_of(self.response[scenario, :, :, output])
+
+    def finished_draws(self, scenario: int, output: int) -> Ints:
+        """The draws that `stratum` keeps."""
+        return np.flatnonzero(np.isfinite(self.response[scenario, :, :, output]).any(axis=1))
+
+    def stratum_of(self, response: Floats) -> Stratum:
+        """A stratum for any (draw, replication) array, such as the difference of two scenarios."""
+        whole = Stratum(
+            self.name, self.role, self.probability, response, self.batch, self.offset, self.family
+        )
+        finished = np.isfinite(response).any(axis=1)
+        return whole if finished.all() else whole.take(np.flatnonzero(finished))
+
+
+def with_role(strata: Sequence[Stratum], *roles: Role) -> list[Stratum]:
+    return [stratum for stratum in strata if stratum.role in roles]
+
+
+def uncertain(strata: Sequence[Stratum]) -> list[Stratum]:
+    """The strata whose draws spread as the inputs are uncertain, each with two or more."""
+    found = with_role(strata, *SPREAD_ROLES)
+    for stratum in found:
+        stratum.require(2)
+    return found
+
+
+def probabilities(strata: Sequence[Stratum]) -> Floats:
+    return np.array([stratum.probability for stratum in strata])
+
+
+def usable(strata: Sequence[Stratum]) -> list[Stratum]:
+    """Without the input models that have too few finished runs, and the rest scaled up to one."""
+    spread = [s for s in strata if s.role in SPREAD_ROLES]
+    others = [s for s in strata if s.role not in SPREAD_ROLES and s.counts.sum() >= 2]
+    kept = [stratum for stratum in spread if stratum.draws >= 2]
+    if spread and not kept:
+        raise TooFewRuns("Too few draws have finished.")
+    if len(kept) < len(spread):
+        total = probabilities(kept).sum()
+        kept = [replace(stratum, probability=stratum.probability / total) for stratum in kept]
+    return kept + others

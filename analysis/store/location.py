@@ -1,0 +1,88 @@
+"""Where a store is: a folder, or a prefix on S3."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import fsspec
+from zarr.abc.store import Store
+from zarr.storage import FsspecStore, LocalStore
+
+from macrorep.errors import StudyError
+
+# Another process may have written since the last listing.
+_S3_OPTIONS = {"use_listings_cache": False}
+
+
+@dataclass(frozen=True)
+class Location:
+    #: An absolute path or a URL, which means the same on every worker.
+    url: str
+    #: As the user wrote it.
+    label: str
+
+    @classmethod
+    def of(cls, store: "str | os.PathLike[str]") -> "Location":
+        text = os.fspath(store)
+        if "://" not in text:
+            if not text.strip():
+                raise StudyError("The store's path is empty.")
+            return cls(str(Path(text).expanduser().resolve()), text)
+        # These messages do not repeat the URL, which may hold a secret.
+        if "@" in text or "?" in text:
+            raise StudyError(
+                "A store's URL may not hold credentials. Set AWS_ACCESS_KEY_ID and "
+                "AWS_SECRET_ACCESS_KEY, or use an AWS profile."
+            )
+        parts = urlsplit(text)
+        if parts.scheme != "s3" or not parts.path.strip("/"):
+            raise StudyError("A store is a folder or a URL of the form s3://BUCKET/NAME.")
+        try:
+            import s3fs  # noqa: F401
+        except ImportError:
+            raise StudyError(
+                'Stores on S3 need s3fs. In macrorep\'s folder, run: pip install ".[s3]"'
+            ) from None
+        return cls(text.rstrip("/"), text)
+
+    @property
+    def local(self) -> bool:
+        return "://" not in self.url
+
+    @property
+    def files(self) -> Any:
+        """An fsspec file system."""
+        return fsspec.filesystem("file") if self.local else fsspec.filesystem("s3", **_S3_OPTIONS)
+
+    def zarr(self) -> Store:
+        if self.local:
+            return LocalStore(self.url)
+        return FsspecStore.from_url(self.url, storage_options=dict(_S3_OPTIONS))
+
+    def path(self, key: str) -> str:
+        return f"{self.url}/{key}" if key else self.url
+
+    def listing(self) -> set[str]:
+        """Every file in the store, relative to its root."""
+        files = self.files
+        root = files._strip_protocol(self.url)
+        return {name[len(root) + 1 :] for name in files.find(root)}
+
+    def remove(self, key: str) -> None:
+        if self.files.exists(self.path(key)):
+            self.files.rm(self.path(key), recursive=True)
+
+    @contextmanager
+    def reaching(self) -> Iterator[None]:
+        """Turn a failure to get at the store into a message."""
+        try:
+            yield
+        except Exception as error:
+            if not isinstance(error, OSError) and not type(error).__module__.startswith("botocore"):
+                raise
+            reason = getattr(error, "strerror", None) or error
+            raise StudyError(f"Cannot reach the store {self.label}: {reason}.") from None

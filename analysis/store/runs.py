@@ -1,0 +1,273 @@
+"""From a store's arrays to the runs that each method planned."""
+
+from __future__ import annotations  # so that a worker need not import xarray
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from macrorep.analysis.stats.strata import (
+    DONE,
+    FAILED,
+    NOT_RUN,
+    SPREAD_ROLES,
+    Floats,
+    Ints,
+    Part,
+    Role,
+    Stratum,
+)
+from macrorep.errors import AnalysisError
+from macrorep.messages import command
+
+from .schema import (
+    ArmAttributes,
+    ArmPartRecord,
+    InputRecord,
+    MacroreplicationRecord,
+    PartAttributes,
+    PartRecord,
+)
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Parameters = dict[str, dict[str, Floats]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodRuns:
+    """One method's runs in a study, or in one macroreplication of an experiment."""
+
+    name: str
+    #: The value of its key `method`, for messages. Ask `role` what it does.
+    method: str
+    #: Of its main draws. With every input fixed, its parts have the role "point" all the same.
+    role: Role
+    interval: str
+    scenarios: tuple[str, ...]
+    outputs: tuple[str, ...]
+    parts: Sequence[Part]
+    #: How many runs the parts should hold.
+    planned: int
+    #: One of the records in `notes.py`, as JSON.
+    notes: Mapping[str, Any]
+    #: The uncertain inputs.
+    inputs: Mapping[str, InputRecord]
+
+    def strata(self, scenario: int, output: int) -> list[Stratum]:
+        return [part.stratum(scenario, output) for part in self.parts]
+
+    def count(self, status: int, scenario: int | slice = slice(None)) -> int:
+        return sum(int(np.count_nonzero(part.status[scenario] == status)) for part in self.parts)
+
+    @property
+    def finished(self) -> int:
+        return self.count(DONE) + self.count(FAILED)
+
+    @property
+    def spread_parts(self) -> list[Part]:
+        """The parts whose draws spread as the inputs are uncertain."""
+        return [part for part in self.parts if part.role in SPREAD_ROLES]
+
+    def position(self, kind: str, name: str | None) -> int:
+        """The index of a "scenario" or an "output"; the first if no name is given."""
+        names = self.scenarios if kind == "scenario" else self.outputs
+        if not names:
+            raise AnalysisError("No runs have finished yet.")
+        return 0 if name is None else names.index(choice(kind, name, names))
+
+
+def choice(kind: str, name: str, names: Sequence[str]) -> str:
+    if name not in names:
+        raise AnalysisError(f'The store has no {kind} "{name}". Choose from: {", ".join(names)}.')
+    return name
+
+
+def child(tree: xr.DataTree | None, *path: str) -> xr.DataTree | None:
+    """None if a partial store has not got that far."""
+    for name in path:
+        tree = tree.children.get(name) if tree is not None else None
+    return tree
+
+
+def _damaged(where: str) -> AnalysisError:
+    return AnalysisError(
+        f"The store is damaged: finished runs are missing from {where}. {command('verify')} lists "
+        "the damage, and running the study again redoes it."
+    )
+
+
+def _part(
+    record: PartRecord,
+    *,
+    where: str,
+    response: Floats,
+    status: NDArray[np.uint8],
+    batch: Ints,
+    offset: Floats,
+    family: Ints,
+    parameters: Callable[[], Parameters],
+) -> Part:
+    """A response counts only where the status says so, and a missing chunk reads as NaN."""
+    done = status == DONE
+    # A draw is described before it is run, so a run without that means a lost chunk.
+    undescribed = (batch < 0) | np.isnan(offset) | (family < 0).any(axis=1)
+    if np.isnan(response[done]).any() or done[:, undescribed].any():
+        raise _damaged(where)
+    response[~done] = np.nan
+    return Part(
+        name=record.name,
+        role=record.role,
+        probability=record.probability,
+        response=response,
+        status=status,
+        batch=batch,
+        offset=offset,
+        family=family,
+        families=record.families,
+        parameters=parameters,
+    )
+
+
+def study_part(
+    node: xr.DataTree | None, record: PartRecord, scenarios: Sequence[str], outputs: Sequence[str]
+) -> Part:
+    """What a study's group holds of a planned part. Its other runs count as not run."""
+    draws, replications = record.draws, record.replications
+    response = np.full((len(scenarios), draws, replications, len(outputs)), np.nan)
+    status = np.full(response.shape[:-1], NOT_RUN, dtype=np.uint8)
+    batch, offset = np.arange(draws), np.zeros(draws)
+    family = np.zeros((draws, len(record.families)), dtype=np.int64)
+    parameters: Callable[[], Parameters] = dict
+    names = {"response", "status", "batch", "offset", "family", "parameters"}
+    if node is not None and names <= set(node.data_vars) and node.sizes["output"]:
+        attrs = PartAttributes.read(node)
+        data = node.to_dataset().isel(draw=slice(draws), replication=slice(replications))
+        rows, columns = slice(data.sizes["draw"]), slice(data.sizes["replication"])
+        for layer, name in enumerate(attrs.scenarios[: data.sizes["scenario"]]):
+            if name in (record.scenarios or scenarios):
+                at = (scenarios.index(name), rows, columns)
+                status[at] = data["status"][layer].values
+                response[at] = data["response"][layer].values
+        batch[rows] = data["batch"].values
+        offset[rows] = data["offset"].values
+        family[rows] = data["family"].values
+        parameters = partial(_study_parameters, data, attrs, draws)
+    return _part(
+        record,
+        where=record.name if node is None else node.path,
+        response=response,
+        status=status,
+        batch=batch,
+        offset=offset,
+        family=family,
+        parameters=parameters,
+    )
+
+
+def _study_parameters(data: xr.Dataset, attrs: PartAttributes, draws: int) -> Parameters:
+    table = np.full((draws, data.sizes["parameter"]), np.nan)
+    table[: data.sizes["draw"]] = data["parameters"].values
+    found: Parameters = {}
+    for (name, parameter), column in zip(attrs.parameters, table.T, strict=True):
+        found.setdefault(name, {})[parameter] = column
+    return found
+
+
+def chunk_length(arm: xr.DataTree) -> int:
+    """How many macroreplications share a chunk."""
+    return int(arm.dataset["plan"].encoding["chunks"][0])
+
+
+def finished_plans(
+    arm: xr.DataTree | None, span: range | None = None
+) -> Iterator[tuple[int, MacroreplicationRecord]]:
+    """The finished macroreplications of an arm's group, each with its plan.
+
+    A `span` must start and stop at the edges of chunks.
+    """
+    if arm is None or "plan" not in arm.data_vars:
+        return
+    attrs, step = ArmAttributes.read(arm), chunk_length(arm)
+    count = min(attrs.macroreplications, arm.sizes["macroreplication"])
+    span = span or range(count)
+    for start in range(span.start, min(span.stop, count), step):
+        texts = arm.dataset["plan"][start : min(start + step, count)].values
+        for index, text in enumerate(texts, start):
+            if text:
+                plan = MacroreplicationRecord.model_validate_json(text)
+                if plan.signature == attrs.signature:
+                    yield index, plan
+
+
+def macroreplications(
+    arm: xr.DataTree, role: Role, span: range | None = None
+) -> Iterator[tuple[int, MethodRuns]]:
+    """Each finished macroreplication of a method, reading one chunk of the store at a time."""
+    attrs, chunk = ArmAttributes.read(arm), None
+    assert attrs.method is not None and attrs.interval is not None  # noqa: PT018
+    for index, plan in finished_plans(arm, span):
+        if chunk is None or index >= chunk.stop:
+            chunk = _Chunk(arm, attrs, index)
+        runs = MethodRuns(
+            name=attrs.name,
+            method=attrs.method,
+            role=role,
+            interval=attrs.interval,
+            scenarios=tuple(attrs.active_scenarios),
+            outputs=tuple(attrs.outputs),
+            parts=[chunk.part(index, record) for record in plan.parts],
+            planned=sum(record.runs(len(attrs.active_scenarios)) for record in plan.parts),
+            notes=plan.notes,
+            inputs=plan.inputs,
+        )
+        yield index, runs
+
+
+class _Chunk:
+    """The macroreplications that share a chunk. Each array is read when it is first needed."""
+
+    def __init__(self, arm: xr.DataTree, attrs: ArmAttributes, index: int) -> None:
+        step = chunk_length(arm)
+        self.start = index // step * step
+        self.stop = self.start + step
+        self._arm, self._name = arm, attrs.name
+        self._layers = [attrs.scenarios.index(name) for name in attrs.active_scenarios]
+        self._arrays: dict[str, NDArray[Any]] = {}
+
+    def _row(self, name: str, index: int) -> NDArray[Any]:
+        if name not in self._arrays:
+            self._arrays[name] = self._arm.dataset[name][self.start : self.stop].values
+        row: NDArray[Any] = self._arrays[name][index - self.start]
+        return row
+
+    def part(self, index: int, record: ArmPartRecord) -> Part:
+        slots = np.flatnonzero(self._row("part", index) == record.id)[: record.draws]
+        columns = slice(record.replications)
+        status = self._row("status", index)[:, slots, columns][self._layers]
+        if np.count_nonzero(status) < record.runs(len(self._layers)):
+            raise _damaged(self._name)
+        return _part(
+            record,
+            where=self._name,
+            response=self._row("response", index)[:, slots, columns][self._layers],
+            status=status,
+            batch=self._row("batch", index)[slots],
+            offset=self._row("offset", index)[slots],
+            family=self._row("family", index)[slots],
+            parameters=partial(self._parameters, index, slots, record.parameters),
+        )
+
+    def _parameters(
+        self, index: int, slots: Ints, names: Mapping[str, Sequence[str]]
+    ) -> Parameters:
+        table = self._row("parameters", index)[slots]
+        return {
+            name: dict(zip(columns, table[:, position].T, strict=False))
+            for position, (name, columns) in enumerate(names.items())
+        }

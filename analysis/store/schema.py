@@ -1,0 +1,336 @@
+"""The attributes of a store's groups. Everything that writes or reads one goes through here.
+
+A field with a default may be absent, from an older store or from one that was stopped early.
+`docs/reference/store.md` describes the same format for people.
+"""
+
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import Any, ClassVar, Literal, Protocol, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from macrorep.analysis.stats.strata import RELEASED_METHOD_ROLES, Role
+from macrorep.errors import StudyError
+from macrorep.messages import CodedWarning, command
+
+FORMAT = "macrorep"
+FORMAT_VERSION = 1
+
+
+class Kind(StrEnum):
+    STUDY = "study"
+    EXPERIMENT = "experiment"
+    SELECTION = "selection"
+    SENSITIVITY = "sensitivity"
+
+
+class Holds(StrEnum):
+    """What a group is. The first three are the folders under the root, and are named so too."""
+
+    INPUTS = "inputs"
+    METHODS = "methods"
+    CASES = "cases"
+    METHOD = "method"
+    PART = "part"
+    CASE = "case"
+    ARM = "macroreplications"
+
+
+class Group(Protocol):
+    """A `Node`, or a node of an xarray tree."""
+
+    @property
+    def path(self) -> str: ...
+    @property
+    def attrs(self) -> Mapping[Any, Any]: ...
+
+
+class WritableGroup(Group, Protocol):
+    def update(self, **attrs: Any) -> None: ...
+
+
+class Record(BaseModel):
+    """Strict JSON with known keys. Keys that a user has added to a store are left alone."""
+
+    model_config = ConfigDict(frozen=True, extra="ignore", defer_build=True)
+
+    def to_json(self) -> dict[str, Any]:
+        """The fields that were given, as plain values."""
+        return self.model_dump(mode="json", exclude_unset=True)
+
+
+class Attributes(Record):
+    """All the attributes of one kind of group."""
+
+    #: The value of the attribute `holds`, by which the group's kind is known.
+    HOLDS: ClassVar[Holds | None] = None
+
+    @classmethod
+    def read(cls, group: Group) -> Self:
+        try:
+            return cls.model_validate(group.attrs)
+        except ValidationError as error:
+            key = ".".join(map(str, error.errors()[0]["loc"]))
+            raise StudyError(
+                f'The store is damaged: the attribute "{key}" of /{group.path.strip("/")} is '
+                f"missing or not valid. {command('verify')} lists the damage."
+            ) from None
+
+    @classmethod
+    def read_if_there(cls, group: Group | None) -> Self | None:
+        """None if a partial store has not got as far as this group."""
+        return cls.read(group) if group is not None and group.attrs else None
+
+    def write(self, group: WritableGroup) -> None:
+        """Create the group if need be. Fields that were not given keep their stored values."""
+        marker = {"holds": self.HOLDS} if self.HOLDS else {}
+        group.update(**marker, **self.to_json())
+
+    @classmethod
+    def change(cls, group: WritableGroup, **fields: Any) -> None:
+        """Set some fields of a group that exists."""
+        if unknown := fields.keys() - cls.model_fields.keys():
+            raise TypeError(f"{cls.__name__} has no field {min(unknown)!r}.")
+        changed = cls.model_validate({**group.attrs, **fields})
+        group.update(**changed.model_dump(mode="json", include=set(fields)))
+
+
+def holds(group: Group) -> Holds | None:
+    """None for the root, for an input's group, and for a group that is not there yet."""
+    return next((each for each in Holds if each == group.attrs.get("holds")), None)
+
+
+def data_fact(name: str) -> str:
+    """The identity's key for an input's observations. Stores hold it, so it cannot be reworded."""
+    return f'the data of the input "{name}"'
+
+
+class WithWarnings(Record):
+    warnings: list[str] = []
+    #: One for each warning. The first release stored none.
+    warning_codes: list[str] = []
+
+    def coded_warnings(self) -> list[CodedWarning]:
+        codes = self.warning_codes
+        if len(codes) != len(self.warnings):
+            codes = ["stored"] * len(self.warnings)
+        return list(map(CodedWarning, codes, self.warnings))
+
+
+class ModelRecord(Record):
+    description: str
+    hash: str
+    #: Each file's SHA-256.
+    files: dict[str, str]
+
+
+class RootAttributes(Attributes, WithWarnings):
+    format: Literal["macrorep"]
+    format_version: int
+    kind: Kind
+    #: The writer's marker. `StoreView.complete` also counts the runs.
+    complete: bool = False
+    level: float
+    #: The study's own keys, with its methods filled in.
+    study: dict[str, Any]
+    #: The keys that decide which runs are planned, as they were given.
+    sizes: dict[str, Any]
+    #: Relative to a local store; None for a study that was built in Python.
+    study_file: str | None
+    model: ModelRecord
+    #: What the runs depend on, by section.
+    identity: dict[str, dict[str, Any]]
+    #: Package versions, for each set that has written the store.
+    software: list[dict[str, str]]
+    #: For each value of the key `method`: the role of its main draws.
+    method_roles: dict[str, Role] = RELEASED_METHOD_ROLES
+    scenarios: list[str] = []
+    #: Names, each with its group's name. An experiment has only cases, and the others have none.
+    inputs: dict[str, str] = {}
+    methods: dict[str, str] = {}
+    cases: dict[str, str] = {}
+    #: Those of an experiment's present arms.
+    signatures: list[str] = []
+    #: What the runs showed of the model. `used_inputs` is None until one has finished.
+    used_inputs: list[str] | None = None
+    repeatable: bool = True
+    reseeds: bool = False
+
+
+class MethodKeys(Record):
+    """What analysis needs of one method's keys in the stored study."""
+
+    method: str
+    interval: str
+    precision: float | None = None
+    families: list[str] | dict[str, list[str]] | None = None
+
+
+class ParameterInterval(Record):
+    """An end that is infinite is None."""
+
+    median: float | None
+    lower: float | None
+    upper: float | None
+
+
+class CandidateReport(Record):
+    family: str
+    probability: float | None
+    kept: bool
+    mle: dict[str, Any]
+    parameters: dict[str, ParameterInterval]
+    mean: float | None
+    sd: float | None
+    aic: float | None
+    bic: float | None
+    ks: float | None
+    ad: float | None
+    p_value: float | None
+
+
+class FitReport(WithWarnings):
+    """What analysis needs of the JSON that `fit` prints."""
+
+    name: str
+    n: int
+    source: str | None
+    kind: str
+    mean: float | None
+    sd: float | None
+    missing: int
+    zeros: int
+    censored: int
+    level: float
+    candidates: list[CandidateReport]
+    kept: dict[str, float]
+
+
+class ControlMean(Record):
+    """A stored column, held within `low` and `high` and raised to `power` (0: the logarithm)."""
+
+    power: int
+    low: float
+    high: float
+    #: Independent estimates of its posterior mean.
+    means: list[float]
+    sd: float
+
+
+class InputRecord(Record):
+    #: The number of observations.
+    n: int
+    #: The families that are simulated, with their probabilities.
+    kept: dict[str, float]
+    #: By family, then by column. Only a study stores them.
+    control_means: dict[str, dict[str, ControlMean]] = {}
+
+
+class InputAttributes(Attributes, InputRecord):
+    name: str
+    #: All of the JSON that `fit` prints.
+    fit: dict[str, Any]
+    labels: list[str] | None = None
+
+    @property
+    def report(self) -> FitReport:
+        return FitReport.model_validate(self.fit)
+
+
+class PartRecord(Record):
+    """One part of a plan. Its arrays may hold more than this."""
+
+    name: str
+    role: Role
+    probability: float
+    draws: int
+    replications: int
+    #: None for all of them.
+    scenarios: list[str] | None
+    #: For each input, the families that the array `family` counts along.
+    families: dict[str, list[str]]
+
+    def runs(self, scenarios: int) -> int:
+        """How many runs it asks for, in a study with so many scenarios."""
+        return self.draws * self.replications * len(self.scenarios or range(scenarios))
+
+
+class StudyPartRecord(PartRecord):
+    group: str
+
+
+class MethodAttributes(Attributes):
+    HOLDS = Holds.METHOD
+
+    name: str
+    method: str
+    interval: str
+    outputs: list[str] = []
+    parts: list[StudyPartRecord] = []
+    #: One of the records in `notes.py`.
+    notes: dict[str, Any] = {}
+    complete: bool = False
+
+
+class PartAttributes(Attributes):
+    HOLDS = Holds.PART
+
+    name: str
+    #: Along the arrays' first axis. Some may have left the study.
+    scenarios: list[str]
+    outputs: list[str]
+    families: dict[str, list[str]]
+    #: The input and the name of each column of the array `parameters`.
+    parameters: list[tuple[str, str]]
+
+
+class CaseAttributes(Attributes):
+    HOLDS = Holds.CASE
+
+    name: str
+    #: For each swept key, its value's label.
+    labels: dict[str, Any]
+    level: float
+    scenarios: list[str]
+    macroreplications: int
+    methods: dict[str, str]
+    #: The group of the true value; None where the study gives `true_value`.
+    truth: str | None
+    random_truth: bool
+    true_value: float | dict[str, float] | dict[str, dict[str, float]] | None
+
+
+class ArmAttributes(Attributes):
+    """One method in one case. `method` and `interval` are None in the true value's group."""
+
+    HOLDS = Holds.ARM
+
+    name: str
+    method: str | None
+    interval: str | None
+    macroreplications: int
+    #: A macroreplication is finished when its plan has this signature.
+    signature: str
+    #: Along the arrays' scenario axis, and those of them that the study still has.
+    scenarios: list[str]
+    active_scenarios: list[str]
+    outputs: list[str]
+    inputs: list[str]
+
+
+class ArmPartRecord(PartRecord):
+    #: What the array `part` holds at this part's draws.
+    id: int
+    #: For each input, the names along the dimension `parameter`.
+    parameters: dict[str, list[str]]
+
+
+class MacroreplicationRecord(Record):
+    """One entry of an arm's array `plan`."""
+
+    signature: str
+    parts: list[ArmPartRecord]
+    #: One of the records in `notes.py`.
+    notes: dict[str, Any]
+    inputs: dict[str, InputRecord]

@@ -1,0 +1,298 @@
+"""One view of a store, which every analysis reads it through."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import xarray as xr
+
+from macrorep.analysis.stats.intervals import checked_level
+from macrorep.analysis.stats.strata import FAILED, SPREAD_ROLES, Role
+from macrorep.errors import AnalysisError
+from macrorep.messages import CodedWarning, distinct
+
+from .runs import MethodRuns, child, choice, finished_plans, study_part
+from .schema import (
+    FORMAT,
+    ArmAttributes,
+    CaseAttributes,
+    Holds,
+    InputAttributes,
+    Kind,
+    MethodAttributes,
+    MethodKeys,
+    RootAttributes,
+)
+from .tree import check_version, open_store, source_of
+from .warnings import failed_warning, model_warnings, partial_warning
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The store that a result came from."""
+
+    #: A path or a URL; the tree itself if `open_store` did not open it.
+    store: str | xr.DataTree
+    #: The part of its identity that extending it leaves as it is.
+    facts: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class FromStore:
+    """A result that any analysis takes in place of its store."""
+
+    # Without `repr`, a field is also left out of the result's JSON.
+    origin: Origin | None = field(default=None, kw_only=True, repr=False, compare=False)
+
+
+#: What every analysis takes: a result, a store's path or URL, or a store's tree.
+StoreLike: TypeAlias = "FromStore | str | os.PathLike[str] | xr.DataTree | StoreView"
+
+
+@dataclass(frozen=True)
+class Arm:
+    """One method in one case of an experiment."""
+
+    case: CaseAttributes
+    name: str
+    #: The value of its key `method`, and the role of that method's main draws.
+    method: str
+    role: Role
+    interval: str
+    outputs: list[str]
+    node: xr.DataTree
+    #: The case's true value; None if the study gives it, or if it has not been begun.
+    truth: xr.DataTree | None
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Of one method, in one case if the store is an experiment's."""
+
+    case: str | None
+    method: str
+    finished: int
+    planned: int
+
+
+class StoreView:
+    """A store's attributes, runs, completeness and warnings. Runs are read once, when needed."""
+
+    def __init__(self, tree: xr.DataTree) -> None:
+        if tree.attrs.get("format") != FORMAT:
+            raise AnalysisError("This is not the root of a macrorep store.")
+        check_version(tree.attrs, "The store")
+        self.tree = tree
+        self.root = RootAttributes.read(tree)
+        self._runs: dict[str, MethodRuns] = {}
+
+    @classmethod
+    def of(cls, store: StoreLike, kind: Kind | None = None) -> "StoreView":
+        """The view of a result's store, a path or a tree, which must be of this `kind` if given."""
+        if isinstance(store, StoreView):
+            view = store
+        elif isinstance(store, xr.DataTree):
+            view = cls(store)
+        elif isinstance(store, str | os.PathLike):
+            view = cls(open_store(store))
+        elif isinstance(store, FromStore) and store.origin is not None:
+            view = cls.of(store.origin.store)
+            if view.origin.facts != store.origin.facts:
+                raise AnalysisError(
+                    "The store of this result has since been replaced by another study's. Run the "
+                    "study again, or give the store's path to analyse what is there now."
+                )
+        else:
+            raise AnalysisError(
+                f"Give the result of a run, a store's path or its tree, not a {type(store).__name__}."
+            )
+        if kind is not None and view.kind != kind:
+            raise AnalysisError(
+                f'This needs a store of the kind "{kind}", and this one is "{view.kind}".'
+            )
+        return view
+
+    @property
+    def kind(self) -> Kind:
+        return self.root.kind
+
+    @property
+    def origin(self) -> Origin:
+        return Origin(source_of(self.tree) or self.tree, self.root.identity.get("", {}))
+
+    def level(self, asked: float | None = None) -> float:
+        """The level that was asked for, or else the study's own."""
+        return checked_level(self.root.level if asked is None else asked)
+
+    # The stored study
+
+    @property
+    def input_names(self) -> list[str]:
+        """In the study's order, fixed ones too."""
+        return list(self.root.study["inputs"])
+
+    def is_fixed(self, name: str) -> bool:
+        return "fixed" in self.root.study["inputs"][name]
+
+    @property
+    def inputs_with_priors(self) -> list[str]:
+        """Those whose stated prior may be worth observations of its own."""
+        return [name for name, keys in self.root.study["inputs"].items() if keys.get("priors")]
+
+    @property
+    def has_model(self) -> bool:
+        """False where the responses were imported from an external simulator."""
+        return bool(self.root.study["model"].keys() & {"use", "command"})
+
+    @property
+    def select_output(self) -> str | None:
+        """The output that the study's `[select]` table names."""
+        output: str | None = (self.root.study.get("select") or {}).get("output")
+        return output
+
+    @property
+    def select_best(self) -> str | None:
+        """Whether that table calls "min" or "max" best."""
+        best: str | None = (self.root.study.get("select") or {}).get("best")
+        return best
+
+    def method_keys(self, name: str) -> MethodKeys:
+        """A selection or a sensitivity analysis runs under the keys of the study's first method."""
+        methods = self.root.study["methods"]
+        return MethodKeys.model_validate(methods.get(name) or next(iter(methods.values())))
+
+    def role(self, name: str) -> Role:
+        """Of a method's main draws."""
+        return self.root.method_roles[self.method_keys(name).method]
+
+    # A study's runs
+
+    def input_node(self, name: str) -> xr.DataTree | None:
+        return child(self.tree, Holds.INPUTS, self.root.inputs[name])
+
+    @cached_property
+    def inputs(self) -> dict[str, InputAttributes]:
+        """The uncertain inputs that have been written so far."""
+        found = {n: InputAttributes.read_if_there(self.input_node(n)) for n in self.root.inputs}
+        return {name: attrs for name, attrs in found.items() if attrs is not None}
+
+    def method_runs(self, method: str | None = None, *, needs_draws: bool = False) -> MethodRuns:
+        """The runs of a method: by default the first, or the first that draws inputs."""
+        names = list(self.root.methods)
+        if method is None:
+            drawing = [name for name in names if self.role(name) in SPREAD_ROLES]
+            method = drawing[0] if needs_draws and drawing else names[0]
+        if choice("method", method, names) not in self._runs:
+            self._runs[method] = self._read_runs(method)
+        return self._runs[method]
+
+    def _read_runs(self, name: str) -> MethodRuns:
+        keys, scenarios = self.method_keys(name), tuple(self.root.scenarios)
+        node = child(self.tree, Holds.METHODS, self.root.methods[name])
+        attrs = MethodAttributes.read_if_there(node) or MethodAttributes(
+            name=name, method=keys.method, interval=keys.interval
+        )
+        return MethodRuns(
+            name=name,
+            method=keys.method,
+            role=self.role(name),
+            interval=keys.interval,
+            scenarios=scenarios,
+            outputs=tuple(attrs.outputs),
+            parts=[
+                study_part(child(node, record.group), record, scenarios, attrs.outputs)
+                for record in attrs.parts
+            ],
+            planned=sum(record.runs(len(scenarios)) for record in attrs.parts),
+            notes=attrs.notes,
+            inputs=self.inputs,
+        )
+
+    # An experiment's runs
+
+    def _cases(self) -> Iterator[tuple[CaseAttributes, xr.DataTree]]:
+        for group in self.root.cases.values():
+            if (node := child(self.tree, Holds.CASES, group)) is not None:
+                yield CaseAttributes.read(node), node
+
+    @cached_property
+    def arms(self) -> list[Arm]:
+        """Those of the present study. A run that was stopped early may not have begun them all."""
+        found = []
+        for case, parent in self._cases():
+            for name, group in case.methods.items():
+                node = child(parent, group)
+                if node is None or "plan" not in node.data_vars:
+                    continue
+                attrs = ArmAttributes.read(node)
+                if attrs.method and attrs.interval and attrs.signature in self.root.signatures:
+                    arm = Arm(
+                        case=case,
+                        name=name,
+                        method=attrs.method,
+                        role=self.root.method_roles[attrs.method],
+                        interval=attrs.interval,
+                        outputs=attrs.outputs,
+                        node=node,
+                        truth=child(parent, case.truth) if case.truth else None,
+                    )
+                    found.append(arm)
+        return found
+
+    # Completeness and warnings
+
+    @property
+    def unit(self) -> str:
+        """What `progress` counts."""
+        return "macroreplications" if self.kind == Kind.EXPERIMENT else "runs"
+
+    @cached_property
+    def progress(self) -> list[Progress]:
+        if self.kind != Kind.EXPERIMENT:
+            every = map(self.method_runs, self.root.methods)
+            return [Progress(None, runs.name, runs.finished, runs.planned) for runs in every]
+        finished = {
+            (arm.case.name, arm.name): sum(1 for _ in finished_plans(arm.node)) for arm in self.arms
+        }
+        return [
+            Progress(case.name, name, finished.get((case.name, name), 0), case.macroreplications)
+            for case, _ in self._cases()
+            for name in case.methods
+        ]
+
+    @property
+    def finished(self) -> int:
+        return sum(each.finished for each in self.progress)
+
+    @property
+    def planned(self) -> int:
+        return sum(each.planned for each in self.progress)
+
+    @property
+    def complete(self) -> bool:
+        """Whether the writer reached the end, and all that it planned is there."""
+        return self.root.complete and self.finished == self.planned
+
+    def warnings(self, *methods: MethodRuns) -> list[CodedWarning]:
+        """What any answer from these runs must mention: that some are missing, or failed."""
+        found = []
+        if not self.complete:
+            found.append(partial_warning(self.kind, self.finished, self.planned, self.unit))
+        for runs in methods:
+            if failed := runs.count(FAILED):
+                where = f' of the method "{runs.name}"' if len(self.root.methods) > 1 else ""
+                found.append(failed_warning(failed, runs.finished, where))
+        return found
+
+    def summary_warnings(self, *methods: MethodRuns) -> list[CodedWarning]:
+        """`warnings`, and then those about the study, its data and its model."""
+        found = [*self.warnings(*methods), *self.root.coded_warnings()]
+        if self.complete:
+            found += model_warnings(
+                repeatable=self.root.repeatable,
+                inputs=self.input_names,
+                used_inputs=self.root.used_inputs,
+            )
+        return distinct(found)

@@ -1,0 +1,54 @@
+"""The warnings that every reader of a store gives, each worded once."""
+
+from collections.abc import Collection, Iterable, Iterator
+
+from macrorep.messages import CodedWarning, command
+
+from .schema import Kind
+
+PARTIAL = "partial-store"
+
+IDENTICAL_REPLICATIONS = CodedWarning(
+    "identical-replications",
+    "Every replication of a draw gave identical results: the model seems to reseed itself. "
+    "Remove its seed and take all randomness from inputs.NAME.sample() and inputs.rng.",
+)
+
+_RESUMED_BY = {Kind.SELECTION: "select", Kind.SENSITIVITY: "sensitivity"}
+
+
+def partial_warning(kind: Kind, finished: int, planned: int, unit: str) -> CodedWarning:
+    again = command(_RESUMED_BY[kind]) if kind in _RESUMED_BY else "the study"
+    return CodedWarning(
+        PARTIAL,
+        f"This store is partial: it holds {finished:,} of the {planned:,} {unit} planned so far. "
+        f"Run {again} again to resume.",
+    )
+
+
+def failed_warning(failed: int, finished: int, where: str = "") -> CodedWarning:
+    """`where` follows the word "runs", as in ' of the method "bayes"'."""
+    return CodedWarning(
+        "failed-runs",
+        f"{failed:,} of {finished:,} runs{where} failed and are left out, which biases the results "
+        f"if failure depends on the response. {command('status')} lists them.",
+    )
+
+
+def model_warnings(
+    *, repeatable: bool, inputs: Iterable[str], used_inputs: Collection[str] | None
+) -> Iterator[CodedWarning]:
+    """The usual mistakes in a model that its runs reveal."""
+    if not repeatable:
+        yield CodedWarning(
+            "not-reproducible",
+            "The model is not reproducible: one run gave different results when it was repeated. "
+            "It may make its own unseeded generator, read the clock, or keep state between calls. "
+            "Take all randomness from inputs.NAME.sample() and inputs.rng.",
+        )
+    for name in inputs:
+        if used_inputs is not None and name not in used_inputs:
+            yield CodedWarning(
+                "unused-input",
+                f'The model never uses the input "{name}", so its data has no effect.',
+            )

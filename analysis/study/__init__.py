@@ -1,0 +1,1 @@
+"""What a study found: its intervals, and where their uncertainty comes from."""

@@ -1,0 +1,92 @@
+"""Results under another prior, by weighting the runs that are there (Chick 7.3)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from macrorep.analysis.display.document import Block, Paragraph, Table
+from macrorep.analysis.display.numbers import level_text, span, with_error
+from macrorep.analysis.display.result import Shown
+from macrorep.analysis.stats.denoising import mean_response
+from macrorep.analysis.stats.intervals import tails
+from macrorep.analysis.stats.strata import Floats, Stratum
+from macrorep.errors import AnalysisError
+from macrorep.messages import CodedWarning
+
+#: With fewer effective draws, the weights rest on too few of them.
+ENOUGH_DRAWS = 50
+
+
+@dataclass(frozen=True)
+class Weighted:
+    estimate: float
+    estimate_se: float
+    lower: float
+    upper: float
+    effective_draws: float
+
+
+def weighted(strata: Sequence[Stratum], weights: Sequence[Floats], level: float) -> Weighted:
+    """There is a weight for each draw. They are normalised here, as Chick's (22) omits to do."""
+    total = sum(each.sum() for each in weights)
+    if not 0 < total < np.inf:
+        raise AnalysisError("The new prior rules out every stored draw. Run a new study with it.")
+    weights = [each / total for each in weights]
+    estimate = float(
+        sum(each @ stratum.means for stratum, each in zip(strata, weights, strict=True))
+    )
+    variance = 0.0
+    for stratum, each in zip(strata, weights, strict=True):
+        # The strata are sampled apart, so only the spread within each is error.
+        if each.any():
+            pulls = each * (stratum.means - each @ stratum.means / each.sum())
+            variance += pulls @ pulls * stratum.draws / (stratum.draws - 1)
+    lower, upper = mean_response(strata, weights).quantile(tails(level)).tolist()
+    effective = 1 / float(sum(each @ each for each in weights))
+    return Weighted(estimate, float(np.sqrt(variance)), lower, upper, effective)
+
+
+@dataclass(frozen=True)
+class Shift:
+    scenario: str
+    output: str
+    before: Weighted
+    after: Weighted
+
+
+@dataclass(frozen=True, repr=False)
+class Reweighting(Shown):
+    level: float
+    draws: int
+    results: Sequence[Shift]
+    warnings: Sequence[CodedWarning]
+
+    def blocks(self) -> Iterator[Block]:
+        rows = [
+            [
+                shift.scenario,
+                shift.output,
+                prior,
+                with_error(each.estimate, each.estimate_se),
+                span(each.lower, each.upper),
+                f"{each.effective_draws:.0f}",
+            ]
+            for shift in self.results
+            for prior, each in (("stored", shift.before), ("new", shift.after))
+        ]
+        header = [
+            "scenario",
+            "output",
+            "prior",
+            "mean",
+            f"{level_text(self.level)} interval",
+            "effective draws",
+        ]
+        basis = (
+            f"Both rest on the same {self.draws:,} draws; nothing was simulated. "
+            "The intervals are plain equal-tail ones, so they can be a little shorter than "
+            "the summary's."
+        )
+        yield Table(header, rows, names=3)
+        yield Paragraph(basis)

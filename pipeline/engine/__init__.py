@@ -1,0 +1,1 @@
+"""Running plans: tasks, the executor, and the drivers of studies and experiments."""

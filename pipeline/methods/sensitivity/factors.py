@@ -1,0 +1,131 @@
+"""Which parameters a design varies, and the inputs at each of its points."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from macrorep.analysis.display.numbers import percent
+from macrorep.analysis.stats.strata import Floats
+from macrorep.errors import StudyError
+from macrorep.messages import suggest
+from macrorep.pipeline.spec.sensitivity_table import Sensitivity
+from macrorep.sims.inputs import Candidate, Draws, InputFit
+
+from .axes import CORRELATED, Axes, axes_of
+
+#: An input with more parameters than this is varied only if `factors` names it.
+MOST_PARAMETERS = 30
+#: Other families with more probability than this are worth a warning.
+_DOUBT = 0.2
+
+
+@dataclass(frozen=True)
+class Factors:
+    #: The most probable family of each uncertain input.
+    best: Mapping[str, Candidate]
+    axes: Mapping[str, Axes]
+    #: (input, parameter), in the order of the design's columns.
+    varied: Sequence[tuple[str, str]]
+
+    @classmethod
+    def of(cls, fits: Mapping[str, InputFit], spec: Sensitivity) -> "Factors":
+        best = {name: fit.kept[0] for name, fit in fits.items()}
+        axes = {
+            name: axes_of(candidate, spec.axes)
+            for name, candidate in best.items()
+            if len(candidate.free_parameters) <= MOST_PARAMETERS
+            or any(f"{each}.".startswith(f"{name}.") for each in spec.factors or ())
+        }
+        every = [(name, parameter) for name in axes for parameter in axes[name].parameters]
+        if not every:
+            raise StudyError(
+                "No input has an uncertain parameter to vary. Give an input data or priors in "
+                "place of fixed, or name a large one under sensitivity.factors."
+            )
+        return cls(best, axes, _chosen(every, spec.factors) if spec.factors else every)
+
+    def _scores_of(self, name: str, scores: Floats) -> Floats:
+        """One input's share of (point, factor) normal scores. What is not varied stays at 0."""
+        parameters = self.axes[name].parameters
+        own = np.zeros((len(scores), len(parameters)))
+        for column, (owner, parameter) in enumerate(self.varied):
+            if owner == name:
+                own[:, parameters.index(parameter)] = scores[:, column]
+        return own
+
+    def valid_at(self, scores: Floats) -> "Factors":
+        axes = {n: each.valid_at(self._scores_of(n, scores)) for n, each in self.axes.items()}
+        return replace(self, axes=axes)
+
+    def inputs(self, scores: Floats) -> dict[str, Draws]:
+        found = {name: Draws.of(each.family, each.point) for name, each in self.best.items()}
+        for name, axes in self.axes.items():
+            found[name] = Draws.of(axes.family, axes.at(self._scores_of(name, scores)))
+        return found
+
+    def values(self, scores: Floats) -> Floats:
+        """The factors in their parameters' own units."""
+        pairs = zip(self.varied, scores.T, strict=True)
+        return np.column_stack([self.axes[name].alone(own, z) for (name, own), z in pairs])
+
+    def describe(self, score: float) -> Iterator[dict[str, Any]]:
+        """`score` is that of the high end of a range."""
+        levels = self.values(np.outer([-score, 0, score], np.ones(len(self.varied))))
+        for (name, parameter), (low, centre, high) in zip(
+            self.varied, levels.T.tolist(), strict=True
+        ):
+            if not low < high:
+                raise StudyError(
+                    f"{name}.{parameter} is {centre:g} over all of its range. Leave it out of "
+                    "sensitivity.factors, or raise sensitivity.range."
+                )
+            yield {
+                "name": f"{name}.{parameter}",
+                "input": name,
+                "family": self.best[name].name,
+                "low": low,
+                "centre": centre,
+                "high": high,
+                "carries": [
+                    f"{name}.{each}" for each in self.axes[name].carries.get(parameter, ())
+                ],
+            }
+
+    def warnings(self) -> Iterator[str]:
+        for name, candidate in self.best.items():
+            axes = self.axes.get(name)
+            if axes is None:
+                yield (
+                    f"{name} has {len(candidate.free_parameters)} parameters, so it is held at its "
+                    "estimate. To vary it, name it under sensitivity.factors."
+                )
+            elif not axes.parameters:
+                yield f"{name} has no mean that could vary, so it is held at its data."
+            elif axes.ignored > CORRELATED and any(name == owner for owner, _ in self.varied):
+                yield (
+                    f"The parameters of {name} have a posterior correlation of {axes.ignored:.2f} "
+                    "in size. Varied one by one, they reach values that the data rule out, which "
+                    'overstates their effects. Set axes = "uncorrelated".'
+                )
+            if axes and axes.reach < 1:
+                yield (
+                    f"The ranges of {name} are cut to {percent(axes.reach)} of their width, or its "
+                    "parameters would not go together at the corners. Its effects are the smaller."
+                )
+            if 1 - candidate.probability > _DOUBT:
+                yield (
+                    f"{name} is taken to be {candidate.name}, which has a probability of "
+                    f"{percent(candidate.probability)}. The doubt about its family is not a factor."
+                )
+
+
+def _chosen(every: list[tuple[str, str]], wanted: list[str]) -> list[tuple[str, str]]:
+    names = [*dict.fromkeys(name for name, _ in every), *map(".".join, every)]
+    for name in wanted:
+        if name not in names:
+            raise StudyError(
+                f'sensitivity.factors: "{name}" cannot be varied. {suggest(name, names)}'
+            )
+    return [pair for pair in every if pair[0] in wanted or ".".join(pair) in wanted]

@@ -1,1 +1,0 @@
-"""Selecting the best scenario. It imports nothing, since the study's own module imports `spec`."""

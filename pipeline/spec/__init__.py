@@ -1,0 +1,1 @@
+"""A study: its tables, their validation, and its cases."""

@@ -1,0 +1,163 @@
+"""The tables of a study file."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from macrorep.analysis.stats.intervals import choose
+from macrorep.sims.inputs import DataSource, FitOptions
+
+#: Far above real use. They turn a slip of the finger into a message, not a full disk.
+MAX_DRAWS = 1_000_000
+MAX_REPLICATIONS = 10_000_000
+MAX_MACROREPLICATIONS = 10_000_000
+MAX_OBSERVATIONS = 10_000_000
+
+Whole = Annotated[int, Field(strict=True)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Model(Section):
+    """The `[model]` table."""
+
+    use: str | Callable[..., Any] | None = None
+    command: list[str] | None = Field(default=None, min_length=1)
+    settings: dict[str, Any] = {}
+    outputs: list[str] | None = Field(default=None, min_length=1)
+    files: list[str] = []
+    timeout: Positive | None = None
+    allow_failures: bool = False
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.use is not None and self.command is not None:
+            raise ValueError("give either use or command, not both")
+        if self.outputs and len(set(self.outputs)) < len(self.outputs):
+            raise ValueError(f"outputs names one output twice: {self.outputs}")
+        return self
+
+
+class Input(DataSource, FitOptions):
+    """An `[inputs.NAME]` table: the keys for reading and for fitting, and these."""
+
+    fixed: dict[str, Any] | None = None
+    truth: dict[str, Any] | None = None
+    n: Whole | None = Field(default=None, ge=1, le=MAX_OBSERVATIONS)
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        given = self.model_fields_set
+        if self.fixed is not None and (others := given - {"fixed"}):
+            raise ValueError(
+                f"a fixed input takes no other keys: remove {', '.join(sorted(others))}"
+            )
+        if (self.truth is None) != (self.n is None):
+            raise ValueError("truth and n go together: n is the number of observations to generate")
+        reading = given & set(DataSource.model_fields)
+        if self.data is None and reading:
+            raise ValueError(f"there is no data for {', '.join(sorted(reading))} to apply to")
+        if self.truth is not None and self.data is not None:
+            raise ValueError("give either data or truth, not both")
+        if not given:
+            raise ValueError("give data, fixed, or families with priors")
+        return self
+
+
+class Collect(Section):
+    """A second round of data in an experiment."""
+
+    budget: float = Field(ge=0, allow_inf_nan=False)
+    rule: Literal["plan", "equal"] = "plan"
+    objective: Literal["variance", "mse"] = "variance"
+    costs: dict[str, Positive] = {}
+    run_cost: Positive | None = None
+    together: list[list[str]] = []
+    output: str | None = None
+
+
+class Design(Section):
+    """The `[design]` table: how to turn the inputs into runs, and the runs into an interval."""
+
+    method: Literal["bayes", "bootstrap", "delta", "plugin"] = "bayes"
+    allocation: Literal["equal", "proportional", "optimal", "random"] = "proportional"
+    sampling: Literal["random", "lhs", "sobol", "antithetic"] = "random"
+    stratify: Literal["parameters", "mean"] | None = None
+    batch_size: Annotated[Whole, Field(ge=2, le=MAX_DRAWS)] | Literal["all"] | None = None
+    resampling: Literal["parametric", "nonparametric"] = "parametric"
+    draws: Whole = Field(default=400, ge=1, le=MAX_DRAWS)
+    replications: int | Literal["auto"] = "auto"
+    max_replications: Whole = Field(default=64, ge=2, le=MAX_REPLICATIONS)
+    precision: Positive | None = None
+    max_draws: Whole = Field(default=10_000, ge=2, le=MAX_DRAWS)
+    interval: str | None = None
+    collect: Collect | None = None
+
+    @field_validator("replications", mode="plain")
+    @classmethod
+    def _count_or_auto(cls, value: Any) -> Any:
+        if value == "auto":
+            return value
+        if isinstance(value, bool) or not hasattr(value, "__index__"):
+            raise ValueError(f'{value!r} is neither a whole number nor "auto"')
+        if not 1 <= value <= MAX_REPLICATIONS:
+            raise ValueError(f"{value} is not between 1 and {MAX_REPLICATIONS:,}")
+        return int(value)
+
+
+class Method(Design):
+    """A `[methods.NAME]` table. Keys that it leaves out come from `[design]`."""
+
+    #: For every input that has data, or for each input by name.
+    families: list[str] | dict[str, list[str]] | None = None
+
+    @field_validator("families")
+    @classmethod
+    def _one_spelling(cls, families: Any) -> Any:
+        if isinstance(families, dict):
+            return {name: FitOptions(families=each).families for name, each in families.items()}
+        return FitOptions(families=families).families
+
+    def over(self, design: Design) -> "Method":
+        """This method with the design's keys filled in, checked as a whole."""
+        inherited = {key: getattr(design, key) for key in design.model_fields_set}
+        if "method" in self.model_fields_set and self.method != design.method:
+            inherited.pop("interval", None)
+        merged = self.model_copy(
+            update={k: v for k, v in inherited.items() if k not in self.model_fields_set}
+        )
+        settled: dict[str, Any] = {"interval": merged._checked_interval()}
+        if merged.batch_size == "all":
+            settled["batch_size"] = merged.draws
+        return merged.model_copy(update=settled)
+
+    def _checked_interval(self) -> str:
+        interval = choose(self.interval, self.method)
+        if self.method in ("bayes", "bootstrap") and self.draws < 2:
+            raise ValueError(f'the method "{self.method}" needs at least 2 draws')
+        if self.method == "plugin" and self.draws == 1 and self.replications == 1:
+            raise ValueError("one run gives no interval: raise draws or replications")
+        if self.replications == 1 and interval in ("shrinkage", "gibbs", "gibbs-t"):
+            raise ValueError(f'the interval "{interval}" needs at least 2 replications')
+        if self.precision is not None and self.max_draws < self.draws:
+            raise ValueError(f"max_draws is {self.max_draws}, which is below draws")
+        if self.precision is not None and interval != "credible":
+            raise ValueError(f'precision applies to the credible interval, not "{interval}"')
+        if self.sampling == "antithetic" and self.batch_size not in (None, 2):
+            raise ValueError("antithetic draws come in pairs: remove batch_size")
+        return interval
+
+
+class Experiment(Section):
+    """The `[experiment]` table."""
+
+    macroreplications: Whole = Field(ge=1, le=MAX_MACROREPLICATIONS)
+    #: One number; or by output; or by scenario and then output.
+    true_value: float | dict[str, float] | dict[str, dict[str, float]] | None = None
+    true_precision: Positive = 0.005
+    true_max_runs: Whole = Field(default=100_000, ge=500, le=10 * MAX_DRAWS)
+    sweep: dict[str, Any] = {}

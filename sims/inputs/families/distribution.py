@@ -1,0 +1,202 @@
+"""A family with a likelihood: what fitting needs to know, beyond what sampling does."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from enum import Enum
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from macrorep.sims.inputs.sample import CONDENSE_ABOVE, Sample
+
+from .family import Code, Family, Floats, Recipe
+
+Flags = NDArray[np.bool_]
+Limits = list[tuple[float, float]]
+
+#: For arithmetic in which infinities are expected and NaN is dealt with afterwards.
+quiet = np.errstate(all="ignore")
+
+# A tanh-sinh rule on (0, 1), which copes with quantile functions that blow up at the ends.
+_STEPS = np.linspace(-3, 3, 49)
+_NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_STEPS)))
+_WEIGHTS = np.cosh(_STEPS) * _NODES * (1 - _NODES)
+_WEIGHTS /= _WEIGHTS.sum()
+
+
+class Role(Enum):
+    """What a parameter does, which settles its valid range and its default prior."""
+
+    SCALE = "scale"  # positive, in the unit of the data
+    LOG_SCALE = "log scale"  # the logarithm of a scale
+    LOCATION = "location"  # any sign, in the unit of the data
+    SHIFT = "shift"  # a location below all the data
+    SHAPE = "shape"  # positive, without a unit
+    REAL = "real"  # any sign, without a unit
+    PROBABILITY = "probability"
+    UNKNOWN = "unknown"  # has no default prior
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        if self is Role.PROBABILITY:
+            return 0.0, 1.0
+        return (0.0 if self in (Role.SCALE, Role.SHAPE) else -np.inf), np.inf
+
+
+class Distribution(Family):
+    """A family that can be fitted.
+
+    A subclass sets `name`, `parameter_names`, `roles` and `support`, and defines `log_density`,
+    `cdf`, `quantile` and `guess`. The rest have general versions, to override for speed.
+    """
+
+    roles: tuple[Role, ...]
+    #: No parameter values give a sample outside this range.
+    support: tuple[float, float] = (0.0, np.inf)
+    #: Other ways to state a parameter, as {name: (parameter, power)}: the rate is 1 / mean.
+    powers: ClassVar[Mapping[str, tuple[str, float]]] = {}
+    #: The compiled sampler that takes `theta` as it stands.
+    code: Code | None = None
+    #: The posterior is proper under a flat prior on the log scale and on the location.
+    allows_flat_priors: bool = True
+    #: The likelihood can keep growing towards a limit, so only a smooth local maximum counts.
+    spiky: bool = False
+    #: Some values that the roles allow are not `valid` together.
+    constrained: bool = False
+
+    @abstractmethod
+    def log_density(self, x: Floats, theta: Floats) -> Floats:
+        """The log density, or log mass; minus infinity outside the support."""
+
+    @abstractmethod
+    def cdf(self, x: Floats, theta: Floats) -> Floats: ...
+
+    @abstractmethod
+    def quantile(self, u: Floats, theta: Floats) -> Floats: ...
+
+    @abstractmethod
+    def guess(self, sample: Sample) -> Floats:
+        """Rough parameters, under which the exact values of `sample` are possible."""
+
+    def survival(self, x: Floats, theta: Floats) -> Floats:
+        return 1 - self.cdf(x, theta)
+
+    def tail_quantile(self, tail: Floats, theta: Floats) -> Floats:
+        """The value that is passed with probability `tail`."""
+        return self.quantile(np.minimum(1 - tail, 1 - 2.0**-53), theta)
+
+    def from_uniform(self, u: Floats, theta: Floats) -> Floats:
+        return self.quantile(u, theta)
+
+    def mean(self, theta: Floats) -> Floats:
+        return self.moments_between(-np.inf, np.inf, theta)[0]
+
+    def sd(self, theta: Floats) -> Floats:
+        return np.sqrt(self.moments_between(-np.inf, np.inf, theta)[1])
+
+    def estimate(self, sample: Sample) -> Floats | None:
+        """The maximum-likelihood estimate from exact values, where no search is needed."""
+        return None
+
+    def resampled_estimate(self, theta: Floats, n: int, rng: np.random.Generator) -> Floats | None:
+        """The estimate from n new values, where its sampling distribution is known."""
+        return None
+
+    def from_moments(self, mean: float, sd: float) -> Floats | None:
+        """The parameters with this mean and, if there are two, this standard deviation."""
+        return None
+
+    def limits(self, sample: Sample | None) -> Limits:
+        """Each parameter's range, less the values under which `sample` is impossible."""
+        return [role.limits for role in self.roles]
+
+    def valid(self, theta: Floats) -> Flags:
+        """Whether parameters that are each within their range also make sense together."""
+        return np.ones(theta.shape[:-1], dtype=bool)
+
+    def sampler(self, theta: Floats) -> Recipe | None:
+        return None if self.code is None else single_recipe(self.code, theta)
+
+    def exact_log_likelihood(self, sample: Sample, theta: Floats) -> Floats:
+        """Of the exact values only, for (row, parameter) `theta`."""
+        points = sample.condensed
+        terms = self.log_density(points.values, theta[:, None, :])
+        return np.asarray((terms * points.weights).sum(axis=1))
+
+    @quiet
+    def probability_between(self, low: Floats, high: Floats, theta: Floats) -> Floats:
+        """P(low < X <= high), without losing the upper tail to rounding."""
+        below = self.cdf(low, theta)
+        result = np.array(self.cdf(high, theta) - below)
+        far = np.broadcast_to(below > 0.999, result.shape)
+        if far.any():
+            rows = np.broadcast_to(theta, (*far.shape, theta.shape[-1]))[far]
+            start, end = (np.broadcast_to(edge, far.shape)[far] for edge in (low, high))
+            result[far] = self.survival(start, rows) - self.survival(end, rows)
+        return np.maximum(result, 0)
+
+    @quiet
+    def quantile_between(self, u: Floats, low: float, high: float, theta: Floats) -> Floats:
+        """The quantile function of X given low < X <= high."""
+        start, end = np.asarray(low), np.asarray(high)
+        below, mass = self.cdf(start, theta), self.probability_between(start, end, theta)
+        x = self.quantile(np.minimum(below + u * mass, 1 - 2.0**-53), theta)
+        if (below > 0.999).any():
+            tail = self.survival(end, theta) + (1 - u) * mass
+            x = np.where(below > 0.999, self.tail_quantile(tail, theta), x)
+        return np.clip(x, low, high)
+
+    @quiet
+    def moments_between(self, low: float, high: float, theta: Floats) -> tuple[Floats, Floats]:
+        """The mean and variance of X given low < X <= high."""
+        if self.discrete:
+            return self._summed_moments(low, high, theta)
+        x = self.quantile_between(_NODES, low, high, theta[..., None, :])
+        mean = (x * _WEIGHTS).sum(axis=-1)
+        return mean, ((x - mean[..., None]) ** 2 * _WEIGHTS).sum(axis=-1)
+
+    def _summed_moments(self, low: float, high: float, theta: Floats) -> tuple[Floats, Floats]:
+        mean, variance = np.empty(theta.shape[:-1]), np.empty(theta.shape[:-1])
+        ends = self.quantile_between(np.array([1e-13, 1 - 1e-13]), low, high, theta[..., None, :])
+        for row in np.ndindex(mean.shape):
+            first, last = ends[row]
+            x = np.arange(max(first, np.floor(low) + 1), last + 1)
+            mass = np.exp(self.log_density(x, theta[row]))
+            mean[row] = np.average(x, weights=mass)
+            variance[row] = np.average((x - mean[row]) ** 2, weights=mass)
+        return mean, variance
+
+
+def single_recipe(code: Code, theta: Floats) -> Recipe:
+    """One compiled component, with the columns of `theta` as its parameters."""
+    draws = len(theta)
+    parameters = np.zeros((draws, 1, 2))
+    parameters[:, 0, : theta.shape[1]] = theta
+    codes = np.array([code], dtype=np.int64)
+    return Recipe(codes, np.ones((draws, 1)), parameters, np.zeros((draws, 1)))
+
+
+@quiet
+def full_log_likelihood(family: Distribution, sample: Sample, theta: Floats) -> float:
+    """For one `theta`, from every observation."""
+    masses = family.probability_between(sample.low, sample.high, theta)
+    exact = (family.log_density(sample.values, theta) * sample.weights).sum()
+    return float(exact + (np.log(masses) * sample.repeats).sum())
+
+
+@quiet
+def log_likelihood(family: Distribution, sample: Sample, theta: Floats) -> Floats:
+    """For each row of `theta`, from the condensed sample; minus infinity where impossible."""
+    points = sample if sample.is_exact else sample.condensed
+    # A few rows at a time stay in the processor's cache.
+    step = max(1, 40_000 // (1 + min(len(sample.values), CONDENSE_ABOVE) + len(points.low)))
+    result = np.zeros(len(theta))
+    for first in range(0, len(theta), step):
+        rows = slice(first, first + step)
+        if len(sample.values):
+            result[rows] += family.exact_log_likelihood(sample, theta[rows])
+        if len(points.low):
+            masses = family.probability_between(points.low, points.high, theta[rows, None, :])
+            result[rows] += (np.log(masses) * points.repeats).sum(axis=1)
+    return np.where(np.isfinite(result) & family.valid(theta), result, -np.inf)

@@ -1,0 +1,1 @@
+"""From observations to ranked candidates, each a family with its posterior."""

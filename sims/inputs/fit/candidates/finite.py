@@ -1,0 +1,168 @@
+"""Candidates on a finite set of values: the categorical, and the data themselves."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.inputs.families.finite import Categorical, Empirical
+from macrorep.sims.inputs.families.masses import masses_of
+from macrorep.sims.inputs.inference.posteriors import NO_EVIDENCE
+from macrorep.sims.inputs.inference.problem import Evidence
+from macrorep.sims.inputs.observations import Observations
+from macrorep.sims.inputs.sample import Sample
+from macrorep.sims.streams.coordinates import address, generator
+
+from .candidate import Candidate
+
+_SEEDS = 2**52
+
+
+def _log_beta(concentration: Floats) -> float:
+    return float(special.gammaln(concentration).sum() - special.gammaln(concentration.sum()))
+
+
+class Categories(Candidate):
+    """Counts of each category, with a Dirichlet prior."""
+
+    def __init__(self, family: Categorical, counts: Floats, prior: Floats) -> None:
+        self.name, self.family, self.counts, self.prior = family.name, family, counts, prior
+        self.n, self.dimension = int(counts.sum()), len(counts) - 1
+        self.concentration = prior + counts
+        value = _log_beta(self.concentration) - _log_beta(prior)
+        self.evidence = Evidence(value, "exact") if self.n else NO_EVIDENCE
+        #: The commonest category takes what the others leave.
+        self.commonest = int(self.concentration.argmax())
+        self.others = np.delete(np.arange(len(counts)), self.commonest)
+        self.free_parameters = tuple(family.parameter_names[index] for index in self.others)
+
+    def _transform(self, u: Floats) -> Floats:
+        later = np.cumsum(self.concentration[::-1])[-2::-1]
+        splits = special.betaincinv(self.concentration[:-1, None], later[:, None], u)
+        ones = np.ones((1, u.shape[1]))
+        left = np.vstack([ones, np.cumprod(1 - splits, axis=0)])
+        return np.ascontiguousarray((left * np.vstack([splits, ones])).T)
+
+    def _point(self) -> Floats:
+        return self.counts / self.n if self.n else self.prior / self.prior.sum()
+
+    @property
+    def point_method(self) -> str:
+        return "maximum likelihood" if self.n else "prior mean"
+
+    def _need_data(self) -> None:
+        if not self.n:
+            raise self._refuse('this method needs data. Give some, or use method = "bayes".')
+
+    def bootstrap(self, keys: Sequence[int]) -> Floats:
+        self._need_data()
+        rows = [generator(key, "bootstrap").multinomial(self.n, self.point) for key in keys]
+        return np.array(rows).reshape(len(rows), len(self.counts)) / self.n
+
+    def axes(self, z: Floats) -> Floats:
+        """Along the log odds against the commonest category. One never seen stays at zero."""
+        self._need_data()
+        inverse = 1 / np.maximum(self.counts, 1)
+        factor = np.linalg.cholesky(np.diag(inverse[self.others]) + inverse[self.commonest])
+        theta = np.tile(self.point, (len(z), 1))
+        theta[:, self.others] *= np.exp((self._scores(z)[:, None, :] * factor).sum(axis=-1))
+        return np.asarray(theta / theta.sum(axis=1, keepdims=True))
+
+    def at_scores(self, z: Floats) -> Floats:
+        own, theta = self.concentration[self.others], np.zeros((len(z), len(self.counts)))
+        levels = special.ndtr(self._scores(z))
+        theta[:, self.others] = special.betaincinv(own, self.concentration.sum() - own, levels)
+        theta[:, self.commonest] = 1 - theta.sum(axis=1)
+        if (theta < 0).any():
+            raise self._refuse("these probabilities add up to more than 1. Use narrower ranges.")
+        return theta
+
+    @property
+    def proper_prior(self) -> bool:
+        return True
+
+    def log_prior(self, theta: Floats) -> Floats:
+        terms = special.xlogy(self.prior - 1, np.atleast_2d(theta))
+        return np.asarray(terms.sum(axis=1) - _log_beta(self.prior))
+
+    @property
+    def log_likelihood(self) -> float | None:
+        return float(special.xlogy(self.counts, self.point).sum()) if self.n else None
+
+
+class Resampled(Candidate):
+    """The Bayesian bootstrap (Rubin 1981): the data, with Dirichlet weights."""
+
+    name = "empirical"
+    family: Empirical
+    dimension = 1
+    free_parameters = ()
+
+    def __init__(self, sample: Sample, labels: tuple[Any, ...] | None) -> None:
+        self.family = Empirical(masses_of(sample), labels)
+
+    def _transform(self, u: Floats) -> Floats:
+        return self.family.from_seeds(np.floor(u[0] * _SEEDS) + 1)
+
+    def _point(self) -> Floats:
+        return np.asarray(self.family.from_seeds(np.zeros(1))[0])
+
+    def cloud(self, size: int = 4096) -> Floats:
+        # Each draw takes a pass over the data.
+        return super().cloud(min(size, 1000, max(100, 20_000_000 // self.family.table_size)))
+
+    def bootstrap(self, keys: Sequence[int]) -> Floats:
+        seeds = [-1 - address(key, "bootstrap") % _SEEDS for key in keys]
+        return self.family.from_seeds(np.array(seeds, dtype=float))
+
+    def axes(self, z: Floats) -> Floats:
+        raise self._refuse(
+            "the empirical input has no parameters to move. Name its families, or use the "
+            "Bayesian or bootstrap method."
+        )
+
+    at_scores = axes
+
+    @property
+    def proper_prior(self) -> bool:
+        return False
+
+    def log_prior(self, theta: Floats) -> Floats:
+        """A constant, since the weights' prior cannot be changed."""
+        return np.zeros(len(np.atleast_2d(theta)))
+
+    def cautions(self) -> list[str]:
+        if not self.family.masses.open_ended:
+            return []
+        return [
+            f"the largest value, {self.family.values[-1]:g}, is censored, and the empirical input "
+            f"puts {self.family.weights(self.point)[-1]:.0%} of its values there, so its mean is "
+            "too low. Name families to extend the tail."
+        ]
+
+
+def widened(candidate: Candidate) -> Candidate:
+    """The Bayesian bootstrap with weights that vary enough for a small sample.
+
+    Rubin's weights give the mean a variance of Σ(x - x̄)² / n over n + 1. A concentration of
+    (n - 4) / n makes that n - 3, as in the Student t posterior of a normal sample.
+    """
+    assert isinstance(candidate, Resampled)
+    twin = copy.copy(candidate)
+    twin.family = copy.copy(candidate.family)
+    twin.family.concentration = max(0.5, 1 - 4 / float(twin.family.masses.counts.sum()))
+    return twin
+
+
+def empirical_candidate(observations: Observations) -> Candidate:
+    """The data as their own distribution. Its `bootstrap` is the nonparametric one."""
+    values, upper = observations.values, observations.upper
+    sample = Sample.of(values) if upper is None else Sample.between(values, upper)
+    candidate = Resampled(sample, observations.labels)
+    candidate.place = observations.source
+    if observations.covariate is not None:
+        raise candidate._refuse("a fitted line cannot be resampled. Use the parametric bootstrap.")
+    return candidate

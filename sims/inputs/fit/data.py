@@ -1,0 +1,115 @@
+"""Observations made ready for fitting: their kind, their zeros, and their likelihood terms."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.inputs.observations import Observations
+from macrorep.sims.inputs.sample import Sample
+
+from .options import FitOptions
+
+DEFAULT_FAMILIES = {
+    "positive": ("exponential", "gamma", "weibull", "lognormal"),
+    "real": ("normal",),
+    "counts": ("poisson", "geometric", "negative_binomial"),
+    "binary": ("bernoulli",),
+    "labels": ("categorical",),
+    "line": ("line",),
+    "arrivals": ("piecewise_rate",),
+}
+#: Tried by a thorough fit when the default families fail.
+DEFAULT_MIXTURES = {
+    "positive": ("gamma+gamma", "weibull+weibull", "lognormal+lognormal", "normal+normal"),
+    "real": ("normal+normal",),
+    "counts": ("poisson+poisson",),
+}
+#: Whole numbers whose median is below this are counts.
+_SMALL = 20
+
+
+class Data:
+    def __init__(self, observations: Observations, options: FitOptions) -> None:
+        self.observations, self.options = observations, options
+        self.low = np.asarray(observations.values, dtype=float)
+        self.high = self.low if observations.upper is None else observations.upper
+        self.n = len(self.low)
+        self._samples: dict[tuple[bool, int | None], Sample] = {}
+
+    @cached_property
+    def least(self) -> float:
+        """The least value or bound on record."""
+        known = (
+            self.low if self.high is self.low else np.where(np.isinf(self.low), self.high, self.low)
+        )
+        return float(known.min())
+
+    @cached_property
+    def whole(self) -> bool:
+        return bool(self.low[0] == np.floor(self.low[0]) and (self.low == np.floor(self.low)).all())
+
+    @cached_property
+    def is_zero(self) -> np.ndarray:
+        return np.asarray((self.low == 0) & (self.high == 0))
+
+    @cached_property
+    def zero_mass(self) -> bool:
+        """Whether continuous families get a point mass at zero."""
+        if self.options.zeros is not None:
+            return self.options.zeros
+        return self.least == 0 and self.options.resolution is None and bool(self.is_zero.any())
+
+    @cached_property
+    def kind(self) -> str:
+        observations, options = self.observations, self.options
+        if observations.covariate is not None:
+            return "line"
+        if options.periods is not None:
+            return "arrivals"
+        if observations.labels is not None:
+            return "labels"
+        shift = options.shift or 0.0
+        if self.least < min(shift, 0):
+            return "real"
+        measured = options.resolution or options.zeros or observations.arrivals is not None
+        if measured or self.high is not self.low or not self.whole or not float(shift).is_integer():
+            return "positive"
+        if self.high.max() <= 1 and not shift:
+            return "binary"
+        return "counts" if self._look_like_counts(self.low - shift) else "positive"
+
+    def _look_like_counts(self, values: Floats) -> bool:
+        """Large whole numbers are rounded measurements, unless they vary just as a Poisson does."""
+        if np.median(values) < _SMALL:
+            return True
+        if values.var() == 0:
+            return False
+        return abs(math.log(values.var(ddof=1) / values.mean())) < min(
+            3.5 * math.sqrt(2 / self.n), 0.7
+        )
+
+    def sample(self, *, discrete: bool, first: int | None = None) -> Sample:
+        """The `first` so many observations, less any shift and any zeros that are a point mass."""
+        if (discrete, first) not in self._samples:
+            self._samples[discrete, first] = self._sample(discrete, slice(first))
+        return self._samples[discrete, first]
+
+    def _sample(self, discrete: bool, rows: slice) -> Sample:
+        low, high, step = self.low[rows], self.high[rows], self.options.resolution
+        if discrete:
+            # A count censored at k is k or more, and intervals leave out their lower end.
+            low = np.where(low == high, low, np.ceil(low) - 1) if self.high is not self.low else low
+        elif self.zero_mass:
+            low, high = low[~self.is_zero[rows]], high[~self.is_zero[rows]]
+        if step and not discrete:
+            half = np.where(low == high, step / 2, 0)
+            low, high = low - half, high + half
+        sample = Sample.between(low, high)
+        return sample.minus(self.options.shift) if self.options.shift else sample
+
+    def zero_counts(self, first: int | None = None) -> tuple[int, int]:
+        """Zeros, and other values."""
+        flags = self.is_zero[:first]
+        return int(flags.sum()), int((~flags).sum())

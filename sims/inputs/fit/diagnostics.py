@@ -1,0 +1,141 @@
+"""Signs that the data are not the independent, exact, steady values that the fit assumes."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.inputs.observations import Arrivals
+
+from .candidates.candidate import Candidate
+from .candidates.line import FittedLine
+from .candidates.rates import even_edges, tally
+from .data import Data
+
+#: Each test raises a false alarm on about one clean data set in a thousand.
+_RARE = 0.001
+_SCORE = float(-special.ndtri(_RARE / 2))
+#: A smaller correlation is not worth a warning, however many data confirm it.
+_WEAK = 0.1
+#: Lengths that are round in seconds, minutes or hours.
+_ROUND = (0.25, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400)
+
+
+def data_warnings(data: Data, best: Candidate, *, continuous: bool) -> Iterator[str]:
+    if isinstance(best, FittedLine):
+        yield from _order(best.residuals, "residuals")
+        return
+    if data.kind in ("labels", "arrivals"):
+        return
+    arrivals, exact = data.observations.arrivals, data.low[data.low == data.high]
+    if continuous:
+        yield from _zeros(data)
+        if data.options.resolution is None:
+            yield from _ties(exact[exact != 0])
+    if arrivals is not None:
+        yield from _rush_hours(arrivals, data.low)
+    recorded = data.low[np.isfinite(data.low)]
+    if not is_sorted(recorded):
+        yield from _order(recorded, "values")
+
+
+def is_sorted(values: Floats) -> bool:
+    steps = np.diff(values)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _zeros(data: Data) -> Iterator[str]:
+    zeros = data.zero_counts()[0]
+    if zeros and data.zero_mass and data.options.zeros is None:
+        what = "values are exactly zero"
+        if data.observations.arrivals is not None:
+            what = "gaps are zero, from ties in the timestamps"
+        yield (
+            f"{zeros:,} of the {data.n:,} {what}. They are modelled as a point mass with its own "
+            "uncertainty. If they are small values that were rounded, set resolution."
+        )
+
+
+def _ties(values: Floats) -> Iterator[str]:
+    """Ties matter once they would move the Anderson-Darling statistic."""
+    distinct, counts = np.unique(values, return_counts=True)
+    triples = (counts * (counts - 1.0) * (counts - 2.0)).sum()
+    if len(distinct) < 2 or triples < max(0.1 * len(values) ** 2, 30):
+        return
+    step = float(f"{np.diff(distinct).min():.4g}")
+    gaps = np.diff(distinct) / step
+    on_grid = np.abs(gaps - np.round(gaps)).max() < 0.1
+    yield (
+        f"there are many ties: {len(values):,} values take only {len(distinct):,} different ones. "
+        f"If they were rounded, set resolution{f' = {step:g}' if on_grid else ' to the step'}."
+    )
+
+
+def _correlation(first: Floats, second: Floats) -> float:
+    first, second = first - first.mean(), second - second.mean()
+    scale = math.sqrt((first**2).sum()) * math.sqrt((second**2).sum())
+    return float((first * second).sum()) / scale if scale else 0.0
+
+
+def _order(values: Floats, what: str) -> Iterator[str]:
+    """Tested on ranks, so that a few large values raise no alarm."""
+    n = len(values)
+    if n < 12:
+        return
+    _, group, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(counts) - counts / 2)[group]
+    least = max(_SCORE / math.sqrt(n), _WEAK)
+    trend = _correlation(ranks, np.arange(n, dtype=float))
+    if abs(trend) > least:
+        yield (
+            f"the {what} have a trend: they {'rise' if trend > 0 else 'fall'} through the data "
+            f"(rank correlation {trend:.2f}), but are fitted as one distribution. Keep the "
+            "stretch that matters, with where."
+        )
+    lagged = _correlation(ranks[:-1], ranks[1:])
+    # Among a few rare values, such as ones among zeros, one adjacent pair is a high correlation.
+    if abs(lagged) > least and (n - counts.max()) ** 2 >= 5 * n:
+        plain = _correlation(values[:-1], values[1:])
+        shown = f"{plain:.2f}" if abs(plain) > least else f"{lagged:.2f} in ranks"
+        yield (
+            f"the {what} show autocorrelation (lag-1 correlation {shown}), but are fitted and "
+            "simulated as independent, so the interval may be wrong."
+        )
+
+
+def _round_length(least: float) -> float:
+    if _ROUND[0] / 2 < least <= _ROUND[-1]:
+        return next(length for length in _ROUND if length >= least)
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(decade * factor for factor in (1, 2, 5, 10, 20) if decade * factor >= least)
+
+
+def _rush_hours(arrivals: Arrivals, gaps: Floats) -> Iterator[str]:
+    """A chi-square test of a steady rate, allowing for gaps more variable than a Poisson's."""
+    span, most = float(np.ptp(arrivals.windows)), min(24, len(gaps) // 10)
+    if most < 3 or not span > 0:
+        return
+    width = _round_length(span / most)
+    edges = even_edges(arrivals, width)
+    counts, watched = tally(arrivals, edges)
+    expected = counts.sum() * watched / watched.sum()
+    used = expected >= 3
+    if used.sum() < 2:
+        return
+    # Rush hours inflate the gaps' own variance. Neighbouring gaps share a rate, so their contrast
+    # caps it; the 2 in front leaves room for tails heavier than the gamma's, which it assumes.
+    sums = gaps[1:] + gaps[:-1]
+    contrast = float(((np.diff(gaps)[sums > 0] / sums[sums > 0]) ** 2).mean())
+    local = 2 * contrast / max(1 - contrast, 0.01)
+    dispersion = max(1.0, min(2 * local, float(gaps.var() / gaps.mean() ** 2)))
+    misfit = ((counts - expected)[used] ** 2 / expected[used]).sum() / dispersion
+    if special.chdtrc(used.sum() - 1, misfit) < _RARE:
+        days = len(arrivals.windows)
+        seen = np.histogram(arrivals.clock, edges)[0][watched >= 0.9 * watched.max()] / days
+        yield (
+            f"the arrival rate varies with time (rush hours): the count in a period of {width:g} "
+            f"runs from {seen.min():.4g} to {seen.max():.4g}{' a day' * (days > 1)}. Set "
+            f"periods = {width:g} to fit a time-varying rate."
+        )

@@ -1,0 +1,165 @@
+"""The modelling keys of an input."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from macrorep.sims.inputs.families.names import canonical
+
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+
+
+def is_family_table(table: Any) -> bool:
+    """Whether an entry of `priors` lists a family's parameters, rather than being one prior."""
+    return isinstance(table, Mapping) and "family" not in table
+
+
+class _Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Range(_Keys):
+    """Written as [low, high], or as a table that may leave one end out."""
+
+    low: Finite | None = Field(default=None, description="The least value.")
+    high: Finite | None = Field(default=None, description="The greatest value.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_pair(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple) and len(value) == 2:
+            value = {"low": value[0], "high": value[1]}
+        if isinstance(value, dict):
+            # JSON has no infinity, so an open end is stored as no end.
+            open_ends = {"low": -math.inf, "high": math.inf}
+            return {key: None if end == open_ends.get(key) else end for key, end in value.items()}
+        return value
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.low is None and self.high is None:
+            raise ValueError("give low, high or both")
+        if self.ends[0] >= self.ends[1]:
+            raise ValueError(f"low ({self.low:g}) must be below high ({self.high:g})")
+        return self
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        low = -math.inf if self.low is None else self.low
+        return low, math.inf if self.high is None else self.high
+
+
+class Statistics(_Keys):
+    """A summary of data that are not at hand."""
+
+    n: int = Field(ge=1, description="How many values were summarised.")
+    mean: Finite = Field(description="Their mean.")
+    sd: Positive | None = Field(
+        default=None, description="Their standard deviation, with divisor n - 1."
+    )
+
+
+class FitOptions(_Keys):
+    """How to model one input. Every key is optional."""
+
+    families: list[str] | None = Field(
+        default=None,
+        min_length=1,
+        description='Candidates, such as "gamma", "shifted_weibull", "gamma+gamma" or "empirical"; '
+        "the default follows the kind of data.",
+    )
+    priors: dict[str, Any] | None = Field(
+        default=None,
+        description="A distribution or a known number for each parameter, family by family.",
+    )
+    family_priors: dict[str, Positive] | None = Field(
+        default=None, description="Each family's prior weight; they are equal by default."
+    )
+    evidence: Literal["auto", "smc", "laplace", "schwarz", "importance"] = Field(
+        default="auto",
+        description="How to find each family's evidence; auto is exact where it can be.",
+    )
+    resolution: Positive | None = Field(
+        default=None, description="The data were rounded to the nearest multiple of this."
+    )
+    zeros: bool | None = Field(
+        default=None,
+        description="Whether zero is a point mass; by default it is when data that are never "
+        "negative hold zeros.",
+    )
+    truncate: Range | Literal[False] | None = Field(
+        default=None,
+        description="Only values in this range can occur; false lets a family fitted to positive "
+        "data yield negative values.",
+    )
+    periods: Positive | list[Finite] | None = Field(
+        default=None,
+        description="Fit an arrival rate for each period: their length, or their edges.",
+    )
+    training: int | None = Field(
+        default=None,
+        ge=1,
+        description="The first so many observations only make the priors proper.",
+    )
+    statistics: Statistics | None = Field(
+        default=None, description="The n, mean and sd of data that are not at hand."
+    )
+    occam: Annotated[float, Field(ge=1, allow_inf_nan=False)] | Literal[False] = Field(
+        default=20.0,
+        description="Families this many times less probable than the best are not simulated; "
+        "false keeps all.",
+    )
+    adequacy: Annotated[float, Field(ge=0, lt=1)] | None = Field(
+        default=None,
+        description="A family fails when its Bayes p-value is below this; by default, where "
+        "about 1% of right families would. 0 or false turns the check off.",
+    )
+    bounds: Range | None = Field(default=None, description="The beta's range, [0, 1] by default.")
+    trials: int | None = Field(default=None, ge=1, description="The binomial's number of trials.")
+    shift: Finite | None = Field(
+        default=None, description="A known least value, above which the families are fitted."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_out(cls, keys: Any) -> Any:
+        """One spelling of each family, and priors filed under their family."""
+        if not isinstance(keys, dict):
+            return keys
+        keys, names = dict(keys), keys.get("families")
+        names = names.split(",") if isinstance(names, str) else names
+        if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
+            keys["families"] = [canonical(name) for name in names]
+            priors = keys.get("priors")
+            bare = isinstance(priors, Mapping) and not any(map(is_family_table, priors.values()))
+            if len(names) == 1 and priors and bare:
+                keys["priors"] = {keys["families"][0]: priors}
+        for key in ("priors", "family_priors"):
+            if isinstance(table := keys.get(key), Mapping):
+                keys[key] = {canonical(str(name)): item for name, item in table.items()}
+                if len(keys[key]) < len(table):
+                    raise ValueError(f"{key} names a family twice: {', '.join(table)}")
+        return keys
+
+    @field_validator("periods")
+    @classmethod
+    def _rising(cls, value: float | list[float] | None) -> float | list[float] | None:
+        if isinstance(value, list) and (len(value) < 2 or sorted(set(value)) != value):
+            raise ValueError("give one length, or at least two edges in rising order")
+        return value
+
+    @field_validator("bounds")
+    @classmethod
+    def _closed(cls, value: Range | None) -> Range | None:
+        if value is not None and None in (value.low, value.high):
+            raise ValueError("give both low and high; for one end alone, use truncate")
+        return value
+
+    def __getstate__(self) -> dict[Any, Any]:
+        """A user's own families travel along, and register themselves where they arrive."""
+        from macrorep.sims.inputs.families.registry import registered_families
+
+        return super().__getstate__() | {"families": registered_families()}

@@ -1,0 +1,107 @@
+"""From observations and options to ranked candidates, and the ones to simulate."""
+
+import math
+from collections.abc import Sequence
+
+from macrorep.errors import InputError
+from macrorep.sims.inputs.inference.priors import LOG_SCALE_HEIGHT, CannotFitError
+from macrorep.sims.inputs.observations import Observations
+
+from .candidates.candidate import Candidate
+from .candidates.finite import widened
+from .checks import check_data, check_options
+from .data import DEFAULT_FAMILIES, DEFAULT_MIXTURES, Data
+from .one_family import Fitter
+from .options import FitOptions, is_family_table
+from .result import InputFit
+from .stated_priors import priors_by_family
+
+
+def fit_input(
+    observations: Observations | None,
+    options: FitOptions | None = None,
+    *,
+    name: str,
+    key: int,
+    thorough: bool = False,
+) -> InputFit:
+    """Fit and rank the candidate families of one input.
+
+    Without observations, `options` must hold priors or statistics. All randomness comes from
+    `key`. A `thorough` fit also tries two-component mixtures when the default families fail.
+    """
+    options, place = options or FitOptions(), f"inputs.{name}"
+    data = None if observations is None else Data(observations, options)
+    if data:
+        check_data(data, options, place)
+    names = _family_names(data, options, place)
+    fitter = Fitter(data, options, priors_by_family(options.priors, names, place), place, key)
+    check_options(fitter, names)
+    found, set_aside = _fit_each(fitter, names)
+    if not found:
+        reasons = " ".join(f"{family}: {reason}." for family, reason in set_aside.items())
+        source = f" to {observations.source}" if observations else ""
+        raise InputError(f"{place}: no family can be fitted{source}. {reasons}")
+    ranked = _rank(found, options)
+    kept = _occam_window(ranked, options.occam or math.inf)
+    fit = InputFit(name, data, options, ranked, kept, set_aside)
+    if data and options.families is None and data.kind in DEFAULT_MIXTURES and fit.all_fail(kept):
+        fit.rejected = kept
+        fit.kept = [widened(fitter.fit("empirical"))]
+        if thorough:
+            mixtures, fit.set_aside_mixtures = _fit_each(fitter, DEFAULT_MIXTURES[data.kind])
+            fit.candidates = _rank([*found, *mixtures], options)
+    return fit
+
+
+def _family_names(data: Data | None, options: FitOptions, place: str) -> list[str]:
+    if options.families is not None:
+        return options.families
+    if data:
+        return list(DEFAULT_FAMILIES[data.kind])
+    if options.priors and all(is_family_table(table) for table in options.priors.values()):
+        return list(options.priors)
+    if options.priors or options.statistics:
+        raise InputError(f"{place}: without data, nothing can choose a family. Set families.")
+    raise InputError(f"{place}: there is nothing to fit. Give data, statistics, priors or fixed.")
+
+
+def _fit_each(fitter: Fitter, names: Sequence[str]) -> tuple[list[Candidate], dict[str, str]]:
+    found, set_aside = [], {}
+    for name in names:
+        try:
+            candidate = fitter.fit(name)
+            if candidate.evidence and not math.isfinite(candidate.evidence.value):
+                raise CannotFitError("its evidence is not a finite number")
+            found.append(candidate)
+        except CannotFitError as reason:
+            set_aside[name] = str(reason)
+    return found, set_aside
+
+
+def _rank(candidates: Sequence[Candidate], options: FitOptions) -> list[Candidate]:
+    """Copies with their posterior probabilities, best first."""
+    weights = options.family_priors or {}
+    usual = sum(weights.values()) / len(weights) if weights else 1.0
+    ranked = [candidate.with_probability(1.0) for candidate in candidates]
+    # The constant in 1 / scale cancels when all have it. Beside a proper prior it needs a value.
+    mixed = len({candidate.free_constant for candidate in ranked}) > 1
+    scores = []
+    for candidate in ranked:
+        if candidate.evidence is None:
+            return ranked
+        if mixed and candidate.free_constant:
+            candidate.evidence = candidate.evidence.plus(LOG_SCALE_HEIGHT)
+        scores.append(candidate.evidence.value + math.log(weights.get(candidate.name, usual)))
+    odds = [math.exp(score - max(scores)) for score in scores]
+    for candidate, own in zip(ranked, odds, strict=True):
+        candidate.probability = own / math.fsum(odds)
+    return [ranked[i] for i in sorted(range(len(ranked)), key=lambda i: -scores[i])]
+
+
+def _occam_window(ranked: Sequence[Candidate], ratio: float) -> list[Candidate]:
+    """Zouaoui (2.13)."""
+    least = ranked[0].probability / ratio
+    inside = [c for c in ranked if c.probability >= least and c.probability > 0]
+    total = math.fsum(candidate.probability for candidate in inside)
+    return [candidate.with_probability(candidate.probability / total) for candidate in inside]

@@ -1,0 +1,130 @@
+"""Tables and curves that describe a fit."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from macrorep.sims.inputs.families.distribution import Distribution, quiet
+from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.inputs.families.finite import Finite
+from macrorep.sims.inputs.families.masses import masses_of
+from macrorep.sims.inputs.sample import Sample
+
+from .candidates.candidate import Candidate
+from .candidates.line import FittedLine
+from .candidates.rates import Rates
+from .data import Data
+from .options import FitOptions
+
+_POINTS = 200
+
+
+def strict(value: Any) -> Any:
+    """Plain Python values, with None for numbers that JSON cannot hold."""
+    if isinstance(value, Mapping):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@quiet
+def data_report(data: Data | None, options: FitOptions) -> dict[str, Any]:
+    """The mean and sd are of the values on record, censored or not."""
+    if data is None:
+        given = options.statistics
+        moments = {"mean": given and given.mean, "sd": given and given.sd}
+        counts = dict.fromkeys(("missing", "zeros", "censored"), 0)
+        return {"source": None, "kind": "statistics" if given else "opinion"} | moments | counts
+    numeric = data.observations.labels is None
+    return {
+        "source": data.observations.source,
+        "kind": data.kind,
+        "mean": data.low.mean() if numeric else None,
+        "sd": data.low.std(ddof=1) if numeric and data.n > 1 else None,
+        "missing": data.observations.missing,
+        "zeros": data.is_zero.sum() if numeric else 0,
+        "censored": (data.low != data.high).sum(),
+    }
+
+
+def _interval(draws: Floats, level: float) -> dict[str, float]:
+    # Order statistics, because a mean may be infinite in some draws.
+    shares = [0.5, (1 - level) / 2, (1 + level) / 2]
+    median, lower, upper = np.quantile(draws, shares, method="inverted_cdf").tolist()
+    return {"median": median, "lower": lower, "upper": upper}
+
+
+@quiet
+def candidate_report(candidate: Candidate, n: int, level: float) -> dict[str, Any]:
+    family, cloud, evidence = candidate.family, candidate.cloud(), candidate.evidence
+    fit, count = candidate.log_likelihood, len(candidate.free_parameters)
+    anderson, kolmogorov = candidate.statistics() or (None, None)
+    weighed = evidence is not None and evidence.method != "none"
+    numeric = family.labels is None
+    return {
+        "family": candidate.name,
+        "probability": candidate.probability,
+        "log_evidence": evidence.value if evidence and weighed else None,
+        "mle": candidate.estimates(),
+        "mle_method": candidate.point_method,
+        "log_likelihood": fit,
+        "aic": None if fit is None else 2 * count - 2 * fit,
+        "bic": None if fit is None else count * math.log(n) - 2 * fit,
+        "parameters": {name: _interval(x, level) for name, x in family.columns(cloud).items()},
+        "mean": float(family.mean(candidate.point)) if numeric else None,
+        "sd": float(family.sd(candidate.point)) if numeric else None,
+        "mean_interval": _interval(family.mean(cloud), level) if numeric else None,
+        "ks": kolmogorov,
+        "ad": anderson,
+        "p_value": candidate.p_value,
+        "evidence_method": evidence.method if evidence else "none",
+        "evidence_se": evidence.standard_error if evidence and weighed else None,
+        "diagnostics": dict(evidence.diagnostics) if evidence else {},
+    }
+
+
+@quiet
+def candidate_curves(candidate: Candidate, data: Data | None) -> dict[str, Floats]:
+    """At the point estimate. The Q-Q pairs are empty where there are none."""
+    family, theta = candidate.family, candidate.point
+    curves: dict[str, Floats] = {"theoretical": np.empty(0), "observed": np.empty(0)}
+    if isinstance(candidate, Rates):
+        return curves | {
+            "x": np.repeat(candidate.family.edges, 2)[1:-1],
+            "rate": np.repeat(theta, 2),
+        }
+    if isinstance(family, Finite):
+        return curves | {"x": family.values, "mass": family.weights(theta)}
+    if isinstance(candidate, FittedLine):
+        levels, observed = _quantiles(Sample.of(candidate.residuals))
+        scores = np.linspace(-4, 4, _POINTS)
+        density = np.exp(-(scores**2) / 2) / (theta[2] * math.sqrt(2 * math.pi))
+        pairs = {"theoretical": theta[2] * special.ndtri(levels), "observed": observed}
+        return pairs | {"x": theta[2] * scores, "density": density}
+    assert isinstance(family, Distribution)
+    low, high = family.quantile(np.array([0.002, 0.998]), theta)
+    if data:
+        levels, observed = _quantiles(Sample.between(data.low, data.high))
+        curves = {"theoretical": family.quantile(levels, theta), "observed": observed}
+        low, high = data.least, float(np.where(np.isinf(data.high), data.low, data.high).max())
+    if family.discrete:
+        x: Floats = np.unique(np.round(np.linspace(low, high, _POINTS))).astype(float)
+        return curves | {"x": x, "mass": np.exp(family.log_density(x, theta))}
+    # Middles of cells, which miss a point mass or a pole at the lower end.
+    x = low + (high - low) * (np.arange(_POINTS) + 0.5) / _POINTS
+    return curves | {"x": x, "density": np.exp(family.log_density(x, theta))}
+
+
+def _quantiles(sample: Sample) -> tuple[Floats, Floats]:
+    """Plotting positions and the data's quantiles there, allowing for censoring."""
+    masses, count = masses_of(sample), min(round(sample.n), _POINTS)
+    levels = (np.arange(count) + 0.5) / count
+    rows = np.searchsorted(np.cumsum(masses.estimate(masses.counts)), levels)
+    known = rows < len(masses.values) - masses.open_ended
+    return levels[known], masses.values[rows[known]]

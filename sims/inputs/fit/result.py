@@ -1,0 +1,148 @@
+"""The fit of one input, and what a user should be told about it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.inputs.observations import Observations
+
+from .adequacy import default_threshold
+from .candidates.candidate import Candidate
+from .data import Data
+from .diagnostics import data_warnings, is_sorted
+from .options import FitOptions
+from .report import candidate_curves, candidate_report, data_report, strict
+
+#: A sampled log evidence with a larger standard error than this is warned of.
+_LOOSE = 0.3
+
+
+@dataclass(eq=False)
+class InputFit:
+    """All that is only for display is worked out when it is asked for."""
+
+    name: str
+    data: Data | None
+    options: FitOptions
+    #: Every family that could be fitted, best first.
+    candidates: list[Candidate]
+    #: Those to simulate, best first, with probabilities that add up to one.
+    kept: list[Candidate]
+    #: Why each of the other families could not be fitted.
+    set_aside: dict[str, str]
+    #: The default families that failed the check, when the empirical input took their place.
+    rejected: list[Candidate] = field(default_factory=list)
+    set_aside_mixtures: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def observations(self) -> Observations | None:
+        return self.data.observations if self.data else None
+
+    @property
+    def n(self) -> int:
+        """The observations behind the posterior, with those in summary statistics."""
+        summarised = self.options.statistics.n if self.options.statistics else 0
+        return summarised + (self.data.n if self.data else 0)
+
+    def all_fail(self, candidates: Sequence[Candidate]) -> bool:
+        return all(map(self._fails, candidates))
+
+    def _fails(self, candidate: Candidate) -> bool:
+        threshold = self.options.adequacy
+        if threshold is None:
+            threshold = default_threshold(len(candidate.free_parameters))
+        return threshold > 0 and candidate.p_value is not None and candidate.p_value < threshold
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        found = [*self._adequacy_warnings(), *self._candidate_warnings()]
+        if self.data:
+            continuous = any(
+                not c.family.discrete for c in self.candidates if c.name != "empirical"
+            )
+            found += data_warnings(self.data, self.candidates[0], continuous=continuous)
+            found = [*self.data.observations.warnings, *found]
+        return [f"{self.name}: {text}" for text in found]
+
+    def _adequacy_warnings(self) -> Iterator[str]:
+        if not self.rejected:
+            if self.all_fail(self.kept):
+                advice = 'Try a mixture, or families = ["empirical"].'
+                if self.kept[0].name == "line":
+                    advice = "Look at its residuals."
+                yield f"{self._failure(self.kept)} It is used all the same. {advice}"
+            return
+        yield (
+            f"{self._failure(self.rejected)} A study uses the empirical input instead (the "
+            "Bayesian bootstrap), which yields only values that were seen."
+        )
+        values = self.data.low if self.data else np.empty(0)
+        if len(values) >= 50 and values[0] < values[-1] and is_sorted(values):
+            yield "the values only rise. If they are arrival times, set timestamps = true."
+        best = self.candidates[0]
+        if "+" in best.name:
+            verdict = "but fails the check too" if self.all_fail([best]) else "and passes the check"
+            yield (
+                f"the mixture {best.name} fits best, {verdict}. To use it in a study, set "
+                f'families = ["{best.name}"].'
+            )
+
+    def _failure(self, candidates: Sequence[Candidate]) -> str:
+        best, p = candidates[0], candidates[0].p_value or 0.0
+        shown = "below 0.001" if p < 0.001 else f"of {p:.2g}"
+        which = "default family" if self.rejected else "family"
+        return (
+            f"no probable {which} passes the adequacy check: the best, {best.name}, has a "
+            f"Bayes p-value {shown}, where a right family has about 0.5."
+        )
+
+    def _candidate_warnings(self) -> Iterator[str]:
+        for family, reason in self.set_aside.items():
+            yield f"{family} is set aside: {reason}."
+        for candidate in self.kept:
+            yield from candidate.cautions()
+        for candidate in self.candidates:
+            error = candidate.evidence and candidate.evidence.standard_error
+            if (
+                error
+                and error > _LOOSE
+                and candidate.probability > 0.01
+                and len(self.candidates) > 1
+            ):
+                yield (
+                    f"the log evidence of {candidate.name} has a standard error of {error:.2g}, so "
+                    "the probabilities are rough. Narrower priors would help."
+                )
+        defaulted = [candidate.name for candidate in self.candidates if candidate.free_constant]
+        if self.options.priors and 0 < len(defaulted) < len(self.candidates):
+            yield (
+                f"the default prior of {' and '.join(defaulted)} is centred on the data, unlike "
+                "the stated ones, which tilts the probabilities. State priors for all, or set "
+                "training."
+            )
+
+    def report(self, level: float = 0.9) -> dict[str, Any]:
+        """Everything about the fit, as strict JSON, with intervals of this probability."""
+        kept = {candidate.name: candidate.probability for candidate in self.kept}
+        n = self.data.n if self.data else 0
+        rows = [candidate_report(candidate, n, level) for candidate in self.candidates]
+        aside = self.set_aside | self.set_aside_mixtures
+        report = {
+            "name": self.name,
+            "n": self.n,
+            **data_report(self.data, self.options),
+            "level": level,
+            "candidates": [row | {"kept": row["family"] in kept} for row in rows],
+            "kept": kept,
+            "set_aside": [{"family": family, "reason": why} for family, why in aside.items()],
+            "warnings": self.warnings,
+        }
+        return {key: strict(value) for key, value in report.items()}
+
+    def curves(self) -> dict[str, dict[str, Floats]]:
+        """For plots of each candidate: `x`, `density` or `mass`, `theoretical` and `observed`."""
+        return {c.name: candidate_curves(c, self.data) for c in self.candidates}

@@ -1,0 +1,159 @@
+"""A model that is a program: JSON on its standard input, responses on its standard output."""
+
+import json
+import math
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from macrorep.errors import InputError
+from macrorep.sims.inputs.families.family import Draws, Table
+from macrorep.sims.streams.coordinates import address
+
+from .responses import BadResult
+from .runs import Outcome, Runs
+from .simulate import simulate
+
+#: Seeds run from 1 to this, which suits even a 32-bit congruential generator.
+LARGEST_SEED = 2**31 - 2
+SHOWN_CHARACTERS = 2000
+
+
+def run_seed(key: int, draw: int, replication: int, input_name: str = "") -> int:
+    """The seed of one run of an outside simulator, or of one input's stream in that run."""
+    return 1 + address(key, "command", draw, replication, input_name) % LARGEST_SEED
+
+
+def describe_draw(inputs: Mapping[str, Draws], row: int) -> dict[str, dict[str, Any]]:
+    """Each input's distribution in one row of its draws, as plain values that suit JSON."""
+    return {name: _describe(draws, row) for name, draws in inputs.items()}
+
+
+def describe_run(runs: Runs, position: int, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What a program reads for one run."""
+    draw, replication = int(runs.draw[position]), int(runs.replication[position])
+    inputs = describe_draw(runs.inputs, int(runs.row[position]))
+    for name, description in inputs.items():
+        description["seed"] = run_seed(runs.key, draw, replication, name)
+    return {
+        "seed": run_seed(runs.key, draw, replication),
+        "draw": draw,
+        "replication": replication,
+        "inputs": inputs,
+        "settings": _plain(settings),
+    }
+
+
+def check_settings(settings: Mapping[str, Any]) -> None:
+    for name, value in settings.items():
+        try:
+            json.dumps(_plain(value), allow_nan=False)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The setting {name} = {value!r} cannot go to a command as JSON. "
+                "Use finite numbers, text, true or false, and lists or tables of these."
+            ) from None
+
+
+def run_command(
+    command: Sequence[str],
+    runs: Runs,
+    settings: Mapping[str, Any],
+    *,
+    before_run: Callable[[int], None] | None = None,
+    **options: Any,
+) -> Outcome:
+    """Run the program once for each run, in the working folder. Options are `simulate`'s."""
+    check_settings(settings)
+    current = 0
+
+    def note(position: int) -> None:
+        nonlocal current
+        current = position
+        if before_run:
+            before_run(position)
+
+    def model(_: object) -> Any:
+        return _call(command, describe_run(runs, current, settings))
+
+    # There is no telling which inputs a program reads.
+    return replace(
+        simulate(model, runs, {}, before_run=note, **options), used=frozenset(runs.inputs)
+    )
+
+
+def ending(status: int) -> str:
+    """How a process ended, in words, from its return code."""
+    if status >= 0:
+        return f"exited with status {status}"
+    return f"was ended by signal {-status} ({signal.strsignal(-status)})"
+
+
+def _describe(draws: Draws, row: int) -> dict[str, Any]:
+    family = draws.families[draws.which[row]]
+    theta = draws.theta[row : row + 1, : len(family.parameter_names)]
+    mean = float(family.mean(theta)[0])
+    description = {
+        "family": family.name,
+        "parameters": _plain(family.describe(theta[0])),
+        "mean": mean if math.isfinite(mean) else None,
+    }
+    if isinstance(table := family.sampler(theta), Table):
+        values, labels = table.values.tolist(), family.labels
+        description["values"] = _plain([labels[int(v)] for v in values] if labels else values)
+        description["weights"] = table.weights[0].tolist()
+    return description
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _call(command: Sequence[str], request: Mapping[str, Any]) -> Any:
+    try:
+        done = subprocess.run(
+            command,
+            input=json.dumps(request).encode() + b"\n",
+            capture_output=True,
+            # For a program in Python: the same set order in every run, and no stale bytecode.
+            env=os.environ | {"PYTHONHASHSEED": "0", "PYTHONDONTWRITEBYTECODE": "1"},
+            check=False,
+        )
+    except OSError as error:
+        raise InputError(
+            f'The program "{command[0]}" could not be started: {error.strerror}. '
+            "It must be installed, and able to run, on every worker."
+        ) from None
+    output, errors = (part.decode("utf-8-sig", "replace") for part in (done.stdout, done.stderr))
+    if done.returncode:
+        problem = f"The command {ending(done.returncode)}."
+    else:
+        # A banner or a log may come before the answer.
+        for text in (output, output.strip().rpartition("\n")[2]):
+            try:
+                result = json.loads(text)
+            except ValueError:
+                continue
+            sys.stderr.write(errors)
+            return result
+        problem = (
+            "The command exited with status 0, but its output does not end with JSON. "
+            'Print a number, or an object such as {"wait": 1.5}.'
+        )
+    raise BadResult(problem + _excerpt("output", output) + _excerpt("error", errors))
+
+
+def _excerpt(stream: str, text: str) -> str:
+    return (
+        f"\nIts standard {stream} ends:\n{text.strip()[-SHOWN_CHARACTERS:]}" if text.strip() else ""
+    )

@@ -1,0 +1,211 @@
+"""What a one-replication model receives: `inputs`, and the objects that it holds."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from numbers import Integral
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from macrorep.errors import InputError
+from macrorep.messages import suggest
+from macrorep.sims.inputs.families.family import Family, Floats
+from macrorep.sims.streams.philox import Words
+from macrorep.sims.streams.reader import Reader, as_samples, run_generator, stream_words
+
+from .runs import Runs
+
+#: Samples that are made for all the runs of a group in one go, since most calls are short.
+_HEAD = 16
+_LARGEST_BUFFER = 2048
+_NOTHING = np.empty(0)
+
+
+def no_such_input(name: object, names: Any) -> str:
+    return f'The study has no input "{name}". {suggest(str(name), names)}'
+
+
+def sample_shape(name: str, size: Any) -> tuple[int, ...]:
+    shape = tuple(size) if isinstance(size, tuple | list) else (size,)
+    for length in shape:
+        if not (type(length) is int or isinstance(length, Integral)) or length < 0:
+            raise InputError(
+                f'Input "{name}": cannot take {size!r} samples. Give a whole number, 0 or more.'
+            )
+    return shape
+
+
+class Feed(Reader):
+    """One input's samples for a group of runs that take their turns one by one."""
+
+    @cached_property
+    def heads(self) -> Floats:
+        return self.read(np.arange(len(self.runs)), np.empty((len(self.runs), _HEAD)))
+
+    @cached_property
+    def families(self) -> list[Family]:
+        """Each run's family."""
+        return [self.draws.families[i] for i in self.draws.which[self.draw_of_run].tolist()]
+
+
+class Group:
+    """What the runs of a group share."""
+
+    def __init__(self, runs: Runs) -> None:
+        self.runs = runs
+        self.feeds: dict[str, Feed] = {}
+        #: The run whose turn it is.
+        self.current: int | None = 0
+        self._generators: dict[int, np.random.Generator] = {}
+
+    def feed(self, name: str) -> Feed:
+        if name not in self.feeds:
+            self.feeds[name] = Feed(self.runs, name)
+        return self.feeds[name]
+
+    @cached_property
+    def _rng_words(self) -> Words:
+        return stream_words(self.runs, "model", "rng")
+
+    def generator(self, run: int) -> np.random.Generator:
+        if run not in self._generators:
+            self._generators[run] = run_generator(self._rng_words[run])
+        return self._generators[run]
+
+
+class Input:
+    """One input in one run: a stream of samples from the current draw's distribution."""
+
+    __slots__ = ("_buffer", "_family", "_feed", "_group", "_raw", "_run")
+
+    def __init__(self, group: Group, name: str, run: int) -> None:
+        self._group, self._run = group, run
+        self._feed = group.feed(name)
+        self._family = self._feed.families[run]
+        # The samples last made, and those of them not yet handed out, with the next one last.
+        self._raw = _NOTHING
+        self._buffer: list[Any] = []
+
+    @overload
+    def sample(self, size: None = None) -> Any: ...
+
+    @overload
+    def sample(self, size: int | tuple[int, ...]) -> NDArray[Any]: ...
+
+    def sample(self, size: int | tuple[int, ...] | None = None) -> Any:
+        """The next sample, or an array of the next `size`. Both continue the same sequence."""
+        if size is None:
+            return (self._buffer or self._refill()).pop()
+        shape = sample_shape(self.name, size)
+        return as_samples(self._family, self._take(math.prod(shape))).reshape(shape)
+
+    def _refill(self) -> list[Any]:
+        if self._raw is _NOTHING:
+            self._raw = self._feed.heads[self._run]
+        else:
+            self._raw = self._read(np.empty(min(8 * len(self._raw), _LARGEST_BUFFER)))
+        buffer: list[Any] = as_samples(self._family, self._raw)[::-1].tolist()
+        self._buffer = buffer
+        return buffer
+
+    def _take(self, count: int) -> Floats:
+        if self._raw is _NOTHING:
+            self._refill()
+        left = len(self._buffer)
+        ready = self._raw[len(self._raw) - left :][:count]
+        del self._buffer[left - len(ready) :]
+        if len(ready) == count:
+            return ready.copy()
+        samples = np.empty(count)
+        samples[:left] = ready
+        self._read(samples[left:])
+        return samples
+
+    def _read(self, out: Floats) -> Floats:
+        if self._group.current != self._run:
+            raise InputError(
+                f'Input "{self.name}" was kept from an earlier run, so it has that run\'s draw. '
+                "Take it from `inputs` in every call, and keep it out of globals and caches."
+            )
+        self._feed.read(np.array([self._run]), out.reshape(1, -1))
+        return out
+
+    @property
+    def name(self) -> str:
+        return self._feed.name
+
+    @property
+    def family(self) -> str:
+        return self._family.name
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        theta = self._feed.draws.theta[self._feed.draw_of_run[self._run]]
+        return self._family.describe(theta[: len(self._family.parameter_names)].copy())
+
+    @property
+    def mean(self) -> float:
+        return float(self._feed.means[self._feed.draw_of_run[self._run]])
+
+    @property
+    def sd(self) -> float:
+        return float(self._feed.sds[self._feed.draw_of_run[self._run]])
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The run's `inputs.rng`, for adapters that are given one input alone."""
+        return self._group.generator(self._run)
+
+    def __copy__(self) -> "Input":
+        # Libraries copy their distributions. A true copy would repeat the original's numbers.
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Input":
+        return self
+
+    def __repr__(self) -> str:
+        return f"<input {self.name}: {self.family}>"
+
+
+class Inputs:
+    """The inputs of one run, by attribute or by key. Iterating gives their names."""
+
+    def __init__(self, group: Group, run: int) -> None:
+        self.__group, self.__run = group, run
+        self.__opened: dict[str, Input] = {}
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """A generator of this run's own, for randomness that is not an input."""
+        return self.__group.generator(self.__run)
+
+    def __getitem__(self, name: str) -> Input:
+        opened = self.__opened.get(name)
+        if opened is None:
+            if name not in self.__group.runs.inputs:
+                raise KeyError(no_such_input(name, self))
+            opened = self.__opened[name] = Input(self.__group, name, self.__run)
+        return opened
+
+    def __getattr__(self, name: str) -> Input:
+        if name.startswith(("__", "_Inputs__")):
+            raise AttributeError(name)
+        if name not in self.__group.runs.inputs:
+            raise AttributeError(no_such_input(name, self))
+        opened = self[name]
+        setattr(self, name, opened)  # The next look-up is an ordinary one.
+        return opened
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.__group.runs.inputs)
+
+    def __len__(self) -> int:
+        return len(self.__group.runs.inputs)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Inputs":
+        return self
+
+    def __repr__(self) -> str:
+        return f"<inputs: {', '.join(self)}>"

@@ -1,0 +1,234 @@
+"""Running a model of either protocol on a block of runs."""
+
+import inspect
+import random
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from macrorep.errors import InputError
+from macrorep.messages import suggest
+from macrorep.sims.inputs.families.family import Draws, Floats
+from macrorep.sims.streams.reader import Reader, groups, stream_words
+
+from .batches import BatchInputs, is_batch
+from .replication import Group, Inputs
+from .responses import BadResult, Outputs, failure_text, not_finite
+from .runs import Outcome, Runs
+
+Model = Callable[..., Any]
+
+
+def simulate(
+    function: Model,
+    runs: Runs,
+    settings: Mapping[str, Any],
+    *,
+    outputs: tuple[str, ...] | None = None,
+    select: tuple[str, ...] | None = None,
+    stop: bool = True,
+    before_run: Callable[[int], None] | None = None,
+    debug: bool = False,
+) -> Outcome:
+    """Simulate `runs`. A run that raises, or returns anything but finite numbers, is a failure.
+
+    `outputs` are the names that earlier runs gave, and `select` keeps only some outputs. `stop`
+    ends the work at the first failure, which is then the last row of the values. `before_run` is
+    told each run's position before a one-replication model is called. `debug` lets the model's
+    exceptions through. The caller's `random` and `numpy.random` states are left as they were.
+    """
+    work = _Work(function, settings, Outputs(outputs, select), stop, debug)
+    if is_batch(function):
+        for part in groups(runs):
+            work.run_batch(runs.take(part), select)
+    else:
+        with _global_states_kept():
+            for part in groups(runs):
+                work.run_each(runs.take(part), before_run)
+    return work.outcome()
+
+
+class _Work:
+    """Runs a model on consecutive groups of runs and gathers the results."""
+
+    def __init__(
+        self,
+        function: Model,
+        settings: Mapping[str, Any],
+        outputs: Outputs,
+        stop: bool,
+        debug: bool,
+    ) -> None:
+        self.function, self.settings, self.outputs = function, dict(settings), outputs
+        self.stop, self.debug = stop, debug
+        self.done = 0
+        self.tables: list[tuple[int, Floats | list[list[float]]]] = []
+        self.failures: dict[int, str] = {}
+        self.used: set[str] = set()
+
+    @property
+    def stopped(self) -> bool:
+        return self.stop and bool(self.failures)
+
+    def run_each(self, runs: Runs, before_run: Callable[[int], None] | None) -> None:
+        if self.stopped:
+            return
+        group = Group(runs)
+        rows = self._new_rows()
+        for run, (first, second) in enumerate(stream_words(runs, "model", "global").tolist()):
+            if before_run is not None:
+                before_run(self.done)
+            random.seed(first)
+            np.random.seed(second >> 32)  # noqa: NPY002
+            group.current = run
+            result, failure = self._call(Inputs(group, run))
+            if failure is None:
+                try:
+                    rows.append(self.outputs.row(result))
+                    self.done += 1
+                    continue
+                except BadResult as error:
+                    failure = str(error)
+            self._fail(failure)
+            if self.stop:
+                break
+            rows = self._new_rows()
+        group.current = None
+        self.used.update(group.feeds)
+
+    def run_batch(self, runs: Runs, select: tuple[str, ...] | None) -> None:
+        """Call the model on all of `runs`, and on each half in turn if it raises."""
+        if self.stopped:
+            return
+        readers: dict[str, Reader] = {}
+        result, failure = self._call(BatchInputs(runs, readers, select))
+        self.used.update(name for name in readers if name in runs.inputs)
+        if failure is None:
+            self._keep_batch(result, len(runs))
+        elif len(runs) == 1:
+            self._fail(failure)
+        else:
+            self.run_batch(runs.take(slice(len(runs) // 2)), select)
+            self.run_batch(runs.take(slice(len(runs) // 2, None)), select)
+
+    def _call(self, inputs: Inputs | BatchInputs) -> tuple[Any, str | None]:
+        try:
+            return self.function(inputs, **self.settings), None
+        except (Exception, SystemExit) as error:
+            if self.debug:
+                raise
+            return None, failure_text(error)
+
+    def _keep_batch(self, result: Any, count: int) -> None:
+        try:
+            table = self.outputs.table(result, count)
+        except BadResult as error:
+            for _ in range(1 if self.stop else count):
+                self._fail(str(error))
+            return
+        finite = np.isfinite(table)
+        for run in [] if finite.all() else np.flatnonzero(~finite.all(axis=1)).tolist():
+            column = int(finite[run].argmin())
+            text = not_finite(self.outputs.names[column], table[run, column])
+            self.failures[self.done + run] = text
+            table[run] = np.nan
+            if self.stop:
+                table = table[: run + 1]
+                break
+        self.tables.append((self.done, table))
+        self.done += len(table)
+
+    def _new_rows(self) -> list[list[float]]:
+        rows: list[list[float]] = []
+        self.tables.append((self.done, rows))
+        return rows
+
+    def _fail(self, text: str) -> None:
+        self.failures[self.done] = text
+        self.done += 1
+
+    def outcome(self) -> Outcome:
+        values = np.full((self.done, len(self.outputs.names)), np.nan)
+        for start, table in self.tables:
+            if len(table):
+                values[start : start + len(table)] = table
+        return Outcome(self.outputs.names, values, self.failures, frozenset(self.used))
+
+
+@contextmanager
+def _global_states_kept() -> Iterator[None]:
+    python_state = random.getstate()
+    numpy_state = np.random.get_state(legacy=False)  # noqa: NPY002
+    try:
+        yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002
+
+
+def check_model(function: Model, input_names: Iterable[str], settings: Mapping[str, Any]) -> None:
+    """Raise `InputError` if the model cannot be called with these inputs and settings.
+
+    A model may carry `function.check(input_names, **settings)` to add checks of its own.
+    """
+    _check_signature(function, settings)
+    names = tuple(input_names)
+    if "rng" in names:
+        raise InputError('An input is named "rng", which is the run\'s generator. Rename it.')
+    if (check := getattr(function, "check", None)) is not None:
+        check(names, **settings)
+
+
+def _check_signature(function: Model, settings: Mapping[str, Any]) -> None:
+    model = f'The model "{getattr(function, "__name__", type(function).__name__)}"'
+    if not callable(function):
+        raise InputError(f"The model is {function!r}, which cannot be called. Give a function.")
+    if inspect.isgeneratorfunction(function) or inspect.iscoroutinefunction(function):
+        raise InputError(
+            f"{model} is a generator or coroutine, such as a SimPy process. Give a function that "
+            "builds the simulation, runs it and returns its outputs."
+        )
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):  # Compiled functions may not say what they take.
+        return
+    kind = inspect.Parameter
+    if not parameters or parameters[0].kind in (kind.KEYWORD_ONLY, kind.VAR_KEYWORD):
+        raise InputError(f"{model} has no argument for its inputs. Write it as f(inputs, ...).")
+    named = {p.name: p for p in parameters[1:] if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+    takes_any = parameters[-1].kind is kind.VAR_KEYWORD
+    for name in settings:
+        if name not in named and (not takes_any or name == parameters[0].name):
+            raise InputError(f'{model} has no setting "{name}". {suggest(name, named)}')
+    for name, parameter in named.items():
+        if parameter.default is kind.empty and name not in settings:
+            raise InputError(
+                f'{model} needs the setting "{name}". Add it to the settings, or give it a default.'
+            )
+
+
+def exact_response(
+    function: Model, inputs: Mapping[str, Draws], settings: Mapping[str, Any]
+) -> dict[str, float] | None:
+    """The true mean response under one draw of each input, or None if no closed form holds.
+
+    It comes from `function.exact(inputs, **settings)`, which gets one-replication inputs.
+    """
+    exact = getattr(function, "exact", None)
+    if exact is None:
+        return None
+    for name, draws in inputs.items():
+        if len(draws) != 1:
+            raise ValueError(f'An exact response needs one draw, but "{name}" has {len(draws)}.')
+    first = np.zeros(1, dtype=np.int64)
+    result = exact(Inputs(Group(Runs(0, inputs, first, first, first)), 0), **settings)
+    if result is None:
+        return None
+    outputs = Outputs(None, None)
+    try:
+        row = outputs.row(result)
+    except BadResult as error:
+        raise InputError(f"The exact response cannot be used. {error}") from None
+    return dict(zip(outputs.names, row, strict=True))

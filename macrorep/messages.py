@@ -36,7 +36,18 @@ class CodedWarning(str):
         return self.code, str(self)
 
     def prefixed(self, prefix: str) -> "CodedWarning":
-        """The same warning, with these words in front."""
+        """The same warning, with some words in front.
+
+        Parameters
+        ----------
+        prefix : str
+            The words, with any space that should follow them.
+
+        Returns
+        -------
+        CodedWarning
+            It has the same code.
+        """
         return CodedWarning(self.code, prefix + self)
 
 

@@ -136,8 +136,8 @@ def plan(
         warnings.append(
             CodedWarning(
                 "nonlinear-response",
-                f"A linear response explains only {percent(linearity)} of the input variance, so the "
-                "plan and its length are rough. Collect part of it, then plan again.",
+                f"A linear response explains only {percent(linearity)} of the input variance, so "
+                "the plan and its length are rough. Collect part of it, then plan again.",
             )
         )
     if noise_ratio(strata) > 1:

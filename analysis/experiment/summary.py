@@ -115,27 +115,21 @@ def _warnings(row: Mapping[str, Any], outcomes: xr.Dataset) -> Iterator[CodedWar
         yield failed_warning(row["failed"], int(outcomes["runs"].sum()), f" of {where}")
     cell = outcomes.sel(scenario=row["scenario"], output=row["output"])
     if lost := int((cell["runs"].notnull() & cell["estimate"].isnull()).sum()):
-        yield (
-            CodedWarning(
-                "macroreplications-left-out",
-                f"{lost:,} macroreplications of {where} are left out: their data could not be fitted, "
-                "or too few of their runs succeeded.",
-            )
+        yield CodedWarning(
+            "macroreplications-left-out",
+            f"{lost:,} macroreplications of {where} are left out: their data could not be fitted, "
+            "or too few of their runs succeeded.",
         )
     if cell["estimate"].notnull().any() and cell["true_value"].isnull().all():
-        yield (
-            CodedWarning(
-                "no-true-value",
-                f'"{row["output"]}" in the case "{row["case"]}" has no true value, so it is left out. '
-                "Either that has not been found yet, or the model's exact response lacks this output.",
-            )
+        yield CodedWarning(
+            "no-true-value",
+            f'"{row["output"]}" in the case "{row["case"]}" has no true value, so it is left out. '
+            "Either that has not been found yet, or the model's exact response lacks this output.",
         )
     # An error in the true value shifts every macroreplication alike, so it does not average out.
     if row["true_value_se"] > 0.15 * np.sqrt(row["risk"]):
-        yield (
-            CodedWarning(
-                "rough-true-value",
-                f'The simulated true value of "{row["output"]}" in the case "{row["case"]}" is too '
-                "rough to judge coverage by. Lower experiment.true_precision, and raise true_max_runs.",
-            )
+        yield CodedWarning(
+            "rough-true-value",
+            f'The simulated true value of "{row["output"]}" in the case "{row["case"]}" is too '
+            "rough to judge coverage by. Lower experiment.true_precision, and raise true_max_runs.",
         )

@@ -244,12 +244,10 @@ def _controlled(
 def _run_warnings(runs: MethodRuns, strata: Sequence[Stratum]) -> Iterator[CodedWarning]:
     if not strata:
         if runs.inputs:
-            yield (
-                CodedWarning(
-                    "ignores-input-uncertainty",
-                    f'The method "{runs.method}" draws no inputs, so this is a single run at the best '
-                    'fit and leaves out input uncertainty. Use the method "bayes".',
-                )
+            yield CodedWarning(
+                "ignores-input-uncertainty",
+                f'The method "{runs.method}" draws no inputs, so this is a single run at the best '
+                'fit and leaves out input uncertainty. Use the method "bayes".',
             )
         return
     kept = {stratum.name for stratum in strata}
@@ -261,20 +259,16 @@ def _run_warnings(runs: MethodRuns, strata: Sequence[Stratum]) -> Iterator[Coded
             f"Input models with {percent(lost)} of the probability have too few runs to count.",
         )
     if not any(stratum.within_degrees for stratum in strata):
-        yield (
-            CodedWarning(
-                "one-replication",
-                "With one replication a draw, noise cannot be removed from the mean response. That is "
-                "harmless if the model is a formula.",
-            )
+        yield CodedWarning(
+            "one-replication",
+            "With one replication a draw, noise cannot be removed from the mean response. That is "
+            "harmless if the model is a formula.",
         )
     elif noise_ratio(strata) > 1:
-        yield (
-            CodedWarning(
-                "noise-dominates",
-                "Simulation noise dominates, so the shape of the mean response's distribution is "
-                "mostly that of the noise. Raise replications.",
-            )
+        yield CodedWarning(
+            "noise-dominates",
+            "Simulation noise dominates, so the shape of the mean response's distribution is "
+            "mostly that of the noise. Raise replications.",
         )
 
 
@@ -290,13 +284,11 @@ def _tail_warnings(
             continue
         chance = spread.probability
         if chance is not None and min(chance, 1 - chance) * count < _FEWEST_IN_TAIL:
-            yield (
-                CodedWarning(
-                    "few-in-tail",
-                    f"For {name}, fewer than {_FEWEST_IN_TAIL} of {count:,} {unit} lie "
-                    f"{'above' if chance < 0.5 else 'below'} the threshold, so the probability and its "
-                    "error are rough. Raise draws.",
-                )
+            yield CodedWarning(
+                "few-in-tail",
+                f"For {name}, fewer than {_FEWEST_IN_TAIL} of {count:,} {unit} lie "
+                f"{'above' if chance < 0.5 else 'below'} the threshold, so the probability and its "
+                "error are rough. Raise draws.",
             )
         if min(levels[0], 1 - levels[-1]) * count < _FEWEST_IN_TAIL:
             yield CodedWarning(

@@ -12,10 +12,11 @@ from macrorep.analysis.display.numbers import level_text, percent, rounded, span
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats import intervals
 from macrorep.analysis.stats.denoising import Distribution
-from macrorep.analysis.stats.strata import Floats
+from macrorep.analysis.stats.strata import FAILED, Floats
 from macrorep.analysis.store.runs import MethodRuns
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import StoreLike, StoreView
+from macrorep.analysis.store.warnings import failed_warning
 from macrorep.errors import AnalysisError
 from macrorep.messages import CodedWarning
 
@@ -165,7 +166,7 @@ def compare(
         observations=observations,
         informed=view.inputs_with_priors,
     )
-    return replace(found, warnings=[*view.warnings(runs), *found.warnings])
+    return replace(found, warnings=[*view.warnings(), *found.warnings])
 
 
 def stated_best(view: StoreView, outputs: Sequence[str], output: str) -> str | None:
@@ -287,6 +288,8 @@ def _further(wanted: int | Mapping[str, int] | None, counts: Mapping[str, float]
 def _warnings(
     runs: MethodRuns, data: Paired, denoised: Denoised, leader: int
 ) -> Iterator[CodedWarning]:
+    if failed := runs.count(FAILED):
+        yield failed_warning(failed, runs.finished)
     if data.unpaired:
         yield CodedWarning(
             "unpaired-runs",
@@ -299,39 +302,31 @@ def _warnings(
         )
     for index, name in enumerate(runs.scenarios):
         if index != leader and np.array_equal(data.means[:, index], data.means[:, leader]):
-            yield (
-                CodedWarning(
-                    "tied-scenarios",
-                    f'"{name}" and "{runs.scenarios[leader]}" gave the same results, so they share '
-                    "their probability of being best.",
-                )
+            yield CodedWarning(
+                "tied-scenarios",
+                f'"{name}" and "{runs.scenarios[leader]}" gave the same results, so they share '
+                "their probability of being best.",
             )
     if not data.strata:
         if runs.inputs:
-            yield (
-                CodedWarning(
-                    "ignores-input-uncertainty",
-                    f'The method "{runs.method}" gives runs at the fitted inputs only, so this '
-                    'ignores input uncertainty. Use the method "bayes".',
-                )
+            yield CodedWarning(
+                "ignores-input-uncertainty",
+                f'The method "{runs.method}" gives runs at the fitted inputs only, so this '
+                'ignores input uncertainty. Use the method "bayes".',
             )
         return
     if data.counts.max() == 1:
-        yield (
-            CodedWarning(
-                "one-replication",
-                "With one replication a draw, simulation noise cannot be told from input uncertainty. "
-                "Raise replications, unless the model is a formula.",
-            )
+        yield CodedWarning(
+            "one-replication",
+            "With one replication a draw, simulation noise cannot be told from input uncertainty. "
+            "Raise replications, unless the model is a formula.",
         )
     spread = data.weights @ (denoised.values - data.weights @ denoised.values) ** 2
     # A gap that is large beside the noise of one draw is safe however the noise is split.
     close = np.abs(data.weights @ denoised.values) < 3 * np.sqrt(denoised.noise)
     if np.any(close & (denoised.noise > spread)):
-        yield (
-            CodedWarning(
-                "noise-dominates",
-                "Simulation noise is larger than any input uncertainty in some differences, so their "
-                "intervals and probabilities are rough. Raise replications.",
-            )
+        yield CodedWarning(
+            "noise-dominates",
+            "Simulation noise is larger than any input uncertainty in some differences, so their "
+            "intervals and probabilities are rough. Raise replications.",
         )

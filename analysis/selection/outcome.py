@@ -205,12 +205,10 @@ def _warnings(runs: MethodRuns, notes: SelectionNotes, found: Evidence) -> Itera
         )
     steady = [n for i, n in enumerate(runs.scenarios) if i != found.leader and not found.errors[i]]
     if steady:
-        yield (
-            CodedWarning(
-                "constant-difference",
-                f'The difference from "{runs.scenarios[found.leader]}" was the same in every run of: '
-                f"{', '.join(steady)}. It is taken as exact; if rare events matter, raise first_stage.",
-            )
+        yield CodedWarning(
+            "constant-difference",
+            f'The difference from "{runs.scenarios[found.leader]}" was the same in every run of: '
+            f"{', '.join(steady)}. It is taken as exact; if rare events matter, raise first_stage.",
         )
     if part.role == "point" and runs.inputs:
         yield CodedWarning(
@@ -218,10 +216,8 @@ def _warnings(runs: MethodRuns, notes: SelectionNotes, found: Evidence) -> Itera
             'The method "plugin" runs at the fitted inputs, so this ignores input uncertainty.',
         )
     if part.role == "posterior" and part.response.shape[2] < 2:
-        yield (
-            CodedWarning(
-                "one-replication",
-                "With one replication a draw, noise cannot be told from input uncertainty, so nothing "
-                "is said of whether more field data is needed.",
-            )
+        yield CodedWarning(
+            "one-replication",
+            "With one replication a draw, noise cannot be told from input uncertainty, so nothing "
+            "is said of whether more field data is needed.",
         )

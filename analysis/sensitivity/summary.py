@@ -99,21 +99,17 @@ class _Fitter:
 
     def design_warnings(self) -> Iterator[CodedWarning]:
         if self.design.name == "fractional" and self.design.resolution == 3:
-            yield (
-                CodedWarning(
-                    "aliased-terms",
-                    "At resolution III, each effect includes interactions of other factors. Confirm "
-                    "the ones that matter at resolution 4.",
-                )
+            yield CodedWarning(
+                "aliased-terms",
+                "At resolution III, each effect includes interactions of other factors. Confirm "
+                "the ones that matter at resolution 4.",
             )
         if aliased := [term for term, others in self.aliases.items() if others]:
             first, other = self._name(aliased[0]), self._name(self.aliases[aliased[0]][0])
-            yield (
-                CodedWarning(
-                    "aliased-terms",
-                    f"The design cannot tell some terms apart, such as {first} from {other}. Only the "
-                    "first of each set is fitted, so predictions may be wrong. Raise the resolution.",
-                )
+            yield CodedWarning(
+                "aliased-terms",
+                f"The design cannot tell some terms apart, such as {first} from {other}. Only the "
+                "first of each set is fitted, so predictions may be wrong. Raise the resolution.",
             )
 
     def _name(self, term: Term) -> str:
@@ -188,12 +184,10 @@ class _Fitter:
 def _fit_warnings(found: SensitivityResult, name: str) -> Iterator[CodedWarning]:
     checks = found.validation
     if missing := int(np.isnan(found.means).sum()):
-        yield (
-            CodedWarning(
-                "points-without-runs",
-                f"{missing} of {len(found.means)} points have no finished run of {name}. The metamodel "
-                "only guesses at the response there.",
-            )
+        yield CodedWarning(
+            "points-without-runs",
+            f"{missing} of {len(found.means)} points have no finished run of {name}. The metamodel "
+            "only guesses at the response there.",
         )
     if np.isnan(checks.r_squared):
         return
@@ -203,19 +197,15 @@ def _fit_warnings(found: SensitivityResult, name: str) -> Iterator[CodedWarning]
         found.metamodel, 'Try metamodel = "quadratic"'
     )
     if checks.lack_of_fit_p < 0.05 and checks.lack_of_fit**2 > (1 - GOOD_ENOUGH) / 4 * variance:
-        yield (
-            CodedWarning(
-                "lack-of-fit",
-                f"The {found.metamodel} metamodel misses the shape of {name} by about "
-                f"{checks.lack_of_fit:.2g}, so its effects are rough. {advice}, or lower range.",
-            )
+        yield CodedWarning(
+            "lack-of-fit",
+            f"The {found.metamodel} metamodel misses the shape of {name} by about "
+            f"{checks.lack_of_fit:.2g}, so its effects are rough. {advice}, or lower range.",
         )
     elif error > (1 - GOOD_ENOUGH) * variance:
         beyond_noise = found.metamodel == "kriging" and error > 4 * checks.noise**2
-        yield (
-            CodedWarning(
-                "poor-prediction",
-                f"The {found.metamodel} metamodel predicts {name} poorly at points that are left out. "
-                f"{advice if beyond_noise else 'Raise sensitivity.replications'}.",
-            )
+        yield CodedWarning(
+            "poor-prediction",
+            f"The {found.metamodel} metamodel predicts {name} poorly at points that are left out. "
+            f"{advice if beyond_noise else 'Raise sensitivity.replications'}.",
         )

@@ -19,7 +19,7 @@ Role = Literal["posterior", "resample", "point", "delta", "design"]
 
 #: The roles whose draws spread as the inputs are uncertain.
 SPREAD_ROLES: tuple[Role, ...] = ("posterior", "resample")
-#: The first release's stores and functions name a method without its role. A new one needs no entry.
+#: The first release's stores and functions name a method without its role. New ones need no entry.
 RELEASED_METHOD_ROLES: dict[str, Role] = {
     "bayes": "posterior",
     "bootstrap": "resample",

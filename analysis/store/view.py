@@ -106,7 +106,8 @@ class StoreView:
                 )
         else:
             raise AnalysisError(
-                f"Give the result of a run, a store's path or its tree, not a {type(store).__name__}."
+                "Give the result of a run, a store's path or its tree, not a "
+                f"{type(store).__name__}."
             )
         if kind is not None and view.kind != kind:
             raise AnalysisError(

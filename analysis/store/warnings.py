@@ -7,6 +7,8 @@ from macrorep.messages import CodedWarning, command
 from .schema import Kind
 
 PARTIAL = "partial-store"
+#: What leaving out failed runs does to most answers.
+BIAS = "That biases the results if failure depends on the response."
 
 IDENTICAL_REPLICATIONS = CodedWarning(
     "identical-replications",
@@ -26,12 +28,14 @@ def partial_warning(kind: Kind, finished: int, planned: int, unit: str) -> Coded
     )
 
 
-def failed_warning(failed: int, finished: int, where: str = "") -> CodedWarning:
-    """`where` follows the word "runs", as in ' of the method "bayes"'."""
+def failed_warning(
+    failed: int, finished: int, where: str = "", *, effect: str = BIAS
+) -> CodedWarning:
+    """`where` follows the word "runs", as in ' of the method "bayes"'. `effect` is a sentence."""
     return CodedWarning(
         "failed-runs",
-        f"{failed:,} of {finished:,} runs{where} failed and are left out, which biases the results "
-        f"if failure depends on the response. {command('status')} lists them.",
+        f"{failed:,} of {finished:,} runs{where} failed and are left out. {effect} "
+        f"{command('status')} lists them.",
     )
 
 

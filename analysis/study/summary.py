@@ -116,36 +116,28 @@ def _result_warnings(
     strata = runs.strata(scenario, output)
     kept = {stratum.name for stratum in usable(strata)}
     if lost := sum(s.probability for s in strata if s.name not in kept and s.role == "posterior"):
-        yield (
-            CodedWarning(
-                "input-models-left-out",
-                f"The result for {name} leaves out input models with {percent(lost)} of the "
-                "probability, which have too few finished runs.",
-            )
+        yield CodedWarning(
+            "input-models-left-out",
+            f"The result for {name} leaves out input models with {percent(lost)} of the "
+            "probability, which have too few finished runs.",
         )
     if found.noise_ratio is not None and found.noise_ratio > 1:
-        yield (
-            CodedWarning(
-                "noise-dominates",
-                f"Simulation noise dominates input uncertainty in {name}, so its interval is wider "
-                "than it need be. Raise replications, or max_replications if they are automatic.",
-            )
+        yield CodedWarning(
+            "noise-dominates",
+            f"Simulation noise dominates input uncertainty in {name}, so its interval is wider "
+            "than it need be. Raise replications, or max_replications if they are automatic.",
         )
     if found.noise_ratio is not None and found.lower == found.upper:
-        yield (
-            CodedWarning(
-                "constant-response",
-                f"Every run gave the same {name}, so its interval has no length. If it counts a rare "
-                "event, there were too few runs to see one.",
-            )
+        yield CodedWarning(
+            "constant-response",
+            f"Every run gave the same {name}, so its interval has no length. If it counts a rare "
+            "event, there were too few runs to see one.",
         )
     if found.few_draws_carry_mean:
-        yield (
-            CodedWarning(
-                "extreme-draws",
-                f"A few extreme draws carry the mean of {name}, as when the posterior reaches an "
-                "unstable queue. The mean may not exist: rely on the median and the interval.",
-            )
+        yield CodedWarning(
+            "extreme-draws",
+            f"A few extreme draws carry the mean of {name}, as when the posterior reaches an "
+            "unstable queue. The mean may not exist: rely on the median and the interval.",
         )
     if found.diagnostics.get("effective_sample_size", np.inf) < 400:
         yield CodedWarning(
@@ -156,24 +148,20 @@ def _result_warnings(
 def _method_warnings(view: StoreView, runs: MethodRuns) -> Iterator[CodedWarning]:
     spread = runs.spread_parts
     if spread and all(part.response.shape[2] == 1 for part in spread):
-        yield (
-            CodedWarning(
-                "one-replication",
-                "With one replication a draw, any simulation noise counts as parameter variance and "
-                "widens the interval. That is harmless if the model is a formula.",
-            )
+        yield CodedWarning(
+            "one-replication",
+            "With one replication a draw, any simulation noise counts as parameter variance and "
+            "widens the interval. That is harmless if the model is a formula.",
         )
     if view.root.reseeds and _replications_identical(runs):
         yield IDENTICAL_REPLICATIONS
     target = view.method_keys(runs.name).precision
     reached = MethodNotes.model_validate(runs.notes).precision_reached
     if target is not None and reached is not None and reached > target:
-        yield (
-            CodedWarning(
-                "precision-not-met",
-                f"The precision target of {target:g} was not met within max_draws: the "
-                f"interval's ends are steady to {reached:.2g} of its length.",
-            )
+        yield CodedWarning(
+            "precision-not-met",
+            f"The precision target of {target:g} was not met within max_draws: the "
+            f"interval's ends are steady to {reached:.2g} of its length.",
         )
 
 

@@ -7,6 +7,7 @@ from scipy import special, stats
 
 from macrorep.analysis.risk.control_variates import controlled_mean
 from macrorep.analysis.stats.strata import DONE, FAILED, Part
+from macrorep.analysis.store.schema import ControlMean
 from macrorep.errors import AnalysisError
 from macrorep.pipeline import fit
 from macrorep.pipeline.store.control_means import control_means
@@ -14,8 +15,9 @@ from macrorep.pipeline.store.control_means import control_means
 DATA = np.random.default_rng(0).gamma(3, size=25)
 
 
-def normal_control(mean):
-    return {"mean": {"power": 1, "low": -99, "high": 99, "means": [mean] * 8, "sd": 1.0}}
+def normal_control(*means):
+    estimates = list(np.resize(means, 8))
+    return {"mean": ControlMean(power=1, low=-99, high=99, means=estimates, sd=1.0)}
 
 
 KNOWN = {"a": {"first": normal_control(0.0), "second": normal_control(5.0)}}
@@ -61,7 +63,7 @@ def test_variance_saved_is_the_squared_correlation():
 
 
 def test_error_of_a_controls_mean_is_counted():
-    rough = {"mean": normal_control(0.0)["mean"] | {"means": [-1.0, 1.0] * 4}}
+    rough = normal_control(-1.0, 1.0)
     part = part_of(np.random.default_rng(3), 4000)
     found = controlled(part, {"a": KNOWN["a"] | {"first": rough}})
     assert found.standard_error == pytest.approx(0.5 * np.exp(1 / 8) / 2 / 7**0.5, rel=0.1)

@@ -29,7 +29,7 @@ def test_html_says_all_that_a_result_prints(study_store, study_tree, experiment_
         assert markup.count("<table>") >= tables
         expected = repr(result).split()
         for warning in result.to_dict()["warnings"]:
-            expected += ["Warning:", *warning.split()]
+            assert "".join(f"Warning: {warning}".split()) in "".join(expected)
         assert sorted(words(markup)) == sorted(expected)
         assert not re.search("<(script|i|b)>|\x1b", markup)
         assert markup.count("$") == markup.count("<span>$</span>")

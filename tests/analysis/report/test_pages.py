@@ -5,6 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from macrorep.analysis import AnalysisError, plan, plots, summarise
+from macrorep.analysis.display.document import Paragraph
 from macrorep.analysis.plots.saving import Picture
 from macrorep.analysis.report import blocks, report_html
 from macrorep.analysis.study import wording
@@ -170,15 +171,15 @@ def test_a_store_with_no_finished_run(tmp_path, page_of, undrawn):
 
 def test_a_part_that_breaks_leaves_the_rest():
     def parts():
-        yield "before"
+        yield Paragraph("before")
         raise KeyError("oops")
 
     with pytest.warns(RuntimeWarning, match="oops"):
         found = blocks.section("a", "A", parts())
-    assert found.blocks[0] == "before"
-    assert "oops" in found.blocks[1].text
+    assert found.document.blocks[0].text == "before"
+    assert "oops" in found.document.blocks[1].text
     with pytest.warns(RuntimeWarning, match="ZeroDivisionError"):
-        assert not blocks.figure("caption", lambda ax: 1 / 0).source
+        assert not blocks.figure("caption", lambda ax: 1 / 0).svg
 
 
 def test_a_sensitivity_store_gets_its_tables(tmp_path, page_of):

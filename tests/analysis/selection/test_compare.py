@@ -12,6 +12,7 @@ from macrorep.analysis.selection.comparison import compare_runs
 from macrorep.analysis.selection.directions import noise_edge
 from macrorep.analysis.stats.strata import DONE, FAILED, Part
 from macrorep.analysis.store.runs import MethodRuns
+from macrorep.analysis.store.schema import InputRecord
 
 OBSERVED = {"a": 20, "b": 50}
 
@@ -38,8 +39,19 @@ def part(response, theta, role="posterior", probability=1.0, name=""):
 
 def compared(*parts, best="min", **options):
     names = tuple(f"s{index}" for index in range(len(parts[0].response)))
-    inputs = {key: {"n": n} for key, n in OBSERVED.items()}
-    runs = MethodRuns("bayes", "bayes", "credible", names, ("y",), parts, 0, {}, inputs)
+    inputs = {key: InputRecord(n=n, kept={"normal": 1.0}) for key, n in OBSERVED.items()}
+    runs = MethodRuns(
+        name="bayes",
+        method="bayes",
+        role="posterior",
+        interval="credible",
+        scenarios=names,
+        outputs=("y",),
+        parts=parts,
+        planned=0,
+        notes={},
+        inputs=inputs,
+    )
     return compare_runs(runs, 0, best=best, level=0.9, **options)
 
 

@@ -1,0 +1,1 @@
+"""Tests of what earlier releases promised. See README.md."""

@@ -1,6 +1,7 @@
 """Plain words for why a model's process was lost."""
 
 import linecache
+import os
 import re
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from macrorep.sims.protocol.command import ending
 from .process import ChildLost
 
 _FRAME = re.compile(r'File "(.*)", line (\d+) in (.*)')
-_OUR_FILES = (str(Path(__file__).parent.parent), "<frozen")
+_OUR_FILES = (f"{Path(__file__).parent.parent}{os.sep}", "<frozen")
 
 
 def explain(lost: ChildLost, timeout: float | None, *, in_python: bool) -> str:

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from macrorep.errors import InputError
 
@@ -14,6 +15,7 @@ from .collect import Collector, parse
 from .fingerprint import Fingerprint
 from .model_source import Archive, ModelSource, sha256
 from .pickling import dump_callable
+from .stable_names import is_ours, stable_file_digests
 
 
 def callable_source(
@@ -48,11 +50,21 @@ def callable_source(
 
     name = found.name or getattr(model, "__name__", type(model).__name__)
     if not found.name:  # all of it is installed, so the fingerprint holds only its name
-        with suppress(TypeError, OSError):
-            file = Path(inspect.getfile(inspect.unwrap(model)))  # type: ignore[arg-type]
-            digests[file.name] = sha256(file.read_bytes())
+        digests |= _file_digests(model)
     digests[f"function {name}"] = found.digest
     return ModelSource("callable", name, (), digests, archive, pickled, collector.packages)
+
+
+def _file_digests(model: Any) -> dict[str, str]:
+    """The digest of the file that defines an installed model, if there is such a file."""
+    try:
+        function = inspect.unwrap(model)
+        file = Path(inspect.getfile(function))
+        if is_ours(function):
+            return stable_file_digests(function)
+        return {file.name: sha256(file.read_bytes())}
+    except (TypeError, OSError):
+        return {}
 
 
 def _check_loaded_modules(archive: Archive) -> None:

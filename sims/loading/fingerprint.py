@@ -22,6 +22,7 @@ import numpy as np
 
 from .places import absolute, is_installed, locate
 from .scan import Needs, imported, scan
+from .stable_names import is_ours, stable_module_name, stable_name
 
 #: Objects that are seeded before each run, so a model must get the real ones and not copies.
 SHARED = {
@@ -68,6 +69,8 @@ class Fingerprint:
 
     def _parts(self, value: Any) -> Iterator[bytes | str]:
         kind = type(value)
+        if isinstance(value, ModuleType) and value.__name__.partition(".")[0] == "macrorep":
+            kind = ModuleType  # lazy_loader gives some of our packages a class of its own
         yield kind.__name__
         if any(value is shared for shared in SHARED.values()):
             return
@@ -114,7 +117,7 @@ class Fingerprint:
         if found is not value and not (installed and isinstance(value, type)):
             return None
         self.needs.imports.add(name)
-        return f"{name}:{qualified}"
+        return stable_name(value) if is_ours(value) else f"{name}:{qualified}"
 
     def _settle(self, value: Any, module_name: str) -> None:
         """The first of the user's own functions or classes says where the model lives."""
@@ -138,7 +141,7 @@ class Fingerprint:
     def _module(self, module: ModuleType) -> Iterator[bytes | str]:
         if module.__name__ in sys.modules and not self._is_by_value(module.__name__):
             self.needs.imports.add(module.__name__)
-            yield module.__name__
+            yield stable_module_name(module.__name__)
         else:
             yield self._digest({k: v for k, v in vars(module).items() if not k.startswith("__")})
 

@@ -60,7 +60,7 @@ import pickle, sys
 from pathlib import Path
 import numba
 import rates
-from macrorep.sims.bundle.callables import callable_source
+from macrorep.sims.loading.callables import callable_source
 
 HERE = Path(__file__).parent
 LOG = HERE / "log.txt"

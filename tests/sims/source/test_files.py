@@ -225,7 +225,7 @@ def test_an_import_error_shows_the_models_own_traceback(write):
 
 
 def test_a_file_that_starts_its_own_study_is_stopped(write, pack):
-    text = "from macrorep.sims.source import load_source\nload_source('queue', folder='.')"
+    text = "from macrorep.sims.loading.source import load_source\nload_source('queue', folder='.')"
     with pytest.raises(InputError, match="starts a study when it is imported"):
         check_source(pack(USE, folder=write({"clinic.py": text})), [], [], isolate=False)
 

@@ -210,7 +210,7 @@ def test_an_idle_child_is_retired_with_its_files(source, runs, monkeypatch, wait
 
 def test_a_stuck_child_dies_with_its_parent(folder, runs, samples, tmp_path, wait_for_end):
     script = (
-        "import pickle, sys; from macrorep.sims.source import run_model\n"
+        "import pickle, sys; from macrorep.sims.isolation import run_model\n"
         "run_model(*pickle.load(sys.stdin.buffer))"
     )
     source = load_source("clinic.py:simulate", folder=folder)

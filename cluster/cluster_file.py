@@ -1,6 +1,5 @@
 """Reading the file that describes jobs for a batch queue."""
 
-import difflib
 import inspect
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from macrorep.errors import ClusterError
+from macrorep.messages import suggest
 
 KINDS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster", "lsf": "LSFCluster"}
 OWN_KEYS = ("kind", "jobs", "min_jobs", "max_jobs")
@@ -64,7 +64,7 @@ def _cluster_class(path: Path, table: Mapping[str, Any]) -> Any:
         raise ClusterError(f'{path}: "kind" is missing. Set it to one of: {", ".join(KINDS)}.')
     kind = str(table["kind"]).lower()
     if kind not in KINDS:
-        raise ClusterError(f'{path}: kind = "{table["kind"]}" is unknown. {_suggest(kind, KINDS)}')
+        raise ClusterError(f'{path}: kind = "{table["kind"]}" is unknown. {suggest(kind, KINDS)}')
     try:
         import dask_jobqueue
     except ImportError:
@@ -87,7 +87,7 @@ def _arguments(*classes: Any) -> list[str]:
 def _unknown(table: Mapping[str, Any], valid: list[str], within: str = "") -> Iterable[str]:
     for key in table:
         if key not in valid:
-            yield f'"{key}" is not a key{within}. {_suggest(key, valid)}'
+            yield f'"{key}" is not a key{within}. {suggest(key, valid)}'
 
 
 def _bad_values(table: Mapping[str, Any]) -> Iterable[str]:
@@ -137,9 +137,3 @@ def _bad_combinations(table: Mapping[str, Any]) -> Iterable[str]:
             f"processes = {table['processes']} does not divide cores = {table['cores']}. "
             "Leave it out for one process on each core."
         )
-
-
-def _suggest(word: str, choices: Iterable[str]) -> str:
-    if nearest := difflib.get_close_matches(word.lower(), list(choices), n=1):
-        return f'Did you mean "{nearest[0]}"?'
-    return f"Choose from: {', '.join(choices)}."

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from macrorep.errors import ClusterError
+from macrorep.messages import advice
 
 from .jobqueue import jobqueue_client
 from .local import local_client
@@ -35,7 +36,11 @@ def connect(
         "cluster": cluster_file,
         "client": client,
     }
-    given = [name for name, value in options.items() if value is not None]
+    given = [
+        advice(shell=f"--{name}", python=name)
+        for name, value in options.items()
+        if value is not None
+    ]
     if len(given) > 1:
         raise ClusterError(f"{' and '.join(given)} each say where to run. Give only one of them.")
 

@@ -34,7 +34,7 @@ class WatchedJob:
             )
         except (RuntimeError, ValueError, OSError) as error:
             reason = str(error).rpartition("stderr:")[2].strip() or error
-            self.problem = f"the queue refused the job. Mend the file as it says:\n{reason}"
+            self.problem = f"the queue refused the job. Correct the file as it says:\n{reason}"
         self.status = Status.running
 
     async def close(self) -> None:

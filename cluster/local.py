@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from macrorep.errors import ClusterError
+from macrorep.messages import advice
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -77,8 +78,9 @@ def _wait_for(workers: list["_Worker"], client: "Client") -> None:
     while len(client.nthreads()) < len(workers):
         for worker in workers:
             if worker.deaths or time.monotonic() > deadline:
+                no_workers = advice(shell="--workers 0", python="workers=0")
                 raise ClusterError(
-                    "A local worker did not start. Use 0 workers to run without Dask. "
+                    f"A local worker did not start. Use {no_workers} to run without Dask. "
                     f"Its log ends:\n{worker.log.read_text(errors='replace')[-2000:]}"
                 )
         time.sleep(0.01)

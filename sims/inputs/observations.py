@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from macrorep.messages import CodedWarning
+
 from .families.family import Floats
 
 
@@ -37,4 +39,4 @@ class Observations:
     #: Where the values came from, for messages: 'service.csv, column "minutes"'.
     source: str = "the data"
     #: What a user should know about the reading, such as the count of missing values.
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[CodedWarning, ...] = ()

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from macrorep.errors import InputError
+from macrorep.errors import InputError, RunError
 from macrorep.sims.loading.importing import LoadedModel
 from macrorep.sims.protocol.batches import is_batch
 from macrorep.sims.protocol.runs import Runs
@@ -68,7 +68,7 @@ def _answer(
         return None, InputError(str(error))
     except Exception:
         # As text, since the parent cannot unpickle an exception whose class is the model's.
-        return None, RuntimeError(f"In the model's process:\n{traceback.format_exc()}")
+        return None, RunError(f"In the model's process:\n{traceback.format_exc()}")
 
 
 _warmed: set[str] = set()

@@ -6,6 +6,7 @@ from typing import Any
 
 from macrorep.errors import InputError
 from macrorep.messages import suggest
+from macrorep.sims.protocol.errors import UnknownKeyError
 
 BUILT_IN_NAMES = ("queue", "network", "critical-care", "quadratic", "mm1", "regression")
 
@@ -22,7 +23,7 @@ def built_in(name: str) -> Callable[..., Any]:
 class _BuiltIn(Mapping[str, Callable[..., Any]]):
     def __getitem__(self, name: str) -> Callable[..., Any]:
         if name not in self:
-            raise KeyError(name)
+            raise UnknownKeyError(name)
         return built_in(name)
 
     def __contains__(self, name: object) -> bool:

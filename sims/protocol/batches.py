@@ -18,6 +18,7 @@ from macrorep.sims.streams.reader import (
 )
 from macrorep.sims.streams.standard import STANDARD
 
+from .errors import UnknownAttributeError, UnknownKeyError
 from .replication import no_such_input, sample_shape
 from .runs import Runs
 
@@ -155,7 +156,7 @@ class BatchInputs:
             chosen = np.array(self._runs[key], ndmin=1)
             return BatchInputs(self._all, self._readers, self._wanted, chosen)
         if key not in self:
-            raise KeyError(no_such_input(key, self))
+            raise UnknownKeyError(no_such_input(key, self))
         if key not in self._readers:
             self._readers[key] = Reader(self._all, key)
         return BatchInput(self._readers[key], self._runs)
@@ -164,12 +165,12 @@ class BatchInputs:
         if name.startswith("_"):
             raise AttributeError(name)
         if name == "rng":
-            raise AttributeError(
+            raise UnknownAttributeError(
                 "A batch has no single rng, since each run needs its own. "
                 'Use inputs.stream("name") or inputs.generators().'
             )
         if name not in self:
-            raise AttributeError(no_such_input(name, self))
+            raise UnknownAttributeError(no_such_input(name, self))
         return self[name]
 
     def stream(self, name: str, family: str = "uniform") -> BatchInput:

@@ -16,7 +16,7 @@ from macrorep.errors import InputError
 from macrorep.sims.inputs.families.family import Draws, Table
 from macrorep.sims.streams.coordinates import address
 
-from .responses import BadResult
+from .errors import BadResultError
 from .runs import Outcome, Runs
 from .simulate import simulate
 
@@ -150,7 +150,7 @@ def _call(command: Sequence[str], request: Mapping[str, Any]) -> Any:
             "The command exited with status 0, but its output does not end with JSON. "
             'Print a number, or an object such as {"wait": 1.5}.'
         )
-    raise BadResult(problem + _excerpt("output", output) + _excerpt("error", errors))
+    raise BadResultError(problem + _excerpt("output", output) + _excerpt("error", errors))
 
 
 def _excerpt(stream: str, text: str) -> str:

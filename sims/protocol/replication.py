@@ -15,6 +15,7 @@ from macrorep.sims.inputs.families.family import Family, Floats
 from macrorep.sims.streams.philox import Words
 from macrorep.sims.streams.reader import Reader, as_samples, run_generator, stream_words
 
+from .errors import UnknownAttributeError, UnknownKeyError
 from .runs import Runs
 
 #: Samples that are made for all the runs of a group in one go, since most calls are short.
@@ -185,7 +186,7 @@ class Inputs:
         opened = self.__opened.get(name)
         if opened is None:
             if name not in self.__group.runs.inputs:
-                raise KeyError(no_such_input(name, self))
+                raise UnknownKeyError(no_such_input(name, self))
             opened = self.__opened[name] = Input(self.__group, name, self.__run)
         return opened
 
@@ -193,7 +194,7 @@ class Inputs:
         if name.startswith(("__", "_Inputs__")):
             raise AttributeError(name)
         if name not in self.__group.runs.inputs:
-            raise AttributeError(no_such_input(name, self))
+            raise UnknownAttributeError(no_such_input(name, self))
         opened = self[name]
         setattr(self, name, opened)  # The next look-up is an ordinary one.
         return opened

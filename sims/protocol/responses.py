@@ -15,16 +15,14 @@ from macrorep.errors import InputError
 from macrorep.messages import suggest
 from macrorep.sims.inputs.families.family import Floats
 
+from .errors import BadResultError
+
 _PACKAGE = Path(__file__).parent.parent
-
-
-class BadResult(Exception):
-    """A model returned something that cannot be stored."""
 
 
 def failure_text(error: BaseException) -> str:
     """The model's own traceback, without this package's frames."""
-    if isinstance(error, BadResult):
+    if isinstance(error, BadResultError):
         return str(error)
     report = traceback.TracebackException.from_exception(error)
     report.stack[:] = [f for f in report.stack if not Path(f.filename).is_relative_to(_PACKAGE)]
@@ -72,7 +70,7 @@ class Outputs:
     def _match(self, named: Mapping[Any, Any]) -> tuple[str, ...]:
         if not self.names:
             if not named or not all(isinstance(name, str) and name for name in named):
-                raise BadResult(
+                raise BadResultError(
                     f"The model returned {reprlib.repr(named)}. Return a number, or a dict of "
                     'numbers whose keys are text, such as {"wait": 1.5}.'
                 )
@@ -87,8 +85,8 @@ class Outputs:
             raise self._changed(named)
         return self.names
 
-    def _changed(self, named: Mapping[Any, Any]) -> BadResult:
-        return BadResult(
+    def _changed(self, named: Mapping[Any, Any]) -> BadResultError:
+        return BadResultError(
             f"The model returned the outputs {sorted(map(str, named))}, but earlier runs returned "
             f"{sorted(self.names)}. Return the same names from every run."
         )
@@ -98,7 +96,9 @@ def _by_name(result: Any) -> Mapping[Any, Any]:
     if isinstance(result, Mapping):
         return result
     if result is None:
-        raise BadResult("The model returned None. End it by returning a number or a dict of them.")
+        raise BadResultError(
+            "The model returned None. End it by returning a number or a dict of them."
+        )
     return {"response": result}
 
 
@@ -107,7 +107,7 @@ def _number(output: str, value: Any) -> float:
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = math.nan if np.ma.is_masked(value) else value.item()
         if not isinstance(value, Real | Decimal | np.bool_):
-            raise BadResult(
+            raise BadResultError(
                 f'The model returned {reprlib.repr(value)} ({type(value).__name__}) for "{output}".'
                 " Return one number for each output."
             )
@@ -116,7 +116,7 @@ def _number(output: str, value: Any) -> float:
         except OverflowError:
             value = math.inf
     if not math.isfinite(value):
-        raise BadResult(not_finite(output, value))
+        raise BadResultError(not_finite(output, value))
     return float(value)
 
 
@@ -126,7 +126,7 @@ def _column(output: str, values: Any, runs: int) -> Floats:
     except (TypeError, ValueError):
         array = np.asarray(None)
     if array.dtype.kind not in "biuf" or array.shape != (runs,):
-        raise BadResult(
+        raise BadResultError(
             f'The batch model returned {array.dtype} values of shape {array.shape} for "{output}". '
             "Return an array of numbers with one entry for each run: shape (len(inputs),)."
         )

@@ -14,8 +14,9 @@ from macrorep.sims.inputs.families.family import Draws, Floats
 from macrorep.sims.streams.reader import Reader, groups, stream_words
 
 from .batches import BatchInputs, is_batch
+from .errors import BadResultError
 from .replication import Group, Inputs
-from .responses import BadResult, Outputs, failure_text, not_finite
+from .responses import Outputs, failure_text, not_finite
 from .runs import Outcome, Runs
 
 Model = Callable[..., Any]
@@ -89,7 +90,7 @@ class _Work:
                     rows.append(self.outputs.row(result))
                     self.done += 1
                     continue
-                except BadResult as error:
+                except BadResultError as error:
                     failure = str(error)
             self._fail(failure)
             if self.stop:
@@ -124,7 +125,7 @@ class _Work:
     def _keep_batch(self, result: Any, count: int) -> None:
         try:
             table = self.outputs.table(result, count)
-        except BadResult as error:
+        except BadResultError as error:
             for _ in range(1 if self.stop else count):
                 self._fail(str(error))
             return
@@ -221,7 +222,7 @@ def exact_response(
         return None
     for name, draws in inputs.items():
         if len(draws) != 1:
-            raise ValueError(f'An exact response needs one draw, but "{name}" has {len(draws)}.')
+            raise InputError(f'An exact response needs one draw, but "{name}" has {len(draws)}.')
     first = np.zeros(1, dtype=np.int64)
     result = exact(Inputs(Group(Runs(0, inputs, first, first, first)), 0), **settings)
     if result is None:
@@ -229,6 +230,6 @@ def exact_response(
     outputs = Outputs(None, None)
     try:
         row = outputs.row(result)
-    except BadResult as error:
+    except BadResultError as error:
         raise InputError(f"The exact response cannot be used. {error}") from None
     return dict(zip(outputs.names, row, strict=True))

@@ -11,6 +11,7 @@ from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_array_equal
 from scipy import stats
 
+from macrorep import MacrorepError
 from macrorep.sims import InputError, check_model, exact_response, simulate
 
 GAMMA = {"family": "gamma", "shape": 4, "scale": 0.5}
@@ -112,6 +113,16 @@ def test_failures(make_runs, model, text):
     assert outcome.values.shape == (1, 0)
     assert list(outcome.failures) == [0]
     assert text in outcome.failures[0]
+
+
+@pytest.mark.parametrize(
+    ("model", "kind"),
+    [(lambda inputs: inputs.y, AttributeError), (lambda inputs: inputs["y"], KeyError)],
+)
+def test_an_unknown_input_raises_our_error_of_the_usual_kind(make_runs, model, kind):
+    with pytest.raises(kind) as caught:
+        simulate(model, make_runs(1, x=1), {}, debug=True)
+    assert isinstance(caught.value, MacrorepError)
 
 
 def test_an_input_kept_from_an_earlier_run_is_caught(make_runs):

@@ -46,7 +46,9 @@ def check_data(data: Data, options: FitOptions, place: str) -> None:
         return
     uncensored = data.n if exact else int(np.isfinite(data.high).sum())
     if uncensored < FEWEST:
-        counted = f"{uncensored} {'' if exact else 'uncensored '}value{'s' * (uncensored != 1)}"
+        counted = f"{uncensored} value" if exact else f"{uncensored} uncensored value"
+        if uncensored != 1:
+            counted += "s"
         raise InputError(
             f"{where} has only {counted}, which is too few. Give at least {FEWEST}, or priors."
         )

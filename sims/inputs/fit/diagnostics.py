@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from macrorep.messages import CodedWarning
 from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.observations import Arrivals
 
@@ -23,7 +24,7 @@ _WEAK = 0.1
 _ROUND = (0.25, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400)
 
 
-def data_warnings(data: Data, best: Candidate, *, continuous: bool) -> Iterator[str]:
+def data_warnings(data: Data, best: Candidate, *, continuous: bool) -> Iterator[CodedWarning]:
     if isinstance(best, FittedLine):
         yield from _order(best.residuals, "residuals")
         return
@@ -46,19 +47,20 @@ def is_sorted(values: Floats) -> bool:
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
-def _zeros(data: Data) -> Iterator[str]:
+def _zeros(data: Data) -> Iterator[CodedWarning]:
     zeros = data.zero_counts()[0]
     if zeros and data.zero_mass and data.options.zeros is None:
         what = "values are exactly zero"
         if data.observations.arrivals is not None:
             what = "gaps are zero, from ties in the timestamps"
-        yield (
+        yield CodedWarning(
+            "zeros",
             f"{zeros:,} of the {data.n:,} {what}. They are modelled as a point mass with its own "
-            "uncertainty. If they are small values that were rounded, set resolution."
+            "uncertainty. If they are small values that were rounded, set resolution.",
         )
 
 
-def _ties(values: Floats) -> Iterator[str]:
+def _ties(values: Floats) -> Iterator[CodedWarning]:
     """Ties matter once they would move the Anderson-Darling statistic."""
     distinct, counts = np.unique(values, return_counts=True)
     triples = (counts * (counts - 1.0) * (counts - 2.0)).sum()
@@ -67,9 +69,11 @@ def _ties(values: Floats) -> Iterator[str]:
     step = float(f"{np.diff(distinct).min():.4g}")
     gaps = np.diff(distinct) / step
     on_grid = np.abs(gaps - np.round(gaps)).max() < 0.1
-    yield (
+    setting = f"resolution = {step:g}" if on_grid else "resolution to the step"
+    yield CodedWarning(
+        "ties",
         f"there are many ties: {len(values):,} values take only {len(distinct):,} different ones. "
-        f"If they were rounded, set resolution{f' = {step:g}' if on_grid else ' to the step'}."
+        f"If they were rounded, set {setting}.",
     )
 
 
@@ -79,7 +83,7 @@ def _correlation(first: Floats, second: Floats) -> float:
     return float((first * second).sum()) / scale if scale else 0.0
 
 
-def _order(values: Floats, what: str) -> Iterator[str]:
+def _order(values: Floats, what: str) -> Iterator[CodedWarning]:
     """Tested on ranks, so that a few large values raise no alarm."""
     n = len(values)
     if n < 12:
@@ -89,19 +93,21 @@ def _order(values: Floats, what: str) -> Iterator[str]:
     least = max(_SCORE / math.sqrt(n), _WEAK)
     trend = _correlation(ranks, np.arange(n, dtype=float))
     if abs(trend) > least:
-        yield (
+        yield CodedWarning(
+            "trend",
             f"the {what} have a trend: they {'rise' if trend > 0 else 'fall'} through the data "
             f"(rank correlation {trend:.2f}), but are fitted as one distribution. Keep the "
-            "stretch that matters, with where."
+            "stretch that matters, with where.",
         )
     lagged = _correlation(ranks[:-1], ranks[1:])
     # Among a few rare values, such as ones among zeros, one adjacent pair is a high correlation.
     if abs(lagged) > least and (n - counts.max()) ** 2 >= 5 * n:
         plain = _correlation(values[:-1], values[1:])
         shown = f"{plain:.2f}" if abs(plain) > least else f"{lagged:.2f} in ranks"
-        yield (
+        yield CodedWarning(
+            "autocorrelation",
             f"the {what} show autocorrelation (lag-1 correlation {shown}), but are fitted and "
-            "simulated as independent, so the interval may be wrong."
+            "simulated as independent, so the interval may be wrong.",
         )
 
 
@@ -112,7 +118,7 @@ def _round_length(least: float) -> float:
     return next(decade * factor for factor in (1, 2, 5, 10, 20) if decade * factor >= least)
 
 
-def _rush_hours(arrivals: Arrivals, gaps: Floats) -> Iterator[str]:
+def _rush_hours(arrivals: Arrivals, gaps: Floats) -> Iterator[CodedWarning]:
     """A chi-square test of a steady rate, allowing for gaps more variable than a Poisson's."""
     span, most = float(np.ptp(arrivals.windows)), min(24, len(gaps) // 10)
     if most < 3 or not span > 0:
@@ -134,8 +140,10 @@ def _rush_hours(arrivals: Arrivals, gaps: Floats) -> Iterator[str]:
     if special.chdtrc(used.sum() - 1, misfit) < _RARE:
         days = len(arrivals.windows)
         seen = np.histogram(arrivals.clock, edges)[0][watched >= 0.9 * watched.max()] / days
-        yield (
+        per_day = " a day" if days > 1 else ""
+        yield CodedWarning(
+            "rush-hours",
             f"the arrival rate varies with time (rush hours): the count in a period of {width:g} "
-            f"runs from {seen.min():.4g} to {seen.max():.4g}{' a day' * (days > 1)}. Set "
-            f"periods = {width:g} to fit a time-varying rate."
+            f"runs from {seen.min():.4g} to {seen.max():.4g}{per_day}. Set "
+            f"periods = {width:g} to fit a time-varying rate.",
         )

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from macrorep.messages import CodedWarning
 from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.observations import Observations
 
@@ -58,37 +59,45 @@ class InputFit:
         return threshold > 0 and candidate.p_value is not None and candidate.p_value < threshold
 
     @cached_property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[CodedWarning]:
+        """What to know about the reading and the fit. Each text begins with the input's name."""
         found = [*self._adequacy_warnings(), *self._candidate_warnings()]
         if self.data:
             continuous = any(
                 not c.family.discrete for c in self.candidates if c.name != "empirical"
             )
             found += data_warnings(self.data, self.candidates[0], continuous=continuous)
-            found = [*self.data.observations.warnings, *found]
-        return [f"{self.name}: {text}" for text in found]
+            found = [*map(_coded, self.data.observations.warnings), *found]
+        return [warning.prefixed(f"{self.name}: ") for warning in found]
 
-    def _adequacy_warnings(self) -> Iterator[str]:
+    def _adequacy_warnings(self) -> Iterator[CodedWarning]:
         if not self.rejected:
             if self.all_fail(self.kept):
                 advice = 'Try a mixture, or families = ["empirical"].'
                 if self.kept[0].name == "line":
                     advice = "Look at its residuals."
-                yield f"{self._failure(self.kept)} It is used all the same. {advice}"
+                yield CodedWarning(
+                    "poor-fit", f"{self._failure(self.kept)} It is used all the same. {advice}"
+                )
             return
-        yield (
+        yield CodedWarning(
+            "empirical-fallback",
             f"{self._failure(self.rejected)} A study uses the empirical input instead (the "
-            "Bayesian bootstrap), which yields only values that were seen."
+            "Bayesian bootstrap), which yields only values that were seen.",
         )
         values = self.data.low if self.data else np.empty(0)
         if len(values) >= 50 and values[0] < values[-1] and is_sorted(values):
-            yield "the values only rise. If they are arrival times, set timestamps = true."
+            yield CodedWarning(
+                "possible-timestamps",
+                "the values only rise. If they are arrival times, set timestamps = true.",
+            )
         best = self.candidates[0]
         if "+" in best.name:
             verdict = "but fails the check too" if self.all_fail([best]) else "and passes the check"
-            yield (
+            yield CodedWarning(
+                "mixture-fits-best",
                 f"the mixture {best.name} fits best, {verdict}. To use it in a study, set "
-                f'families = ["{best.name}"].'
+                f'families = ["{best.name}"].',
             )
 
     def _failure(self, candidates: Sequence[Candidate]) -> str:
@@ -100,9 +109,9 @@ class InputFit:
             f"Bayes p-value {shown}, where a right family has about 0.5."
         )
 
-    def _candidate_warnings(self) -> Iterator[str]:
+    def _candidate_warnings(self) -> Iterator[CodedWarning]:
         for family, reason in self.set_aside.items():
-            yield f"{family} is set aside: {reason}."
+            yield CodedWarning("family-set-aside", f"{family} is set aside: {reason}.")
         for candidate in self.kept:
             yield from candidate.cautions()
         for candidate in self.candidates:
@@ -113,16 +122,18 @@ class InputFit:
                 and candidate.probability > 0.01
                 and len(self.candidates) > 1
             ):
-                yield (
+                yield CodedWarning(
+                    "rough-evidence",
                     f"the log evidence of {candidate.name} has a standard error of {error:.2g}, so "
-                    "the probabilities are rough. Narrower priors would help."
+                    "the probabilities are rough. Narrower priors would help.",
                 )
         defaulted = [candidate.name for candidate in self.candidates if candidate.free_constant]
         if self.options.priors and 0 < len(defaulted) < len(self.candidates):
-            yield (
+            yield CodedWarning(
+                "mixed-priors",
                 f"the default prior of {' and '.join(defaulted)} is centred on the data, unlike "
                 "the stated ones, which tilts the probabilities. State priors for all, or set "
-                "training."
+                "training.",
             )
 
     def report(self, level: float = 0.9) -> dict[str, Any]:
@@ -139,10 +150,16 @@ class InputFit:
             "candidates": [row | {"kept": row["family"] in kept} for row in rows],
             "kept": kept,
             "set_aside": [{"family": family, "reason": why} for family, why in aside.items()],
-            "warnings": self.warnings,
+            "warnings": [str(warning) for warning in self.warnings],
+            "warning_codes": [warning.code for warning in self.warnings],
         }
         return {key: strict(value) for key, value in report.items()}
 
     def curves(self) -> dict[str, dict[str, Floats]]:
         """For plots of each candidate: `x`, `density` or `mass`, `theoretical` and `observed`."""
         return {c.name: candidate_curves(c, self.data) for c in self.candidates}
+
+
+def _coded(warning: str) -> CodedWarning:
+    """Whoever builds `Observations` by hand may give plain texts."""
+    return warning if isinstance(warning, CodedWarning) else CodedWarning("data-note", warning)

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from macrorep.errors import MacrorepError
 from macrorep.sims.inputs.families.bounded import Beta, Uniform
 from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI, Lognormal, Normal
 from macrorep.sims.inputs.families.distribution import Distribution, Flags, Limits, Role, quiet
@@ -22,7 +23,7 @@ LOG_SCALE_HEIGHT = -math.log(SPREAD) - LOG_ROOT_TWO_PI
 _WIDE_SHARE, _WIDE_SD = 0.01, 4.0
 
 
-class CannotFitError(Exception):
+class CannotFitError(MacrorepError):
     """This family cannot be fitted to these data. The message says why."""
 
 

@@ -52,8 +52,8 @@ class _Log:
         early = self.clock < start
         return replace(self, day=self.day - early, clock=self.clock + early * DAY)
 
-    def warn(self, message: str) -> None:
-        self.column.origin.warn(f"{self.column.place}: {message}")
+    def warn(self, code: str, message: str) -> None:
+        self.column.origin.warn(code, f"{self.column.place}: {message}")
 
 
 def read_arrivals(
@@ -68,7 +68,10 @@ def read_arrivals(
             f"{column.place} has {cell.counted(len(log.clock), 'arrival time')}. A gap needs two."
         )
     if missing.any():
-        log.warn("each missing time joins two gaps into one, which makes the mean gap too long.")
+        log.warn(
+            "missing-timestamps",
+            "each missing time joins two gaps into one, which makes the mean gap too long.",
+        )
     log = _in_order(log) if log.dated or days is not None else _count_restarts(log)
     numeric = column.kind(source.missing) == "number" and not (log.dated and days is None)
     if numeric and source.unit is not None and days is None and not log.day.any():
@@ -103,7 +106,10 @@ def _read_log(column: Column, days: Column | None, source: DataSource) -> _Log:
             unit = unit_seconds(column, source, "a spreadsheet's dates, shown as numbers")
             day, clock = np.divmod(np.round(written * DAY), DAY)
             log = _Log(column, day + _SERIAL_ZERO, clock, zeros, True, True, unit)
-            log.warn("read the numbers as a spreadsheet's dates, which count days from 1900.")
+            log.warn(
+                "spreadsheet-dates",
+                "read the numbers as a spreadsheet's dates, which count days from 1900.",
+            )
     else:
         times = to_moments(column, source)
         unit = unit_seconds(column, source, "times of arrival")
@@ -138,7 +144,9 @@ def _in_order(log: _Log) -> _Log:
     back = np.flatnonzero(np.diff(order) < 0)
     if len(back):
         first = log.column.origin.listed([log.column.rows[order[back[0]]]])
-        log.warn(f"the times are not in order (see {first}), and were sorted.")
+        log.warn(
+            "unsorted-timestamps", f"the times are not in order (see {first}), and were sorted."
+        )
     return log.take(order)
 
 
@@ -149,7 +157,7 @@ def _count_restarts(log: _Log) -> _Log:
     if not back.any():
         return log
     if len(steps) > 1 and not (steps > 0).any():
-        log.warn("the times run backwards, and were reversed.")
+        log.warn("unsorted-timestamps", "the times run backwards, and were reversed.")
         return log.take(np.arange(len(log.clock))[::-1])
     short = back & (-steps < np.ptp(log.clock) / 2)
     if short.any() or 3 * back.sum() > len(log.clock):
@@ -159,7 +167,10 @@ def _count_restarts(log: _Log) -> _Log:
             "tells the days apart; if these are gaps already, remove timestamps.",
         )
     rows = log.column.origin.listed(log.column.rows[1:][back])
-    log.warn(f"took a new day to begin where the clock goes back ({rows}). Set day to be sure.")
+    log.warn(
+        "guessed-days",
+        f"took a new day to begin where the clock goes back ({rows}). Set day to be sure.",
+    )
     return replace(log, day=np.concatenate([[0.0], np.cumsum(back)]))
 
 
@@ -169,8 +180,9 @@ def _between_nights(log: _Log) -> tuple[Floats, _Log, Floats]:
         quiet = quiet_stretch(log.clock)
         if quiet.length < SHORTEST_NIGHT or not log.clock.any():
             log.warn(
+                "guessed-open-hours",
                 "arrivals come round the clock, so gaps run on through midnight. If there are "
-                "closed hours or days, set open_hours."
+                "closed hours or days, set open_hours.",
             )
             return _round_the_clock(log, _all_days(log))
         span = f"{show_clock(quiet.start)} and {show_clock(quiet.start + quiet.length)}"
@@ -185,15 +197,13 @@ def _between_nights(log: _Log) -> tuple[Floats, _Log, Floats]:
     same_day = np.diff(log.day) == 0
     nights = int((~same_day).sum())
     if nights:
-        log.warn(
+        message = (
             f"left out {cell.counted(nights, 'gap')} from one day's last arrival to the next "
             "day's first. Set open_hours to count the open time in them."
-            + (
-                " With so few arrivals a day, the mean gap is too short without it."
-                if len(log.clock) < _FEW_A_DAY * (nights + 1)
-                else ""
-            )
         )
+        if len(log.clock) < _FEW_A_DAY * (nights + 1):
+            message += " With so few arrivals a day, the mean gap is too short without it."
+        log.warn("overnight-gaps", message)
     firsts, lasts = np.append(True, ~same_day), np.append(~same_day, True)
     gaps = np.diff(log.clock) - np.diff(log.offset)
     return gaps[same_day], log, np.column_stack([log.clock[firsts], log.clock[lasts]])
@@ -220,8 +230,9 @@ def _round_the_clock(log: _Log, days: Floats, start: float = 0.0) -> tuple[Float
     empty = len(np.setdiff1d(days, log.day))
     if empty:
         log.warn(
+            "days-without-arrivals",
             f"counted {cell.counted(empty, 'day')} without arrivals as open. If some weekdays "
-            "are closed, set open_hours and open_days."
+            "are closed, set open_hours and open_days.",
         )
     windows = np.tile([start, start + DAY], (len(days), 1))
     # Nothing says that anyone watched before the first arrival or after the last.
@@ -266,8 +277,9 @@ def _open_days(log: _Log, source: DataSource, always: bool) -> Floats:
         closed = int(np.ptp(seen)) + 1 - len(seen)
         if closed and log.dated:
             log.warn(
+                "days-without-arrivals",
                 f"took {cell.counted(closed, 'day')} without arrivals for closed. If they were "
-                "open, set open_days."
+                "open, set open_days.",
             )
         return seen
     if not log.dated:
@@ -281,7 +293,10 @@ def _open_days(log: _Log, source: DataSource, always: bool) -> Floats:
     days = _all_days(log)
     days = days[np.isin((days - 1) % 7, weekdays)]
     if len(days) > len(seen) and not always:
-        log.warn(f"counted {cell.counted(len(days) - len(seen), 'day')} without arrivals as open.")
+        log.warn(
+            "days-without-arrivals",
+            f"counted {cell.counted(len(days) - len(seen), 'day')} without arrivals as open.",
+        )
     return days
 
 
@@ -291,6 +306,7 @@ def _report_long_gap(log: _Log, gaps: Floats) -> None:
     if not log.day.any() and len(gaps) >= 20 and gaps.max() > 25 * usual > 0:
         row = log.column.origin.listed([log.column.rows[np.argmax(gaps) + 1]])
         log.warn(
+            "long-gap",
             f"the gap of {gaps.max():g} before {row} is far longer than the others. If it is a "
-            "night, set unit to the unit of the times, or set day."
+            "night, set unit to the unit of the times, or set day.",
         )

@@ -119,6 +119,7 @@ def _report_passed_over(table: Table, chosen: Column, found: Collection[int]) ->
             continue
         if doubt:
             table.origin.warn(
+                "guessed-column",
                 f"{table.origin.place}: read {chosen.title}, since {column.title} {doubt}. "
-                "Set column to be sure."
+                "Set column to be sure.",
             )

@@ -44,9 +44,10 @@ def without_footer(
     if end < len(body):
         text = cell.shorten(" ".join(filter(None, body.row(end))))
         origin.warn(
+            "skipped-footer",
             f"{origin.place}: skipped {cell.counted(len(body) - end, 'row')} of totals or notes "
             f'below the data ({origin.listed(body.numbers[end:])}: "{text}"). To read them as '
-            "data, set footer = 0."
+            "data, set footer = 0.",
         )
     return body.take(slice(end))
 
@@ -111,13 +112,15 @@ def _report_subtotals(table: Table, column: Column, found: Mask, unproven: Mask)
         )
     if unproven.any() and unproven.mean() < 0.25:
         table.origin.warn(
+            "possible-total",
             f"{column.place}: read {table.origin.listed(column.rows[unproven])} as data, though "
-            "labelled like a total. Leave totals out with where, or set footer = 0 if all is data."
+            "labelled like a total. Leave totals out with where, or set footer = 0 if all is data.",
         )
     if found.any():
         table.origin.warn(
+            "skipped-subtotals",
             f"{column.place}: skipped {cell.counted(int(found.sum()), 'subtotal')} "
-            f"({table.origin.listed(column.rows[found])}). To read them as data, set footer = 0."
+            f"({table.origin.listed(column.rows[found])}). To read them as data, set footer = 0.",
         )
 
 
@@ -135,4 +138,4 @@ def check_bare_total(column: Column, values: Floats) -> None:
     # Among a few values, or values of both signs, that happens by chance.
     if others >= 8 and np.nanmin(values) >= 0:
         raise error
-    column.origin.warn(str(error))
+    column.origin.warn("possible-total", str(error))

@@ -77,9 +77,10 @@ def to_table(grid: Grid, origin: Origin, source: DataSource, wanted: Collection[
     # Whoever gave the header's row number knows what stands above it.
     if titles and isinstance(source.header, bool | None):
         origin.warn(
+            "skipped-titles",
             f"{origin.place}: skipped {cell.counted(len(titles), 'title row')} above the data "
             f'({origin.listed(grid.numbers[titles])}: "{_quote(grid.row(titles[0]))}"). '
-            "If that is wrong, set header."
+            "If that is wrong, set header.",
         )
     names = [] if header is None else [" ".join(name.split()) for name in grid.row(header)]
     body = _without_comments(grid.take(slice(first, None)), origin, profile)
@@ -159,8 +160,9 @@ def _locate(
         return header, _after_units(grid, header)
     if rows[0] == ["0"] and len(grid) > 20 and np.count_nonzero(grid.cells == "0") == 1:
         origin.warn(
+            "guessed-header",
             f"{origin.place}: the 0 in row {grid.numbers[0]} was read as a value. If pandas "
-            "wrote it as the column's name, set header = true."
+            "wrote it as the column's name, set header = true.",
         )
     titles = [bool(profile.value_columns) and _is_title(row, profile) for row in rows]
     return None, titles.index(False) if False in titles else 0
@@ -263,8 +265,9 @@ def _header_above_labels(
         if any(text and text in below.column(at) for at, text in enumerate(row)):
             return None
         origin.warn(
+            "guessed-header",
             f'{origin.place}: took "{_quote(row)}" in row {grid.numbers[index]} for the header. '
-            "If it is data, set header = false."
+            "If it is data, set header = false.",
         )
     return index
 
@@ -297,8 +300,9 @@ def _without_comments(body: Grid, origin: Origin, profile: _Profile) -> Grid:
     comments = np.array([bool(re.match(r"# \D", text)) for text in firsts])
     if comments.any():
         origin.warn(
+            "skipped-comments",
             f"{origin.place}: skipped {cell.counted(int(comments.sum()), 'comment')} "
-            f"({origin.listed(body.numbers[comments])})."
+            f"({origin.listed(body.numbers[comments])}).",
         )
     return body.take(np.flatnonzero(~comments))
 
@@ -327,6 +331,7 @@ def _report_empty_rows(body: Grid, origin: Origin) -> None:
     skipped = np.maximum(np.diff(body.numbers) - 1, 0)
     if skipped.any():
         origin.warn(
+            "skipped-empty-rows",
             f"{origin.place}: skipped {cell.counted(int(skipped.sum()), 'empty row')} among the "
-            f"values, first row {body.numbers[np.argmax(skipped > 0)] + 1}."
+            f"values, first row {body.numbers[np.argmax(skipped > 0)] + 1}.",
         )

@@ -106,7 +106,7 @@ def _decimal_mark(column: Column) -> str:
     if grouped:
         text = column.cells[grouped[0]]
         reading = f"was read as {text.replace(_OTHER[decimal], '')}. If that is wrong, set decimal."
-        column.origin.warn(str(column.error(grouped[0], reading)))
+        column.origin.warn("guessed-decimal-mark", str(column.error(grouped[0], reading)))
     return decimal
 
 

@@ -108,7 +108,9 @@ class _Reader:
         if mostly_text and not (categorical or self.source.labels):
             truths = read_truths(column, self.source)
             if truths is not None:
-                self.origin.warn(f"{column.place}: read true as 1 and false as 0.")
+                self.origin.warn(
+                    "read-as-binary", f"{column.place}: read true as 1 and false as 0."
+                )
                 return self._complete(truths, column.place)
         if self.source.labels or (mostly_text and self._allows_labels(column, categorical)):
             values, labels = read_labels(column, self.source)
@@ -127,9 +129,10 @@ class _Reader:
             )
         if unknown.any():
             self.origin.warn(
+                "filter-missing-values",
                 f"{self.origin.place}: where left out "
                 f"{cell.counted(int(unknown.sum()), self.origin.noun)} with a missing value "
-                f"({self.origin.listed(table.rows[unknown])})."
+                f"({self.origin.listed(table.rows[unknown])}).",
             )
         return table.take(keep)
 
@@ -137,7 +140,9 @@ class _Reader:
         column = self.named.get("column") or self.named.get("timestamps")
         if column is not None:
             if is_row_numbers(column, self.table):
-                self.origin.warn(f"{column.place} looks like row numbers. Check column.")
+                self.origin.warn(
+                    "row-numbers", f"{column.place} looks like row numbers. Check column."
+                )
             return column
         taken = [other.key for other in self.named.values()] + self._compared("censored")
         return choose_column(self.table, self.source, taken, self._compared("where"), text)
@@ -152,8 +157,9 @@ class _Reader:
             return False
         if not categorical and is_labels(column, self.source):
             self.origin.warn(
+                "read-as-labels",
                 f"{column.place} holds text, which was read as category labels. Set labels = true "
-                "if that is right."
+                "if that is right.",
             )
             return True
         return categorical
@@ -185,7 +191,8 @@ class _Reader:
         if not any(re.search(r":[0-9]*[1-9]|[1-9]0?:", text) for text in dates[0].cells[:100]):
             self.named["day"] = dates[0]
             self.origin.warn(
-                f"{self.origin.place}: took the arrivals' dates from {dates[0].title}."
+                "guessed-days",
+                f"{self.origin.place}: took the arrivals' dates from {dates[0].title}.",
             )
 
     def _complete(self, values: Floats, place: str, skip: Mask | None = None) -> Observations:
@@ -214,7 +221,10 @@ class _Reader:
         if "censored" in self.filters:
             marked, unknown = matches(self.filters["censored"], self.table, self.source, "censored")
             if not marked.any():
-                self.origin.warn(f"{self.origin.place}: censored marks no row, so all are exact.")
+                self.origin.warn(
+                    "nothing-censored",
+                    f"{self.origin.place}: censored marks no row, so all are exact.",
+                )
             return np.where(unknown, np.nan, np.where(marked, np.inf, values))
         if "upper" not in self.named:
             return None
@@ -230,8 +240,9 @@ class _Reader:
         unbounded = np.isnan(upper) & ~np.isnan(values) & ~skip
         if unbounded.any():
             self.origin.warn(
+                "missing-upper-bounds",
                 f"{column.place}: took {cell.counted(int(unbounded.sum()), 'value')} with no upper "
-                f"bound to be right-censored ({self.origin.listed(column.rows[unbounded])})."
+                f"bound to be right-censored ({self.origin.listed(column.rows[unbounded])}).",
             )
         return np.where(unbounded, np.inf, upper)
 
@@ -239,7 +250,8 @@ class _Reader:
         count = int(missing.sum())
         if count:
             self.origin.warn(
+                "missing-values",
                 f"{place}: left out {cell.counted(count, 'missing value')} of {len(missing):,} "
-                f"({self.origin.listed(self.table.rows[missing])})."
+                f"({self.origin.listed(self.table.rows[missing])}).",
             )
         return count

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from macrorep.errors import InputError
-from macrorep.messages import suggest
+from macrorep.messages import CodedWarning, suggest
 from macrorep.sims.inputs.families.family import Ints
 
 from . import cells as cell
@@ -26,11 +26,11 @@ class Origin:
     delimiter: str | None = None
     #: Cells from every column, which may show how numbers are written.
     sample: tuple[str, ...] = ()
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[CodedWarning] = field(default_factory=list)
 
-    def warn(self, message: str) -> None:
+    def warn(self, code: str, message: str) -> None:
         if message not in self.warnings:
-            self.warnings.append(message)
+            self.warnings.append(CodedWarning(code, message))
 
     def listed(self, rows: Iterable[int]) -> str:
         """The first few row numbers: "rows 3, 8, 9, …"."""

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from macrorep.errors import InputError
-from macrorep.messages import suggest
+from macrorep.messages import CodedWarning, suggest
 
 from . import limits
 
@@ -60,7 +60,7 @@ def _nearest_file(path: Path) -> str:
     return advice if advice.startswith("Did") else "Check the path."
 
 
-def decode(content: bytes, place: str, encoding: str | None) -> tuple[str, list[str]]:
+def decode(content: bytes, place: str, encoding: str | None) -> tuple[str, list[CodedWarning]]:
     """The text, and a warning if its encoding had to be guessed."""
     declared = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
     chosen = declared or _unmarked_utf16(content) or "utf-8"
@@ -79,10 +79,11 @@ def decode(content: bytes, place: str, encoding: str | None) -> tuple[str, list[
                 f"{chosen}. Set encoding to the file's own, or save the file as UTF-8."
             ) from None
         text = _legacy(content)
-        warnings.append(
+        message = (
             f"{place} is not UTF-8 and was read as Windows-1252. If names or labels look wrong, "
             "set encoding."
         )
+        warnings.append(CodedWarning("guessed-encoding", message))
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(

@@ -32,8 +32,9 @@ def read_amounts(column: Column, source: DataSource, *, infinite: bool = False) 
     steps = np.diff(values[~np.isnan(values)])
     if len(steps) >= 10 and np.mean(steps >= 0) > 0.9:
         column.origin.warn(
+            "possible-timestamps",
             f"{column.place}: the durations keep rising. If they are times of arrival, set "
-            "timestamps = true."
+            "timestamps = true.",
         )
     return values
 
@@ -82,8 +83,9 @@ def _past_midnight(elapsed: Floats, end: Column) -> Floats:
     wrapped = elapsed < -DAY / 2
     if wrapped.any():
         end.origin.warn(
+            "past-midnight",
             f"{end.place}: took {cell.counted(int(wrapped.sum()), 'end time')} to be on the day "
-            f"after the start ({end.origin.listed(end.rows[wrapped])})."
+            f"after the start ({end.origin.listed(end.rows[wrapped])}).",
         )
     return elapsed + wrapped * DAY
 
@@ -114,8 +116,9 @@ def read_labels(column: Column, source: DataSource) -> tuple[Floats, tuple[str, 
         other = spellings.setdefault(cell.fold(label), label)
         if other != label:
             column.origin.warn(
+                "similar-labels",
                 f'{column.place}: "{other}" and "{label}" are counted as different labels. If '
-                "they are one, spell them alike."
+                "they are one, spell them alike.",
             )
     values = np.full(len(missing), np.nan)
     values[~missing] = [index[text] for text in texts]

@@ -183,11 +183,14 @@ def _compare_text(
         chosen.update(spellings)
         if len(spellings) > 1:
             column.origin.warn(
-                f"{column.place}: {key} takes {' and '.join(spellings)} for one value."
+                "similar-labels",
+                f"{column.place}: {key} takes {' and '.join(spellings)} for one value.",
             )
         if not spellings:
             advice = suggest(value, [text for text in present[:30] if text])
-            column.origin.warn(f'{column.place} never holds "{value}" ({key}). {advice}')
+            column.origin.warn(
+                "filter-value-absent", f'{column.place} never holds "{value}" ({key}). {advice}'
+            )
     equal = np.fromiter((text in chosen for text in texts), bool, len(texts))
     unknown = column.missing(source.missing, cell.MISSING) & ~equal
     return (equal == (test.operator == "==")) & ~unknown, unknown

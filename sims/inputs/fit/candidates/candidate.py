@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from macrorep.errors import InputError
+from macrorep.messages import CodedWarning
 from macrorep.sims.inputs.families.family import Family, Floats
 from macrorep.sims.inputs.inference.priors import lattice
 from macrorep.sims.inputs.inference.problem import Evidence
@@ -40,7 +41,7 @@ class Candidate(ABC):
         """Posterior draws from (draw, dimension) points of the unit cube, row by row."""
         points = np.asarray(u, dtype=float)
         if points.ndim != 2 or points.shape[1] != self.dimension:
-            raise ValueError(f"{self.name} needs (draws, {self.dimension}), not {points.shape}")
+            raise InputError(f"{self.name} needs (draws, {self.dimension}), not {points.shape}")
         return self._transform(np.ascontiguousarray(points.T).clip(_MARGIN, 1 - _MARGIN))
 
     @abstractmethod
@@ -94,7 +95,7 @@ class Candidate(ABC):
         """Anderson-Darling and Kolmogorov-Smirnov, at `point`."""
         return None
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[CodedWarning]:
         """What someone who simulates this candidate should know."""
         return []
 
@@ -118,7 +119,7 @@ class Candidate(ABC):
     def _scores(self, z: Floats) -> Floats:
         scores, count = np.asarray(z, dtype=float), len(self.free_parameters)
         if scores.ndim != 2 or scores.shape[1] != count:
-            raise ValueError(f"{self.name} needs (points, {count}), not {scores.shape}")
+            raise InputError(f"{self.name} needs (points, {count}), not {scores.shape}")
         return scores
 
     def _checked(self, theta: Floats) -> Floats:

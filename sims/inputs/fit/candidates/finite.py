@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from macrorep.messages import CodedWarning
 from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.families.finite import Categorical, Empirical
 from macrorep.sims.inputs.families.masses import masses_of
@@ -134,14 +135,15 @@ class Resampled(Candidate):
         """A constant, since the weights' prior cannot be changed."""
         return np.zeros(len(np.atleast_2d(theta)))
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[CodedWarning]:
         if not self.family.masses.open_ended:
             return []
-        return [
+        message = (
             f"the largest value, {self.family.values[-1]:g}, is censored, and the empirical input "
             f"puts {self.family.weights(self.point)[-1]:.0%} of its values there, so its mean is "
             "too low. Name families to extend the tail."
-        ]
+        )
+        return [CodedWarning("censored-tail", message)]
 
 
 def widened(candidate: Candidate) -> Candidate:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from macrorep.messages import CodedWarning
 from macrorep.sims.inputs.families.distribution import (
     Distribution,
     full_log_likelihood,
@@ -206,22 +207,25 @@ class Fitted(Parametric):
         anderson, kolmogorov = uniforms.statistics(self.point[None])
         return float(anderson[0]), float(kolmogorov[0])
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[CodedWarning]:
         found = []
         if self.family is not self.uncut and isinstance(self.family, Truncated):
             lost = 1 - float(self.family.mass(self.point))
             if lost > 0.01:
                 before, after = self.uncut.mean(self.point), self.family.mean(self.point)
-                found.append(
+                message = (
                     f"the {self.name} puts {lost:.0%} of its values below zero. These are never "
                     f"sampled, which raises its mean from {before:.4g} to {after:.4g}. Set "
                     "truncate = { low = 0 } to fit it with the cut, or false to allow them."
                 )
-        if (heavy := float(np.isinf(self.family.mean(self.cloud(256))).mean())) > 0.01:
-            found.append(
-                f"the {self.name} has an infinite mean in {heavy:.0%} of its draws, so the mean "
-                "response may not exist. Give truncate, or a prior on the shape."
+                found.append(CodedWarning("cut-at-zero", message))
+        infinite = float(np.isinf(self.family.mean(self.cloud(256))).mean())
+        if infinite > 0.01:
+            message = (
+                f"the {self.name} has an infinite mean in {infinite:.0%} of its draws, so the "
+                "mean response may not exist. Give truncate, or a prior on the shape."
             )
+            found.append(CodedWarning("infinite-mean", message))
         return found
 
 

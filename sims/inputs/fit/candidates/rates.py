@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from macrorep.errors import InputError
+from macrorep.messages import CodedWarning
 from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.families.rates import PiecewiseRate
 from macrorep.sims.inputs.inference.problem import Evidence
@@ -122,12 +123,13 @@ class Rates(Candidate):
     def log_likelihood(self) -> float:
         return float((special.xlogy(self.counts, self.point) - self.counts).sum())
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[CodedWarning]:
         shares = self.watched / self.family.widths
         index = int(shares.argmin())
         if shares[index] >= 0.2 or self.proper_prior:
             return []
-        return [
+        message = (
             f"only {shares[index]:.0%} of {self._span(index)} was watched, so its rate is very "
             "uncertain. Give periods as a list of edges that match the data."
-        ]
+        )
+        return [CodedWarning("barely-observed-period", message)]

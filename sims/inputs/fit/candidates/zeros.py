@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from macrorep.messages import CodedWarning
 from macrorep.sims.inputs.families.bounded import Beta
 from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.families.modified import WithZeros
@@ -87,5 +88,5 @@ class ZeroInflated(Candidate):
     def statistics(self) -> tuple[float, float] | None:
         return self.rest.statistics()
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[CodedWarning]:
         return self.rest.cautions()

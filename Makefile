@@ -1,15 +1,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PACKAGES := analysis cluster pipeline sims
+# Python compiles what it imports. Compiling all the rest would double the time to install.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
 
-.PHONY: demo test lint types wheel bench clean
+.PHONY: demo test lint types links wheel bench clean
 
 demo: $(VENV)/.demo
 	$(BIN)/macrorep run examples/production-line/study.toml --out build/demo.zarr
 	$(BIN)/macrorep report build/demo.zarr --out build/demo.html --best max
 
-test: $(VENV)/.dev
+test: $(VENV)/.dev links
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -q
 
 lint: $(VENV)/.dev types
@@ -17,11 +18,12 @@ lint: $(VENV)/.dev types
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 
-# mypy needs the packages to sit under a folder called macrorep.
-types: $(VENV)/.dev
-	@mkdir -p build/types/macrorep
-	@for name in $(PACKAGES); do ln -sfn ../../../$$name build/types/macrorep/$$name; done
-	cd build/types && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --strict -p macrorep
+types: $(VENV)/.dev links
+	$(BIN)/mypy
+
+# What mypy and editors need to resolve `macrorep`.
+links:
+	@sh tools/link_types.sh
 
 wheel: $(VENV)/.dev
 	rm -rf build/wheel build/lib
@@ -40,13 +42,14 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.demo: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[simpy]"
+	$(INSTALL) ".[simpy]"
 	@touch $@
 
 $(VENV)/.bench: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	$(INSTALL) ".[bench]"
 	@touch $@
 
-$(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+# The installed metadata holds the version, which is in macrorep/__init__.py.
+$(VENV)/.dev: pyproject.toml macrorep/__init__.py | $(BIN)/python
+	$(INSTALL) ".[dev]"
 	@touch $@ $(VENV)/.demo

@@ -25,13 +25,13 @@ from macrorep.sims.protocol.runs import Outcome, Runs
 from .engine.session import Compute
 from .engine.simulation import Simulation
 from .engine.study_driver import knowledge_of, run_study
-from .files import writing
 from .methods import Request, stages
 from .methods.sizing import FIRST_REPLICATIONS
 from .run import summary_after
 from .spec.study import Study
 from .store.identity import digest, plain
 from .store.names import slug
+from .store.output_files import writing
 
 #: A run's (key, stream, replication, scenario, draw).
 _Address = tuple[int, int, int, str, str]

@@ -21,7 +21,7 @@ from macrorep.sims.inputs import (
     read_observations,
 )
 
-from .files import writing
+from .store.output_files import writing
 
 DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 

@@ -1,4 +1,7 @@
-"""The command line: a thin layer on the Python API."""
+"""The command line: a thin layer on the Python API, with one file for each command.
+
+A command imports what it needs when it is called, so that `--help` stays quick.
+"""
 
 import os
 import signal
@@ -9,17 +12,30 @@ from typing import Annotated
 import typer
 
 from macrorep import __version__
-from macrorep.errors import (
-    AnalysisError,
-    ClusterError,
-    InputError,
-    MacrorepError,
-    RunError,
-    StudyError,
-)
+from macrorep.errors import MacrorepError, RunError
 from macrorep.messages import on_command_line
 
-from . import deciding, exploring, fitting, reporting, running, selecting, starting, stores
+from . import (
+    check,
+    compare,
+    example,
+    export,
+    export_plan,
+    fit,
+    import_responses,
+    init,
+    plan,
+    replay,
+    report,
+    reweight,
+    risk,
+    run,
+    select,
+    sensitivity,
+    status,
+    summary,
+    verify,
+)
 
 # Rich's help costs more to import than everything else here together.
 app = typer.Typer(
@@ -29,25 +45,25 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
-    running.run,
-    running.summary,
-    fitting.fit,
-    reporting.report,
-    deciding.plan,
-    selecting.compare,
-    selecting.select,
-    exploring.sensitivity,
-    exploring.risk,
-    deciding.reweight,
-    stores.status,
-    stores.verify,
-    stores.replay,
-    stores.export,
-    starting.init,
-    starting.check,
-    starting.example,
-    running.export_plan,
-    running.import_responses,
+    run.run,
+    summary.summary,
+    fit.fit,
+    report.report,
+    plan.plan,
+    compare.compare,
+    select.select,
+    sensitivity.sensitivity,
+    risk.risk,
+    reweight.reweight,
+    status.status,
+    verify.verify,
+    replay.replay,
+    export.export,
+    init.init,
+    check.check,
+    example.example,
+    export_plan.export_plan,
+    import_responses.import_responses,
 ):
     app.command()(command)
 
@@ -60,11 +76,13 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
     """Carry input uncertainty through a stochastic simulation."""
+    context.with_resource(on_command_line())
 
 
 def _interrupted(number: int, frame: FrameType | None) -> None:
@@ -74,6 +92,15 @@ def _interrupted(number: int, frame: FrameType | None) -> None:
 
 
 def main() -> None:
+    """Run the command in `sys.argv`, and exit with its status.
+
+    Examples
+    --------
+    >>> import subprocess, sys
+    >>> command = [sys.executable, "-m", "macrorep.pipeline.cli", "--version"]
+    >>> subprocess.run(command, capture_output=True, text=True).stdout
+    'macrorep ...'
+    """
     # Our matrices are small, and BLAS's threads crawl when workers have the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -81,8 +108,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        with on_command_line():
-            app()
+        app()
     except MacrorepError as error:
         from macrorep.analysis.display.text import printable
 

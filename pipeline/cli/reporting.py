@@ -1,56 +1,5 @@
-"""The command that writes a report."""
+"""The earlier name of `report.py`."""
 
-from pathlib import Path
-from typing import Annotated
+from .report import report
 
-from typer import Option
-
-from macrorep.errors import StudyError
-
-from .common import Level, MethodName, Output, Scenario, Store, named_cost
-
-
-def report(
-    store: Store,
-    out: Annotated[Path, Option("--out", metavar="FILE.html", help="The page to write.")],
-    level: Level = None,
-    output: Output = None,
-    scenario: Scenario = None,
-    method: MethodName = None,
-    best: Annotated[
-        str | None, Option(help="Which way is better when scenarios are compared: min or max.")
-    ] = None,
-    budget: Annotated[
-        float | None,
-        Option(help="What there is to spend on data; by default, enough to double it."),
-    ] = None,
-    cost: Annotated[
-        list[str] | None,
-        Option(metavar="INPUT=C", help="The cost of one observation, with --budget: 1 by default."),
-    ] = None,
-    title: Annotated[str | None, Option(help="The heading; by default the study's name.")] = None,
-) -> None:
-    """Write a store's results as one self-contained page."""
-    from macrorep.analysis.display.text import printable
-    from macrorep.analysis.report import report_html
-    from macrorep.analysis.store.tree import open_store
-    from macrorep.pipeline.files import writing
-
-    # A slip such as --out study.toml must not cost the user a file.
-    if out.suffix.lower() not in (".html", ".htm") and (out.is_file() or not out.exists()):
-        raise StudyError(f"A report is a web page, and {out} does not end in .html. Rename it.")
-    page = report_html(
-        open_store(store),
-        level=level,
-        output=output,
-        scenario=scenario,
-        method=method,
-        best=best,
-        budget=budget,
-        costs=dict(map(named_cost, cost or ())),
-        title=title,
-    )
-    with writing(out) as file:
-        file.write(page)
-    if out.is_file():
-        print(f"Wrote {printable(str(out))}")
+__all__ = ["report"]

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
-from typing import Any
 
 from macrorep.pipeline.spec.study import BASE, Study, reading_keys
 from macrorep.pipeline.spec.tables import Input, Method
@@ -126,18 +124,3 @@ class Knowledge:
             return self.data.get(name)
         rng = generator(self.place.key("data", name))
         return generate(self.truths[name], count + self.collected.get(name, 0), rng)
-
-
-def fit(data: Any, **keys: Any) -> InputFit:
-    """Rank the candidate families of one input, given as a file or as values.
-
-    The keys are those of a study's `[inputs.NAME]`, and may be dotted. When every default family
-    fails the adequacy check, two-component mixtures are tried too.
-    """
-    name = Path(data).stem.replace(".", "_") if isinstance(data, str | Path) else "data"
-    name = "data" if name in ("", "rng", "*") else name
-    study = Study(model={}, inputs={name: {"data": data}})
-    study = study.changed({f"inputs.{name}.{key}": value for key, value in keys.items()})
-    options = fit_options(name, study.inputs[name])
-    key = Place(study.seed).key("fit", "")
-    return fit_input(read_data(study)[name], options, name=name, key=key, thorough=True)

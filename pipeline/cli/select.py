@@ -1,75 +1,23 @@
-"""Commands that say which scenario is best."""
+"""`macrorep select`."""
 
 from typing import Annotated, Any
 
 from typer import Option
 
-from macrorep.errors import StudyError
-
-from .common import (
+from .options import (
+    Best,
     Changes,
     Cluster,
     Json,
-    Level,
-    MethodName,
     Out,
     Output,
     Scheduler,
-    Store,
     StudyFile,
     Workers,
     assignments,
-    emit,
     load,
 )
-
-Best = Annotated[
-    str | None, Option(metavar="min|max", help="Which mean is best; by default the lowest.")
-]
-
-
-def compare(
-    store: Store,
-    output: Output = None,
-    best: Best = None,
-    baseline: Annotated[
-        str | None, Option(help="The scenario to take differences from; by default the leader.")
-    ] = None,
-    observations: Annotated[
-        list[str] | None,
-        Option(
-            metavar="N|INPUT=N",
-            help="Further observations to value; by default as many again of every input.",
-        ),
-    ] = None,
-    level: Level = None,
-    method: MethodName = None,
-    as_json: Json = False,
-) -> None:
-    """Say which of a study's scenarios is best, and what more data would be worth."""
-    from macrorep.analysis import selection
-    from macrorep.analysis.store.tree import open_store
-
-    found = selection.compare(
-        open_store(store),
-        output=output,
-        best=best,
-        baseline=baseline,
-        observations=_observations(observations) if observations else None,
-        level=level,
-        method=method,
-    )
-    emit(found, as_json)
-
-
-def _observations(words: list[str]) -> int | dict[str, int]:
-    if all("=" in word for word in words):
-        return assignments(words, "--observations")
-    if len(words) > 1 or not words[0].isdecimal():
-        raise StudyError(
-            f'--observations "{" ".join(words)}": give one whole number, or INPUT=N for each input.'
-        )
-    return int(words[0])
+from .printing import emit
 
 
 def select(
@@ -101,7 +49,7 @@ def select(
     as_json: Json = False,
 ) -> None:
     """Find the best scenario, spending a budget of runs where it matters."""
-    from macrorep.pipeline.select import select
+    from macrorep.pipeline import select
 
     flags = {
         "budget": budget,

@@ -1,4 +1,4 @@
-"""The command that fits one input."""
+"""`macrorep fit`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +7,8 @@ from typer import Argument, Option
 
 from macrorep.errors import StudyError
 
-from .common import Json, assignments, emit
+from .options import Json, assignments
+from .printing import emit
 
 
 def fit(
@@ -40,9 +41,7 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Rank candidate families for one input."""
-    from macrorep.analysis.stats.intervals import checked_level
-    from macrorep.analysis.study.fit_summary import FitSummary
-    from macrorep.pipeline.methods.inputs import fit
+    from macrorep.pipeline import fit
 
     flags: dict[str, Any] = {
         "column": column,
@@ -55,16 +54,11 @@ def fit(
         "resolution": resolution,
         "timestamps": timestamps or None,
     }
-    given, others = (
-        {key: value for key, value in flags.items() if value is not None},
-        assignments(keys),
-    )
-    if twice := (given.keys() | {"data"}) & others.keys():
+    given = {key: value for key, value in flags.items() if value is not None}
+    others = assignments(keys)
+    if twice := (given.keys() | {"data", "level"}) & others.keys():
         raise StudyError(f"{twice.pop()} is given twice. Remove it from --set.")
-    found = fit(data, **given, **others)
-    report = found.report(checked_level(level))
+    found = fit(data, level=level, **given, **others)
     if plot is not None:
-        from macrorep.pipeline.fit_plot import save_fit_plot
-
-        report["warnings"] += save_fit_plot(found, plot)
-    emit(FitSummary(report), as_json)
+        found.warnings.extend(found.save_plot(plot))
+    emit(found, as_json)

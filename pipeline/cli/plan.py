@@ -1,10 +1,11 @@
-"""Commands that turn a study's store into a decision."""
+"""`macrorep plan`."""
 
 from typing import Annotated
 
 from typer import Option
 
-from .common import Json, Level, MethodName, Output, Scenario, Store, assignments, emit, named_cost
+from .options import Json, Level, MethodName, Output, Scenario, Store, named_cost
+from .printing import emit
 
 
 def plan(
@@ -32,10 +33,9 @@ def plan(
 ) -> None:
     """Say which data to collect next."""
     from macrorep.analysis import plan
-    from macrorep.analysis.store.tree import open_store
 
     found = plan(
-        open_store(store),
+        store,
         budget=budget,
         length=length,
         costs=dict(map(named_cost, cost or ())),
@@ -48,23 +48,3 @@ def plan(
         method=method,
     )
     emit(found, as_json)
-
-
-def reweight(
-    store: Store,
-    changes: Annotated[
-        list[str],
-        Option(
-            "--set",
-            metavar="KEY=VALUE",
-            help="A new prior, under inputs.NAME.priors or family_priors.",
-        ),
-    ],
-    level: Level = None,
-    method: MethodName = None,
-    as_json: Json = False,
-) -> None:
-    """Show the results under another prior, with no new simulation."""
-    from macrorep.pipeline.reweight import reweight
-
-    emit(reweight(store, assignments(changes), level=level, method=method), as_json)

@@ -1,10 +1,5 @@
-"""What the commands share: options, and how they print.
+"""The options that several commands share, and how their values are read."""
 
-Commands import what they need when they are called, so that `--help` stays quick.
-"""
-
-import json
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,13 +8,15 @@ from typer import Argument, Option
 from macrorep.errors import StudyError
 
 if TYPE_CHECKING:
-    from macrorep.analysis.display.result import Shown
     from macrorep.pipeline.spec.study import Study
 
 StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
 Store = Annotated[str, Argument(metavar="STORE", help="A store's folder, or s3://BUCKET/NAME.")]
 Out = Annotated[
     str, Option("--out", metavar="STORE", help="The store to create, resume or extend.")
+]
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Replace the store's runs instead of resuming them.")
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Workers = Annotated[
@@ -42,19 +39,10 @@ Changes = Annotated[
 Level = Annotated[float | None, Option(help="The interval's level, such as 0.95.")]
 Scenario = Annotated[str | None, Option(help="The scenario; by default the first.")]
 Output = Annotated[str | None, Option(help="The output; by default the first.")]
+Best = Annotated[
+    str | None, Option(metavar="min|max", help="Which mean is best; by default the lowest.")
+]
 MethodName = Annotated[str | None, Option(help="The method; by default the first.")]
-
-
-def emit(result: "Shown", as_json: bool) -> None:
-    """Results to standard output, and their warnings to standard error."""
-    from macrorep.analysis.display.text import blocks_text, printable
-
-    keys = result.to_dict()
-    print(
-        json.dumps(keys, allow_nan=False) if as_json else blocks_text(result.blocks()), flush=True
-    )
-    for warning in keys["warnings"]:
-        print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 
 def assignments(pairs: list[str] | None, option: str = "--set") -> dict[str, Any]:
@@ -74,6 +62,7 @@ def assignments(pairs: list[str] | None, option: str = "--set") -> dict[str, Any
 
 
 def load(path: Path, changes: list[str] | None = None) -> "Study":
+    """The study in a file, with the changes of `--set`."""
     from macrorep.pipeline.spec.study import Study
 
     study = Study.load(path)
@@ -81,6 +70,7 @@ def load(path: Path, changes: list[str] | None = None) -> "Study":
 
 
 def named_cost(pair: str) -> tuple[str, float]:
+    """An INPUT=NUMBER pair."""
     name, _, number = pair.rpartition("=")
     try:
         return name.strip(), float(number if name else "")

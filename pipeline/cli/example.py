@@ -1,0 +1,29 @@
+"""`macrorep example`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+def example(
+    name: Annotated[
+        str | None, Argument(help="The example to copy; without it, list them.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option("--out", metavar="FOLDER", help="By default, the example's name.")
+    ] = None,
+) -> None:
+    """List the bundled studies, or copy one out."""
+    from macrorep.analysis.display.text import table
+    from macrorep.pipeline.new_study import copy_example, examples
+
+    if name is None:
+        print(
+            table(["example", "what it shows"], [list(row) for row in examples().items()], names=2)
+        )
+        return
+    folder = copy_example(name, out)
+    print(f"Copied to {folder}. Run it with:")
+    print(f"  macrorep run {shlex.quote(str(folder / 'study.toml'))} --out {name}.zarr")

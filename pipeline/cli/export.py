@@ -1,0 +1,35 @@
+"""`macrorep export`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from .options import Store
+from .printing import print_warnings
+
+
+def export(
+    store: Store,
+    out: Annotated[
+        Path | None, Option("--out", metavar="FILE.csv", help="By default, standard output.")
+    ] = None,
+    table: Annotated[
+        str, Option(help="runs, draws, results, or an experiment's macroreplications.")
+    ] = "runs",
+) -> None:
+    """Write one of a store's tables as tidy CSV."""
+    from macrorep.analysis.export import rows, write_csv
+    from macrorep.analysis.store.view import StoreView
+    from macrorep.pipeline.store.output_files import writing
+
+    view = StoreView.of(store)
+    records = rows(view, table)
+    if out is None:
+        sys.stdout.reconfigure(newline="")  # type: ignore[union-attr]
+        write_csv(records, sys.stdout)
+    else:
+        with writing(out) as file:
+            write_csv(records, file)
+    print_warnings(view.warnings())

@@ -1,0 +1,20 @@
+"""`macrorep run`."""
+
+from .options import Changes, Cluster, Json, Out, Scheduler, StudyFile, Workers, load
+from .printing import emit
+
+
+def run(
+    study: StudyFile,
+    out: Out,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
+    changes: Changes = None,
+    as_json: Json = False,
+) -> None:
+    """Run, resume or extend a study, then print its summary."""
+    from macrorep.pipeline import run
+
+    found = run(load(study, changes), out, workers=workers, scheduler=scheduler, cluster=cluster)
+    emit(found, as_json)

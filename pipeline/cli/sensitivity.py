@@ -1,0 +1,27 @@
+"""`macrorep sensitivity`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from .options import Changes, Cluster, Json, Scheduler, StudyFile, Workers, load
+from .printing import emit
+
+
+def sensitivity(
+    study: StudyFile,
+    out: Annotated[
+        str | None,
+        Option("--out", metavar="STORE", help="Keep the runs here; by default they are not kept."),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
+    changes: Changes = None,
+    as_json: Json = False,
+) -> None:
+    """Vary the input parameters by design, and say which of them matter."""
+    from macrorep.pipeline import sensitivity
+
+    loaded = load(study, changes)
+    emit(sensitivity(loaded, out, workers=workers, scheduler=scheduler, cluster=cluster), as_json)

@@ -17,7 +17,7 @@ from .local import LOOPBACK
 if TYPE_CHECKING:
     from distributed import Client
 
-    from .jobs import Watcher
+    from .job_watcher import Watcher
 
 
 @contextmanager
@@ -25,7 +25,7 @@ def jobqueue_client(path: Path) -> Iterator["Client"]:
     """Submit the jobs and yield at once: tasks wait at the scheduler until a job starts."""
     from distributed import Client
 
-    from .jobs import Watcher
+    from .job_watcher import Watcher
 
     described = read_cluster_file(path)
     with (
@@ -43,7 +43,7 @@ def jobqueue_client(path: Path) -> Iterator["Client"]:
 
 
 def _start_scheduler(path: Path, described: ClusterFile) -> Any:
-    from .jobs import WatchedJob
+    from .job_watcher import WatchedJob
 
     plain = described.cluster_class.job_cls
     watched = type(plain.__name__, (WatchedJob, plain), {})

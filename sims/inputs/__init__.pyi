@@ -4,10 +4,10 @@ from .families.registry import (
     register_family as register_family,
     registered_families as registered_families,
 )
+from .fit.all_families import fit_input as fit_input
 from .fit.candidates.candidate import Candidate as Candidate
 from .fit.candidates.finite import empirical_candidate as empirical_candidate
 from .fit.options import FitOptions as FitOptions
-from .fit.ranking import fit_input as fit_input
 from .fit.result import InputFit as InputFit
 from .generation import generate as generate
 from .known import is_random as is_random, known_distribution as known_distribution

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from macrorep.errors import InputError
+from macrorep.sims.arrays import Floats
 
 from .families.distribution import Distribution, quiet
-from .families.family import Floats
 from .inference.coordinates import Coordinates
 from .sample import Sample
 

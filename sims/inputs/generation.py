@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from .families.family import Code, Draws, Family, Floats, Recipe
+from macrorep.sims.arrays import Floats
+from macrorep.sims.streams.recipes import Code, Recipe
+
+from .families.family import Draws, Family
 from .families.line import Line
 from .families.rates import PiecewiseRate
 from .observations import Arrivals, Observations

@@ -9,10 +9,11 @@ import numpy as np
 
 from macrorep.errors import InputError
 from macrorep.messages import suggest
+from macrorep.sims.arrays import Floats
 
 from .elicitation import match_quantiles
 from .families.distribution import Distribution, Role
-from .families.family import Draws, Family, Floats
+from .families.family import Draws, Family
 from .families.finite import Categorical
 from .families.from_scipy import ScipyFamily
 from .families.line import Line

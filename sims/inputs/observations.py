@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from macrorep.messages import CodedWarning
-
-from .families.family import Floats
+from macrorep.sims.arrays import Floats
 
 
 @dataclass(frozen=True)

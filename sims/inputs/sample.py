@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .families.family import Floats
+from macrorep.sims.arrays import Floats
 
 #: Samples with more distinct values than this are condensed for numerical integration.
 CONDENSE_ABOVE = 400

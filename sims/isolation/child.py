@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from macrorep.errors import InputError, RunError
-from macrorep.sims.loading.importing import LoadedModel
+from macrorep.sims.loading.loaded_model import LoadedModel
 from macrorep.sims.protocol.batches import is_batch
 from macrorep.sims.protocol.runs import Runs
 from macrorep.sims.protocol.simulate import simulate

@@ -4,6 +4,7 @@ import math
 import signal
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,13 @@ import numpy as np
 from macrorep.errors import InputError
 from macrorep.sims.inputs.families.family import Draws
 from macrorep.sims.loading.model_source import ModelSource
+from macrorep.sims.loading.pack import pack_source
 from macrorep.sims.models import built_in
 from macrorep.sims.protocol.runs import Outcome, Runs
 
 from . import channel, requests
-from .causes import explain
-from .here import model_here
+from .crash_text import explain
+from .in_process import model_here
 from .pool import POOL
 from .process import ChildLost
 
@@ -26,6 +28,47 @@ MISSING_FILE = (
     "\nThe model runs in a copy of the files that it names. "
     "If it needs others, list them under files in [model]."
 )
+
+
+def load_source(
+    use: str | Callable[..., Any] | None,
+    *,
+    command: Sequence[str] | None = None,
+    folder: Path,
+    files: Sequence[str] = (),
+    ignore: Sequence[Path] = (),
+) -> ModelSource:
+    """Pack a model with the modules and files that it needs, and check that it imports.
+
+    The trial import is in a child process. A model that fails it raises `InputError`.
+
+    Parameters
+    ----------
+    use : str, callable or None
+        "FILE.py:FUNCTION", "PACKAGE.MODULE:FUNCTION", a built-in model's name, or a function.
+    command : sequence of str, optional
+        In place of `use`: a program and its arguments.
+    folder : Path
+        Where relative paths start.
+    files : sequence of str
+        Glob patterns of more files to send.
+    ignore : sequence of Path
+        Paths that no pattern matches.
+
+    Returns
+    -------
+    ModelSource
+        The model in a form that any worker can run.
+
+    Examples
+    --------
+    >>> load_source("queue", folder=Path()).kind
+    'built-in'
+    """
+    source = pack_source(use, command=command, folder=folder, files=files, ignore=ignore)
+    if source.kind not in ("built-in", "command"):
+        check_source(source, (), (), isolate=True)
+    return source
 
 
 def run_model(

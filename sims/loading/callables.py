@@ -11,10 +11,10 @@ from typing import Any
 
 from macrorep.errors import InputError
 
-from .collect import Collector, parse
+from .collector import Collector, parse
 from .fingerprint import Fingerprint
 from .model_source import Archive, ModelSource, sha256
-from .pickling import dump_callable
+from .pickles import dump_callable
 from .stable_names import is_ours, stable_file_digests
 
 

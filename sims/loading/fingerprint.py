@@ -20,7 +20,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from .places import absolute, is_installed, locate
+from .module_paths import absolute, is_installed, locate
 from .scan import Needs, imported, scan
 from .stable_names import is_ours, stable_module_name, stable_name
 

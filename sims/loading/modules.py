@@ -8,9 +8,9 @@ from pathlib import Path
 from macrorep.errors import InputError
 from macrorep.messages import suggest
 
-from .collect import RENAMED_MODEL, Collector, parse
+from .collector import RENAMED_MODEL, Collector, parse
 from .model_source import ModelSource, sha256
-from .places import absolute, is_installed, locate, where_imported
+from .module_paths import absolute, is_installed, locate, where_imported
 
 
 def module_source(

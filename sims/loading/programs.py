@@ -8,9 +8,9 @@ from pathlib import Path
 
 from macrorep.errors import InputError
 
-from .collect import Collector, may_travel
+from .collector import Collector, may_travel
 from .model_source import ModelSource, sha256
-from .places import absolute
+from .module_paths import absolute
 
 
 def command_source(

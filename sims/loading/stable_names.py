@@ -117,7 +117,7 @@ _FORMAT_1_NAMES = {
     },
     "sims.inputs.families.finite": {"sims.inputs.families.finite": "Categorical Empirical"},
     "sims.inputs.families.from_scipy": {"sims.inputs.families.from_scipy": "ScipyFamily"},
-    "sims.inputs.families.heavy": {"sims.inputs.families.heavy": "LogLogistic Pareto"},
+    "sims.inputs.families.heavy_tailed": {"sims.inputs.families.heavy": "LogLogistic Pareto"},
     "sims.inputs.families.line": {"sims.inputs.families.line": "Line"},
     "sims.inputs.families.masses": {"sims.inputs.families.masses": "Masses KaplanMeier Turnbull"},
     "sims.inputs.families.mixture": {"sims.inputs.families.mixture": "Mixture"},

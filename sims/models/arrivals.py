@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from macrorep.errors import InputError
+from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.compiled import kernel
-from macrorep.sims.inputs.families.family import Floats, Ints
 from macrorep.sims.protocol.batches import BatchInput
 
 from .checks import amounts

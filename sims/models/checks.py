@@ -11,8 +11,8 @@ import numpy as np
 
 from macrorep.errors import InputError
 from macrorep.messages import suggest
+from macrorep.sims.arrays import Floats
 from macrorep.sims.compiled import kernel
-from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.protocol.batches import BatchInput, Model, batch
 
 

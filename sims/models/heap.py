@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.compiled import inlined
-from macrorep.sims.inputs.families.family import Floats, Ints
 
 _ONE = np.uint64(1)
 

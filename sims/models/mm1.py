@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from macrorep.errors import InputError
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
 from macrorep.sims.protocol.batches import BatchInputs
 from macrorep.sims.protocol.replication import Inputs
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from macrorep.errors import InputError
+from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.compiled import kernel
-from macrorep.sims.inputs.families.family import Floats, Ints
 from macrorep.sims.protocol.batches import BatchInputs
 
 from . import heap

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from macrorep.errors import InputError
+from macrorep.sims.arrays import Floats
 from macrorep.sims.compiled import inlined, kernel
-from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.protocol.batches import PIECE, BatchInputs
 
 from .checks import Checker, amounts, built_in_model

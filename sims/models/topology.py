@@ -10,7 +10,7 @@ import numpy as np
 
 from macrorep.errors import InputError
 from macrorep.messages import suggest
-from macrorep.sims.inputs.families.family import Floats, Ints
+from macrorep.sims.arrays import Floats, Ints
 
 from .checks import Checker, is_list
 

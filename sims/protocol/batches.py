@@ -8,17 +8,18 @@ from numpy.typing import NDArray
 
 from macrorep.errors import InputError
 from macrorep.messages import suggest
-from macrorep.sims.inputs.families.family import Draws, Floats, Ints
-from macrorep.sims.streams.reader import (
+from macrorep.sims.arrays import Floats, Ints
+from macrorep.sims.inputs.families.family import Draws
+from macrorep.sims.inputs.families.standard import STANDARD
+
+from .errors import UnknownAttributeError, UnknownKeyError
+from .reader import (
     Reader,
     as_samples,
     has_numbers,
     run_generator,
     stream_words,
 )
-from macrorep.sims.streams.standard import STANDARD
-
-from .errors import UnknownAttributeError, UnknownKeyError
 from .replication import no_such_input, sample_shape
 from .runs import Runs
 

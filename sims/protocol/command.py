@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from macrorep.errors import InputError
-from macrorep.sims.inputs.families.family import Draws, Table
+from macrorep.sims.inputs.families.family import Draws
 from macrorep.sims.streams.coordinates import address
+from macrorep.sims.streams.recipes import Table
 
 from .errors import BadResultError
 from .runs import Outcome, Runs

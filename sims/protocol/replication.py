@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from macrorep.errors import InputError
 from macrorep.messages import suggest
-from macrorep.sims.inputs.families.family import Family, Floats
+from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.families.family import Family
 from macrorep.sims.streams.philox import Words
-from macrorep.sims.streams.reader import Reader, as_samples, run_generator, stream_words
 
 from .errors import UnknownAttributeError, UnknownKeyError
+from .reader import Reader, as_samples, run_generator, stream_words
 from .runs import Runs
 
 #: Samples that are made for all the runs of a group in one go, since most calls are short.

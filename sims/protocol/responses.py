@@ -13,7 +13,7 @@ import numpy as np
 
 from macrorep.errors import InputError
 from macrorep.messages import suggest
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
 
 from .errors import BadResultError
 

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from macrorep.sims.inputs.families.family import Draws, Floats, Ints
+from macrorep.sims.arrays import Floats, Ints
+from macrorep.sims.inputs.families.family import Draws
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,12 @@ import numpy as np
 
 from macrorep.errors import InputError
 from macrorep.messages import suggest
-from macrorep.sims.inputs.families.family import Draws, Floats
-from macrorep.sims.streams.reader import Reader, groups, stream_words
+from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.families.family import Draws
 
 from .batches import BatchInputs, is_batch
 from .errors import BadResultError
+from .reader import Reader, groups, stream_words
 from .replication import Group, Inputs
 from .responses import Outputs, failure_text, not_finite
 from .runs import Outcome, Runs

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.compiled import helper, inlined, kernel
-from macrorep.sims.inputs.families.family import Floats, Ints
 
 from . import elementary
 from .elementary import from_bits

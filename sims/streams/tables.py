@@ -7,8 +7,8 @@ runs have samples. Unlike the alias method, it maps nearby weights to nearby sam
 import numpy as np
 from numpy.typing import NDArray
 
+from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.compiled import kernel
-from macrorep.sims.inputs.families.family import Floats, Ints
 
 Guides = NDArray[np.uint32]
 

@@ -8,12 +8,13 @@ import math
 
 import numpy as np
 
+from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.compiled import helper, kernel
-from macrorep.sims.inputs.families.family import Code, Floats, Ints
 
 from . import elementary, philox
 from .elementary import exp, log, on_circle
 from .philox import Word, Words, uniforms
+from .recipes import Code
 
 #: Samples made at a time; the working arrays stay in the first-level cache.
 BATCH = 512

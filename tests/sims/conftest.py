@@ -1,9 +1,12 @@
+import textwrap
+
 import numpy as np
 import pytest
 
 from macrorep.sims import Runs, batch, built_in, check_model, simulate
 from macrorep.sims.inputs.families.family import Draws
 from macrorep.sims.inputs.known import known_distribution
+from macrorep.sims.loading.pack import pack_source
 
 
 @pytest.fixture(scope="session")
@@ -66,3 +69,36 @@ def assert_mean():
         assert values.mean() == pytest.approx(expected, abs=4 * error)
 
     return check
+
+
+@pytest.fixture(scope="session")
+def runs():
+    """Twelve replications of one draw, with an exponential input called x."""
+    inputs = {"x": known_distribution({"family": "exponential", "mean": 1}, place="x")}
+    zeros = np.zeros(12, dtype=np.int64)
+    return Runs(7, inputs, zeros, zeros, np.arange(12))
+
+
+@pytest.fixture(scope="session")
+def samples(runs):
+    """The first sample of x in each run."""
+    return simulate(lambda inputs: inputs.x.sample(), runs, {}).values[:, 0]
+
+
+@pytest.fixture
+def write(tmp_path):
+    """`write({name: text})` makes files in the test's folder, and returns the folder."""
+
+    def write(files, folder=tmp_path):
+        for name, text in files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_text(textwrap.dedent(text))
+        return folder
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def pack():
+    """`load_source` without its trial import, which costs a process."""
+    return pack_source

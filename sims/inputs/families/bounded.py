@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import Sample
+from macrorep.sims.streams.recipes import Code
 
 from .distribution import Distribution, Flags, Limits, Role, quiet
-from .family import Code, Floats
 
 
 class Constant(Distribution):

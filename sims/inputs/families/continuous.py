@@ -7,10 +7,11 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import Sample
+from macrorep.sims.streams.recipes import Code
 
 from .distribution import Distribution, Role, quiet
-from .family import Code, Floats
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 

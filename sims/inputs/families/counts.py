@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import Sample
 
 from .distribution import Distribution, Role, quiet
-from .family import Floats
 
 
 class Count(Distribution):

@@ -8,9 +8,11 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import CONDENSE_ABOVE, Sample
+from macrorep.sims.streams.recipes import Code, Recipe
 
-from .family import Code, Family, Floats, Recipe
+from .family import Family
 
 Flags = NDArray[np.bool_]
 Limits = list[tuple[float, float]]

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.streams.coordinates import generator
+from macrorep.sims.streams.recipes import Table
 
-from .family import Family, Floats, Table
+from .family import Family
 from .masses import Masses
 
 

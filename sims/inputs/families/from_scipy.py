@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import Sample
 
 from .distribution import Distribution, Flags, Role, quiet
-from .family import Floats
 
 #: Shape parameters that are understood well enough to have a default prior.
 _SHAPE_ROLES = {"johnsonsu": (Role.REAL, Role.SHAPE), "johnsonsb": (Role.REAL, Role.SHAPE)}

@@ -3,8 +3,11 @@
 import numpy as np
 from scipy import special
 
+from macrorep.sims.arrays import Floats
+from macrorep.sims.streams.recipes import Code, Recipe
+
 from .distribution import single_recipe
-from .family import Code, Family, Floats, Recipe
+from .family import Family
 
 
 class Line(Family):

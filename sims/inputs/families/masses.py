@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import Sample
-
-from .family import Floats
 
 
 class Masses:

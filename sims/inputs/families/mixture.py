@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import Sample
+from macrorep.sims.streams.recipes import Recipe
 
 from .counts import bisect_counts
 from .distribution import Distribution, Flags, Role, quiet
-from .family import Floats, Recipe
 
 
 class Mixture(Distribution):

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import Sample
+from macrorep.sims.streams.recipes import Code, Recipe
 
 from .continuous import Exponential
 from .distribution import Distribution, Flags, Limits, Role, quiet
-from .family import Code, Floats, Recipe
 
 
 class _Modified(Distribution):

@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from macrorep.sims.arrays import Floats
+from macrorep.sims.streams.recipes import Code, Recipe
+
 from .distribution import quiet, single_recipe
-from .family import Code, Family, Floats, Recipe
+from .family import Family
 
 
 class PiecewiseRate(Family):

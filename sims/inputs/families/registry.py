@@ -13,7 +13,7 @@ from .continuous import Exponential, Gamma, InverseGamma, Lognormal, Normal, Wei
 from .counts import Bernoulli, Binomial, Geometric, NegativeBinomial, Poisson
 from .distribution import Distribution
 from .from_scipy import ScipyFamily, scipy_distribution
-from .heavy import LogLogistic, Pareto
+from .heavy_tailed import LogLogistic, Pareto
 from .mixture import Mixture
 from .modified import Shifted
 from .names import canonical

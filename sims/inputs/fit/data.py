@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.observations import Observations
 from macrorep.sims.inputs.sample import Sample
 

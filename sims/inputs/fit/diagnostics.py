@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from macrorep.messages import CodedWarning
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.observations import Arrivals
 
 from .candidates.candidate import Candidate

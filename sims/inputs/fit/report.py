@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import Distribution, quiet
-from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.families.finite import Finite
 from macrorep.sims.inputs.families.masses import masses_of
 from macrorep.sims.inputs.sample import Sample

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from macrorep.messages import CodedWarning
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.inference.adequacy import default_threshold
 from macrorep.sims.inputs.observations import Observations
 
-from .adequacy import default_threshold
 from .candidates.candidate import Candidate
 from .data import Data
 from .diagnostics import data_warnings, is_sorted

@@ -9,9 +9,9 @@ import numpy as np
 
 from macrorep.errors import InputError
 from macrorep.messages import suggest
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.continuous import Gamma
 from macrorep.sims.inputs.families.distribution import Distribution, Role
-from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.families.finite import Categorical
 from macrorep.sims.inputs.families.mixture import Mixture
 from macrorep.sims.inputs.families.modified import Shifted, Truncated, WithZeros

@@ -8,9 +8,9 @@ import math
 import numpy as np
 from scipy import special
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI
 from macrorep.sims.inputs.families.distribution import quiet
-from macrorep.sims.inputs.families.family import Floats
 
 from .peaks import posterior_mode
 from .priors import CannotFitError

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import Limits, Role, quiet
-from macrorep.sims.inputs.families.family import Floats
 
 
 class Coordinates:

@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families import continuous, counts
 from macrorep.sims.inputs.families.bounded import Beta
 from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI, log_mean_gap
-from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.sample import Sample
 
 from .priors import Marginal, log_location_height, log_shape_prior

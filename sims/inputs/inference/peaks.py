@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import log_likelihood, quiet
-from macrorep.sims.inputs.families.family import Floats
 
 from .coordinates import Coordinates
 from .priors import CannotFitError, lattice

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import Role, quiet
-from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.families.mixture import Mixture
 from macrorep.sims.streams.coordinates import generator
 

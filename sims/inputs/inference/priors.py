@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from macrorep.errors import MacrorepError
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.bounded import Beta, Uniform
 from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI, Lognormal, Normal
 from macrorep.sims.inputs.families.distribution import Distribution, Flags, Limits, Role, quiet
-from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.families.mixture import Mixture
 from macrorep.sims.inputs.sample import Sample
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import (
     Distribution,
     full_log_likelihood,
     log_likelihood,
     quiet,
 )
-from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.sample import CONDENSE_ABOVE, Sample
 
 from .coordinates import Coordinates

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
 
 _FREEDOM = 5
 

@@ -10,7 +10,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
 
 from .priors import CannotFitError
 

@@ -10,9 +10,9 @@ import math
 import numpy as np
 from scipy import special
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI
 from macrorep.sims.inputs.families.distribution import Distribution, quiet
-from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.families.mixture import Mixture
 
 from .peaks import Peak, climb

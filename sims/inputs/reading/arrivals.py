@@ -6,13 +6,13 @@ from datetime import date
 import numpy as np
 
 from macrorep.errors import InputError
-from macrorep.sims.inputs.families.family import Floats, Ints
+from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.observations import Arrivals
 
 from . import cells as cell
 from .cells import Mask
 from .numbers import to_numbers
-from .opening import SHORTEST_NIGHT, parse_hours, parse_weekdays, quiet_stretch, show_clock
+from .open_hours import SHORTEST_NIGHT, parse_hours, parse_weekdays, quiet_stretch, show_clock
 from .source import DataSource
 from .table import Column
 from .times import DAY, to_moments, unit_seconds

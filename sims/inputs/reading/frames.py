@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
 
 from . import cells as cell
-from .choose import data_columns
+from .column_choice import data_columns
 from .load import load_table
 from .numbers import to_numbers
 from .source import DataSource

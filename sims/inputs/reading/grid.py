@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macrorep.sims.inputs.families.family import Ints
+from macrorep.sims.arrays import Ints
 
 from .cells import Cells, as_cells
 

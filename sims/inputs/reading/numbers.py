@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
 
 from . import cells as cell
 from .cells import COMMA_NUMBER, POINT_NUMBER, Cells, Stored

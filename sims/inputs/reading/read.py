@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from macrorep.errors import InputError
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.observations import Observations
 
 from . import cells as cell
 from .arrivals import read_arrivals
 from .cells import Mask
-from .choose import choose_column, is_row_numbers
+from .column_choice import choose_column, is_row_numbers
 from .footer import check_bare_total, find_subtotals
 from .load import load_table
 from .numbers import to_numbers

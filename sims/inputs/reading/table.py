@@ -8,7 +8,7 @@ import numpy as np
 
 from macrorep.errors import InputError
 from macrorep.messages import CodedWarning, suggest
-from macrorep.sims.inputs.families.family import Ints
+from macrorep.sims.arrays import Ints
 
 from . import cells as cell
 from .cells import Cells, Kind, Mask

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from macrorep.errors import InputError
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
 
 from . import cells as cell
 from .source import DataSource

@@ -3,7 +3,7 @@
 import numpy as np
 
 from macrorep.errors import InputError
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
 
 from . import cells as cell
 from .numbers import to_numbers

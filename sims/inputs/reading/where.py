@@ -10,7 +10,7 @@ import numpy as np
 
 from macrorep.errors import InputError
 from macrorep.messages import suggest
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
 
 from . import cells as cell
 from .cells import Mask

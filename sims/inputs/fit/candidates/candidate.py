@@ -11,7 +11,8 @@ from scipy import special
 
 from macrorep.errors import InputError
 from macrorep.messages import CodedWarning
-from macrorep.sims.inputs.families.family import Family, Floats
+from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.families.family import Family
 from macrorep.sims.inputs.inference.priors import lattice
 from macrorep.sims.inputs.inference.problem import Evidence
 

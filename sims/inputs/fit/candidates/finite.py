@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from macrorep.messages import CodedWarning
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.finite import Categorical, Empirical
 from macrorep.sims.inputs.families.masses import masses_of
 from macrorep.sims.inputs.inference.posteriors import NO_EVIDENCE

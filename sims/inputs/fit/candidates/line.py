@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI, Normal
-from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.families.line import Line
-from macrorep.sims.inputs.fit import adequacy
+from macrorep.sims.inputs.inference import adequacy
 from macrorep.sims.inputs.inference.problem import Evidence
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.coordinates import generator

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from macrorep.messages import CodedWarning
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import (
     Distribution,
     full_log_likelihood,
     log_likelihood,
     quiet,
 )
-from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.families.modified import Truncated
-from macrorep.sims.inputs.fit import adequacy
 from macrorep.sims.inputs.generation import random_values
+from macrorep.sims.inputs.inference import adequacy
 from macrorep.sims.inputs.inference.peaks import Likelihood, Peak
 from macrorep.sims.inputs.inference.posteriors import prior_as_posterior
 from macrorep.sims.inputs.inference.priors import Prior, has_free_constant

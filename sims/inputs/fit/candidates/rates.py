@@ -8,7 +8,7 @@ from scipy import special
 
 from macrorep.errors import InputError
 from macrorep.messages import CodedWarning
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.rates import PiecewiseRate
 from macrorep.sims.inputs.inference.problem import Evidence
 from macrorep.sims.inputs.observations import Arrivals, Observations

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from macrorep.messages import CodedWarning
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.bounded import Beta
-from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.families.modified import WithZeros
 from macrorep.sims.streams.coordinates import generator
 

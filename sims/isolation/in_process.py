@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from macrorep.sims.loading.importing import LoadedModel
+from macrorep.sims.loading.loaded_model import LoadedModel
 from macrorep.sims.loading.model_source import ModelSource
 
 MOST_MODELS = 8

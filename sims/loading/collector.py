@@ -13,7 +13,14 @@ from pathlib import Path
 from macrorep.errors import InputError
 
 from .model_source import Archive, sha256
-from .places import absolute, is_installed, is_installed_path, locate, version_of, where_imported
+from .module_paths import (
+    absolute,
+    is_installed,
+    is_installed_path,
+    locate,
+    version_of,
+    where_imported,
+)
 from .scan import UNKNOWN, Needs, is_specific, scan
 
 #: Bytes of files that are packed only because the source names them, and of all files.

@@ -15,8 +15,7 @@ import pytest
 from macrorep.errors import InputError
 from macrorep.sims import built_in, simulate
 from macrorep.sims.inputs.known import known_distribution
-from macrorep.sims.isolation import check_source, exact_source, pool, run_model
-from macrorep.sims.loading.source import load_source
+from macrorep.sims.isolation import check_source, exact_source, load_source, pool, run_model
 from macrorep.sims.protocol.runs import Runs
 
 MODEL = """

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 from macrorep.sims.inputs import Sample, generate, known_distribution
 from macrorep.sims.inputs.families.distribution import log_likelihood
-from macrorep.sims.inputs.families.family import Code, Recipe, Table
+from macrorep.sims.streams.recipes import Code, Recipe, Table
 
 EXPONENTIAL = {"family": "exponential", "mean": 2}
 NORMAL = {"family": "normal", "mean": 1, "sd": 2}

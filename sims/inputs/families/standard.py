@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macrorep.sims.inputs.families.family import Code, Family, Floats, Recipe
+from macrorep.sims.arrays import Floats
+from macrorep.sims.streams.recipes import Code, Recipe
+
+from .family import Family
 
 
 @dataclass

@@ -9,7 +9,7 @@ from scipy import stats
 
 from macrorep.errors import InputError
 from macrorep.sims.inputs import FitOptions, Observations, Sample, generate, known_distribution
-from macrorep.sims.inputs.fit import adequacy
+from macrorep.sims.inputs.inference import adequacy
 from macrorep.sims.inputs.observations import Arrivals
 
 RNG = np.random.default_rng(1)

@@ -14,8 +14,7 @@ from macrorep.sims.inputs.families.finite import Empirical
 from macrorep.sims.inputs.families.masses import Masses
 from macrorep.sims.inputs.known import known_distribution
 from macrorep.sims.inputs.sample import Sample
-from macrorep.sims.isolation import check_source, exact_source, run_model
-from macrorep.sims.loading.source import load_source
+from macrorep.sims.isolation import check_source, exact_source, load_source, run_model
 from macrorep.sims.protocol.command import LARGEST_SEED, describe_draw, describe_run, run_seed
 
 PROGRAM = {

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import Distribution, quiet
-from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.coordinates import generator
 

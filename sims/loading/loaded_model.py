@@ -22,7 +22,7 @@ from macrorep.messages import suggest
 from macrorep.sims.models import built_in
 
 from .model_source import ModelSource
-from .places import locate, version_of
+from .module_paths import locate, version_of
 
 #: Whether a model's module is being imported.
 importing = ContextVar("importing", default=False)
@@ -104,7 +104,7 @@ class LoadedModel:
             return built_in(source.entry[0])
         try:
             if source.kind == "callable":
-                from .pickling import load_callable
+                from .pickles import load_callable
 
                 return load_callable(source.pickled, self.root / source.archive.home)
             module = importlib.import_module(source.entry[0])

@@ -13,8 +13,7 @@ import pytest
 
 from macrorep.errors import InputError
 from macrorep.sims import batch, simulate
-from macrorep.sims.isolation import run_model
-from macrorep.sims.loading.source import load_source
+from macrorep.sims.isolation import load_source, run_model
 
 NOTEBOOK = """
 import enum, functools, dataclasses

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import special
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import Sample
 
 from .distribution import Distribution, Limits, Role, quiet
-from .family import Floats
 
 
 class LogLogistic(Distribution):

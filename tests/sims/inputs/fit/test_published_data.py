@@ -9,7 +9,7 @@ import pytest
 
 from macrorep.sims.inputs import DataSource, read_observations
 
-EXAMPLE = Path(__file__).parents[3] / "examples" / "time-to-failure"
+EXAMPLE = Path(__file__).parents[4] / "examples" / "time-to-failure"
 
 
 @pytest.fixture

@@ -9,10 +9,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from macrorep.sims import InputError, Runs, batch, simulate
-from macrorep.sims.inputs.families.family import Code, Draws
+from macrorep.sims.inputs.families.family import Draws
 from macrorep.sims.inputs.families.finite import Categorical
-from macrorep.sims.streams.reader import MOST_ENTRIES, groups
-from macrorep.sims.streams.standard import Standard
+from macrorep.sims.inputs.families.standard import Standard
+from macrorep.sims.protocol.reader import MOST_ENTRIES, groups
+from macrorep.sims.streams.recipes import Code
 
 
 def table(family, **parameters):

@@ -10,10 +10,9 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from macrorep.errors import InputError
-from macrorep.sims.isolation import check_source, run_model
-from macrorep.sims.loading import collect
+from macrorep.sims.isolation import check_source, load_source, run_model
+from macrorep.sims.loading import collector
 from macrorep.sims.loading.scan import is_specific
-from macrorep.sims.loading.source import load_source
 
 USE = "clinic.py:simulate"
 CLINIC = {
@@ -171,11 +170,11 @@ def test_globs_leave_out_stores_environments_and_ignored_files(write, pack):
 
 def test_size_limits_name_the_file(write, pack, monkeypatch):
     folder = write({"clinic.py": "A = 'big.csv'", "big.csv": "0" * 2000})
-    monkeypatch.setattr(collect, "NAMED_LIMIT", 1000)
+    monkeypatch.setattr(collector, "NAMED_LIMIT", 1000)
     with pytest.raises(InputError, match=r"big\.csv\. List it under files"):
         pack(USE, folder=folder)
     assert "big.csv" in pack(USE, folder=folder, files=["big.csv"]).digests
-    monkeypatch.setattr(collect, "TOTAL_LIMIT", 1000)
+    monkeypatch.setattr(collector, "TOTAL_LIMIT", 1000)
     with pytest.raises(InputError, match="absolute path"):
         pack(USE, folder=folder, files=["big.csv"])
 
@@ -187,9 +186,9 @@ def test_no_string_in_a_model_sweeps_up_its_neighbours(tmp_path_factory, text):
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "neighbour.csv").touch()
     (folder / "m.py").write_text(f"TEXT = {text!r}", encoding="utf-8")
-    collector = collect.Collector(folder, folder, ())
-    collector.add_file(folder / "m.py")
-    assert list(collector.pack()[1]) == ["m.py"]
+    files = collector.Collector(folder, folder, ())
+    files.add_file(folder / "m.py")
+    assert list(files.pack()[1]) == ["m.py"]
     assert not (text.startswith("/") and is_specific(text))
 
 
@@ -225,7 +224,7 @@ def test_an_import_error_shows_the_models_own_traceback(write):
 
 
 def test_a_file_that_starts_its_own_study_is_stopped(write, pack):
-    text = "from macrorep.sims.loading.source import load_source\nload_source('queue', folder='.')"
+    text = "from macrorep.sims.isolation import load_source\nload_source('queue', folder='.')"
     with pytest.raises(InputError, match="starts a study when it is imported"):
         check_source(pack(USE, folder=write({"clinic.py": text})), [], [], isolate=False)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from macrorep.errors import InputError
-from macrorep.sims.inputs.families.family import Floats
+from macrorep.sims.arrays import Floats
 
 from .times import DAY, parse_clock
 

@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from macrorep.errors import InputError
-from macrorep.sims.inputs.families.family import Code, Draws, Family, Floats, Ints, Recipe, Table
-from macrorep.sims.protocol.runs import Runs
+from macrorep.sims.arrays import Floats, Ints
+from macrorep.sims.inputs.families.family import Draws, Family
+from macrorep.sims.streams.coordinates import address
+from macrorep.sims.streams.philox import Words, name_streams
+from macrorep.sims.streams.recipes import Code, Recipe, Table
+from macrorep.sims.streams.tables import build_guides, look_up
+from macrorep.sims.streams.variates import MOST_TRIES, SCRATCH, fill_from_recipe
 
-from .coordinates import address
-from .philox import Words, name_streams
-from .tables import build_guides, look_up
-from .variates import MOST_TRIES, SCRATCH, fill_from_recipe
+from .runs import Runs
 
 #: Most runs that are prepared together, and so the most that a batch model gets in one call.
 MOST_RUNS = 1024

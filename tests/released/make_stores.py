@@ -254,6 +254,22 @@ humps = {HUMPED_TRUTH}
 """,
         {"experiment.macroreplications": 5},
     ),
+    # Many pilots near the line between 4 and 8 replications, so that a small shift in it shows.
+    "pilots": Recipe(
+        f"""{ONE_OUTPUT}settings = {{ samples = 10 }}
+[inputs.service]
+truth = {{ family = "exponential", mean = 1.0 }}
+n = 20
+families = ["exponential"]
+[design]
+draws = 10
+max_replications = 8
+[experiment]
+macroreplications = 2
+true_value = 1.0
+""",
+        {"experiment.macroreplications": 60},
+    ),
     "selection": Recipe(
         f"""{ONE_OUTPUT}{observed("humps")}[scenarios.a]
 samples = 4

@@ -28,6 +28,7 @@ from .messages import CodedWarning as CodedWarning
 from .pipeline import (
     Check as Check,
     ExportedPlan as ExportedPlan,
+    Fit as Fit,
     Replay as Replay,
     Status as Status,
     Study as Study,

@@ -26,4 +26,5 @@ class _MovedModules:
 
 
 def keep_released_paths() -> None:
-    sys.meta_path.append(_MovedModules())
+    # First, or an old folder that git has left behind for its __pycache__ would be found instead.
+    sys.meta_path.insert(0, _MovedModules())

@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Python compiles what it imports. Compiling all the rest would double the time to install.
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
 
-.PHONY: demo test lint types links wheel bench clean
+.PHONY: demo test lint ruff types layers links wheel oldest bench clean
 
 demo: $(VENV)/.demo
 	$(BIN)/macrorep run examples/production-line/study.toml --out build/demo.zarr
@@ -13,15 +13,19 @@ demo: $(VENV)/.demo
 test: $(VENV)/.dev links
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal -q
 
-lint: $(VENV)/.dev types
+lint: ruff types layers
+
+ruff: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/lint-imports --no-cache
 
 types: $(VENV)/.dev links
 	$(BIN)/mypy
 
-# What mypy and editors need to resolve `macrorep`.
+layers: $(VENV)/.dev links
+	cd build/types && $(abspath $(BIN))/lint-imports --no-cache --config ../../pyproject.toml
+
+# What mypy, import-linter and editors need to resolve `macrorep`.
 links:
 	@sh tools/link_types.sh
 
@@ -29,6 +33,10 @@ wheel: $(VENV)/.dev
 	rm -rf build/wheel build/lib
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir build/wheel .
 	PYTHON=$(PYTHON) bash tests/installed.sh $(CURDIR)/build/wheel/macrorep-*.whl
+
+# Try the minimum versions that pyproject.toml declares.
+oldest:
+	PYTHON=$(PYTHON) bash tests/oldest.sh
 
 # About half an hour, on a machine that is otherwise idle.
 BENCHMARKS ?= kernels overhead fitting reading blocks commands scale published selection

@@ -36,11 +36,19 @@ def read_cluster_file(path: Path) -> ClusterFile:
         *_unknown(table, [*OWN_KEYS, *CLUSTER_KEYS, *_arguments(*cluster_class.job_cls.__mro__)]),
         *_bad_values(table),
     ]
-    if problems or (problems := list(_bad_combinations(table))):
+    if not problems:  # combinations can be judged only once each value is valid
+        problems = list(_bad_combinations(table))
+    if problems:
         raise ClusterError("\n".join(f"{path}: {problem}" for problem in problems))
     options = {key: value for key, value in table.items() if key not in OWN_KEYS}
-    most = table.get("jobs") or table["max_jobs"]
-    return ClusterFile(cluster_class, options, table.get("jobs", table.get("min_jobs", 1)), most)
+    if "jobs" in table:
+        min_jobs = max_jobs = table["jobs"]
+    else:
+        min_jobs = table.get("min_jobs", 1)
+        max_jobs = table["max_jobs"]
+    return ClusterFile(
+        cluster_class=cluster_class, options=options, min_jobs=min_jobs, max_jobs=max_jobs
+    )
 
 
 def _parse(path: Path) -> dict[str, Any]:

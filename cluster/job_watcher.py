@@ -74,7 +74,8 @@ class Watcher(SchedulerPlugin):
         names |= {name.rpartition("-")[0] for name in names}  # a job's workers are JOB-0, JOB-1
         for name, job in self._cluster.workers.items():
             if name in names:
-                job.last_seen, job.problem = time.monotonic(), None
+                job.last_seen = time.monotonic()
+                job.problem = None
 
     def _fatal_problem(self) -> str | None:
         problems = [job.problem for job in self._cluster.workers.values()]

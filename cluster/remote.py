@@ -26,7 +26,7 @@ TLS_ADVICE = (
 def remote_client(scheduler: str) -> Iterator["Client"]:
     """`scheduler` is an address, or the file that `dask scheduler --scheduler-file` wrote."""
     address = _address(scheduler)
-    _knock(address)
+    _check_reachable(address)
 
     from distributed import Client
 
@@ -66,7 +66,7 @@ def _read_address(path: Path) -> str:
     )
 
 
-def _knock(address: str) -> None:
+def _check_reachable(address: str) -> None:
     """Fail at once, with the cause, where Dask would retry or wait."""
     try:
         parts = urlsplit(address)
@@ -87,7 +87,7 @@ def _knock(address: str) -> None:
             "Check the address, and that `dask scheduler` is running there."
         ) from None
     with connection:
-        _hear_greeting(connection, context, address)
+        _check_greeting(connection, context, address)
 
 
 def _tls_context(address: str) -> ssl.SSLContext:
@@ -104,7 +104,9 @@ def _tls_context(address: str) -> ssl.SSLContext:
     return context
 
 
-def _hear_greeting(connection: socket.socket, context: ssl.SSLContext | None, address: str) -> None:
+def _check_greeting(
+    connection: socket.socket, context: ssl.SSLContext | None, address: str
+) -> None:
     """Dask speaks first, with the length of a short message. Its client waits for that for ever."""
     try:
         with context.wrap_socket(connection) if context else connection as stream:

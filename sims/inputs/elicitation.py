@@ -10,12 +10,12 @@ from scipy import special
 from macrorep.errors import InputError
 from macrorep.sims.arrays import Floats
 
-from .families.distribution import Distribution, quiet
+from .families.distribution import Distribution, ignore_float_errors
 from .inference.coordinates import Coordinates
 from .sample import Sample
 
 
-@quiet
+@ignore_float_errors
 def match_quantiles(family: Distribution, stated: Any, place: str) -> Floats:
     """The parameters with these [probability, value] pairs, one pair for each parameter."""
     from scipy.optimize import least_squares
@@ -29,7 +29,7 @@ def match_quantiles(family: Distribution, stated: Any, place: str) -> Floats:
     edges = (np.r_[0, levels, 1], np.r_[family.support[0], values, family.support[1]])
     if len(levels) != count or not all((np.diff(edge) > 0).all() for edge in edges):
         raise InputError(
-            f"{place}.quantiles: {stated!r} will not do. The {family.name} needs {count} of "
+            f"{place}.quantiles: {stated!r} is not valid. The {family.name} needs {count} of "
             "[probability, value], rising together, with values that it can take."
         )
     coordinates = Coordinates(family.limits(None))

@@ -66,7 +66,8 @@ class _Table:
             return self._rates()
         if self.name == "line":
             return self._line()
-        return self._modify(*(self._mixture() if self.name == "mixture" else self._simple()))
+        family, theta = self._mixture() if self.name == "mixture" else self._simple()
+        return self._modify(family, theta)
 
     def _error(self, key: str, problem: str) -> InputError:
         return InputError(f"{self.place}.{key}: {problem}")
@@ -123,11 +124,8 @@ class _Table:
             self._expect(["quantiles"], others)
             return family, match_quantiles(family, self.spec["quantiles"], self.place)
         moments = ["mean", "sd"][: len(names)]
-        if (
-            "mean" in self.spec
-            and list(names) != moments
-            and not set(names) - {"mean"} & {*self.spec}
-        ):
+        names_a_parameter = any(name in self.spec for name in names if name != "mean")
+        if "mean" in self.spec and list(names) != moments and not names_a_parameter:
             self._expect(moments, others)
             return family, self._from_moments(family, moments)
         stated = {name: (name, 1.0) for name in names}
@@ -202,7 +200,8 @@ class _Table:
         if "shift" in self.spec:
             shift = self._number("shift")
             whole = family.discrete and shift.is_integer()
-            family, theta = Shifted(family), np.append(theta, shift)
+            family = Shifted(family)
+            theta = np.append(theta, shift)
             family.discrete = whole
         if "truncate" in self.spec:
             low, high = read_range(self.spec["truncate"], f"{self.place}.truncate")
@@ -254,16 +253,21 @@ def within_limits(family: Distribution, theta: Floats) -> bool:
     return bool(((theta > low) & (theta < high)).all() and family.valid(theta))
 
 
+def refuse_unknown_keys(table: Mapping[str, Any], valid: Sequence[str], place: str) -> None:
+    for key in table:
+        if key not in valid:
+            raise InputError(f'{place}: there is no key "{key}". {suggest(key, valid)}')
+
+
 def read_range(value: Any, place: str) -> tuple[float, float]:
     """The ends of [low, high] or {low = ..., high = ...}, of which one may be left open."""
     ends = value
     if isinstance(value, Mapping):
-        for key in value.keys() - {"low", "high"}:
-            raise InputError(f'{place}: there is no key "{key}". {suggest(key, ["low", "high"])}')
+        refuse_unknown_keys(value, ["low", "high"], place)
         ends = [value.get("low"), value.get("high")]
     if isinstance(ends, list | tuple) and len(ends) == 2:
-        low, high = (-math.inf if ends[0] is None else ends[0]), ends[1]
-        high = math.inf if high is None else high
+        low = -math.inf if ends[0] is None else ends[0]
+        high = math.inf if ends[1] is None else ends[1]
         if isinstance(low, Real) and isinstance(high, Real) and float(low) < float(high):
             return float(low), float(high)
     raise InputError(f"{place}: {value!r} is not a range. Write [low, high] or {{ low = 0 }}.")

@@ -8,7 +8,7 @@ from macrorep.sims.arrays import Floats
 
 @dataclass(frozen=True)
 class Arrivals:
-    """When arrivals came and when anyone was watching, on a clock that restarts each day.
+    """When arrivals came and when they were being recorded, on a clock that restarts each day.
 
     Times are in the unit of the gaps, from midnight; plain numbers keep their own zero. A shift
     that ends after midnight runs on past 24 hours. Without opening hours, a day's window runs

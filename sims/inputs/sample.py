@@ -44,7 +44,11 @@ class Sample:
 
     def minus(self, shift: float) -> "Sample":
         return Sample(
-            self.values - shift, self.weights, self.low - shift, self.high - shift, self.repeats
+            values=self.values - shift,
+            weights=self.weights,
+            low=self.low - shift,
+            high=self.high - shift,
+            repeats=self.repeats,
         )
 
     def resample(self, rng: np.random.Generator) -> "Sample":
@@ -103,9 +107,10 @@ class Sample:
         low = np.maximum(self.low, 0) if self.smallest > 0 else self.low
         middle = np.where(np.isfinite(low), low, self.high) / 2
         middle += np.where(np.isfinite(self.high), self.high, low) / 2
-        telling = np.isfinite(middle) & ((middle > 0) | (self.smallest <= 0))
+        informative = np.isfinite(middle) & ((middle > 0) | (self.smallest <= 0))
         return Sample(
-            np.append(self.values, middle[telling]), np.append(self.weights, self.repeats[telling])
+            np.append(self.values, middle[informative]),
+            np.append(self.weights, self.repeats[informative]),
         )
 
     @cached_property
@@ -113,7 +118,9 @@ class Sample:
         """A few hundred weighted points with nearly the same likelihood in any smooth family."""
         values, weights = _condense(self.values, self.weights)
         if len(self.low) <= CONDENSE_ABOVE:
-            return Sample(values, weights, self.low, self.high, self.repeats)
+            return Sample(
+                values=values, weights=weights, low=self.low, high=self.high, repeats=self.repeats
+            )
         return Sample(values, weights, *self._condensed_intervals())
 
     def _condensed_intervals(self) -> tuple[Floats, Floats, Floats]:

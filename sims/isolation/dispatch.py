@@ -18,7 +18,7 @@ from macrorep.sims.protocol.runs import Outcome, Runs
 
 from . import channel, requests
 from .crash_text import explain
-from .in_process import model_here
+from .in_process import model_in_process
 from .pool import POOL
 from .process import ChildLost
 
@@ -93,9 +93,11 @@ def run_model(
         raise InputError(f"The timeout is {timeout}. Give a number of seconds above 0.")
     if debug or (timeout is None and (source.built_in or not isolate)):
         options = {"outputs": outputs, "select": select, "stop": stop, "debug": debug}
-        outcome: Outcome = _ask_here(source, requests.run, runs, settings, **options)
+        outcome: Outcome = _ask_in_process(source, requests.run, runs, settings, **options)
         return outcome
-    return _Block(source, settings, outputs, select, stop, timeout).run(runs)
+    return _IsolatedCall(
+        source=source, settings=settings, outputs=outputs, select=select, stop=stop, timeout=timeout
+    ).run(runs)
 
 
 def check_source(
@@ -128,19 +130,19 @@ def _ask(source: ModelSource, isolate: bool, request: Callable[..., Any], *argum
     if source.kind == "command":  # there is nothing to import
         return request(source, None, *arguments)
     if source.built_in or not isolate:
-        return _ask_here(source, request, *arguments)
+        return _ask_in_process(source, request, *arguments)
     try:
         return _ask_child(source, (request, arguments, {}))
     except _Crash as crash:
         raise _cannot_load(source, crash) from None
 
 
-def _ask_here(
+def _ask_in_process(
     source: ModelSource, request: Callable[..., Any], *arguments: Any, **options: Any
 ) -> Any:
     if source.built_in:
         return request(source, built_in(source.entry[0]), *arguments, **options)
-    with model_here(source, keep_stdout=options.get("debug", False)) as function:
+    with model_in_process(source, keep_stdout=options.get("debug", False)) as function:
         return request(source, function, *arguments, **options)
 
 
@@ -191,7 +193,7 @@ def _cannot_load(source: ModelSource, crash: _Crash) -> InputError:
 
 
 @dataclass
-class _Block:
+class _IsolatedCall:
     """One call's runs, done in pieces around any that lose the child.
 
     A lost child takes its finished runs with it. They are done again, with the same results.
@@ -216,7 +218,9 @@ class _Block:
                 done.append(self._attempt(piece))
             except _Crash as crash:
                 waiting += reversed(self._split(piece, crash))
-        return done[0] if len(done) == 1 and not done[0].failures else self._join(done)
+        if len(done) == 1 and not done[0].failures:
+            return done[0]
+        return self._join(done)
 
     def _attempt(self, runs: Runs) -> Outcome:
         options = {
@@ -238,12 +242,10 @@ class _Block:
             # Halving finds the run at fault, and lets a batch that is merely long finish.
             return runs.take(slice(len(runs) // 2)), runs.take(slice(len(runs) // 2, None))
         at = max(crash.progress, 0)
-        before, after = runs.take(slice(at)), runs.take(slice(at + 1, None))
-        pieces: list[Runs | Outcome] = [
-            before,
-            Outcome((), np.empty((1, 0)), {0: crash.text}),
-            after,
-        ]
+        before = runs.take(slice(at))
+        after = runs.take(slice(at + 1, None))
+        failed = Outcome(outputs=(), values=np.empty((1, 0)), failures={0: crash.text})
+        pieces: list[Runs | Outcome] = [before, failed, after]
         return [piece for piece in pieces if isinstance(piece, Outcome) or len(piece)]
 
     def _join(self, pieces: list[Outcome]) -> Outcome:
@@ -256,4 +258,5 @@ class _Block:
                 values[start : start + len(piece.values)] = piece.values
             failures.update({start + at: text for at, text in piece.failures.items()})
             start += len(piece.values)
-        return Outcome(names, values, failures, frozenset().union(*(p.used for p in pieces)))
+        used = frozenset(name for piece in pieces for name in piece.used)
+        return Outcome(outputs=names, values=values, failures=failures, used=used)

@@ -27,17 +27,19 @@ _held: dict[tuple[str, str], _Held] = {}  # the most recently used is last
 
 
 @contextmanager
-def model_here(source: ModelSource, *, keep_stdout: bool = False) -> Iterator[Any]:
+def model_in_process(source: ModelSource, *, keep_stdout: bool = False) -> Iterator[Any]:
     """Yield the model's function, with its working folder and modules in place."""
     with _lock:
         key = source.hash, source.archive.root
         stamps = source.archive.stamps()
         if key in _held and _held[key].stamps != stamps:
             _drop(key)
-        held = _held[key] = _held.pop(key) if key in _held else _load(source, stamps)
+        held = _held.pop(key) if key in _held else _load(source, stamps)
+        _held[key] = held
         if len(_held) > MOST_MODELS:
             _drop(next(iter(_held)))
-        with held.model.active(), nullcontext() if keep_stdout else _printing_to_stderr():
+        output = nullcontext() if keep_stdout else _printing_to_stderr()
+        with held.model.active(), output:
             yield held.model.function()
 
 
@@ -57,11 +59,11 @@ def _printing_to_stderr() -> Iterator[None]:
 
 def _load(source: ModelSource, stamps: object) -> _Held:
     if source.archive.matches_real_files():
-        return _Held(LoadedModel(source, Path(source.archive.root)), stamps, None)
+        return _Held(model=LoadedModel(source, Path(source.archive.root)), stamps=stamps, copy=None)
     # The files are on another machine, or no longer those that the hash stands for.
     copy = tempfile.TemporaryDirectory(prefix="macrorep-model-")
     source.archive.unpack(Path(copy.name))
-    return _Held(LoadedModel(source, Path(copy.name)), stamps, copy)
+    return _Held(model=LoadedModel(source, Path(copy.name)), stamps=stamps, copy=copy)
 
 
 def _drop(key: tuple[str, str]) -> None:

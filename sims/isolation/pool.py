@@ -39,7 +39,9 @@ class Pool:
     def borrow(self, source: ModelSource, *, copy: bool = False) -> Iterator[Child]:
         """A child with this model. Any exception ends it, since a reply may be outstanding."""
         key = source.hash, source.archive.root
-        child = (None if copy else self._take(key)) or Child(source, copy=copy)
+        child = None if copy else self._take(key)
+        if child is None:
+            child = Child(source, copy=copy)
         try:
             yield child
         except BaseException:

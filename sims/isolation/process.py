@@ -51,7 +51,8 @@ class Child:
     """
 
     def __init__(self, source: ModelSource, *, copy: bool = False) -> None:
-        self._archive, self._stamps = source.archive, source.archive.stamps()
+        self._archive = source.archive
+        self._stamps = source.archive.stamps()
         self.in_copy = copy or not source.archive.root or not source.archive.matches_real_files()
         self.folder = Path(tempfile.mkdtemp(prefix="macrorep-model-")).resolve()
         self.root = self.folder / "model" if self.in_copy else Path(source.archive.root)
@@ -137,7 +138,8 @@ class Child:
 
     def _wait(self, timeout: float | None) -> bytes:
         interval = min(0.25, timeout / 10) if timeout else 0.25
-        position, since = channel.PREPARING, time.monotonic()
+        position = channel.PREPARING
+        since = time.monotonic()
         while True:
             try:
                 reply = self._replies.get(timeout=interval)
@@ -149,7 +151,8 @@ class Child:
                     raise self._death()
                 return reply
             if self._progress[0] != position:
-                position, since = self._progress[0], time.monotonic()
+                position = self._progress[0]
+                since = time.monotonic()
             elif timeout and position != channel.PREPARING and time.monotonic() - since > timeout:
                 raise ChildLost(position, None, self._stack())
 

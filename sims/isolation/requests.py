@@ -27,16 +27,16 @@ def check(
         if source.kind == "command":
             check_settings(settings)
         else:
-            _blaming_model("check", check_model, function, names, settings)
+            _call_hook("check", check_model, function, names, settings)
 
 
 def exact(
     source: ModelSource, function: Any, inputs: Mapping[str, Draws], settings: Mapping[str, Any]
 ) -> Any:
-    return _blaming_model("exact response", exact_response, function, inputs, settings)
+    return _call_hook("exact response", exact_response, function, inputs, settings)
 
 
-def _blaming_model(part: str, action: Any, *arguments: Any) -> Any:
+def _call_hook(part: str, action: Any, *arguments: Any) -> Any:
     try:
         return action(*arguments)
     except InputError:

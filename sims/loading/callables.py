@@ -17,6 +17,8 @@ from .model_source import Archive, ModelSource, sha256
 from .pickles import dump_callable
 from .stable_names import is_ours, stable_file_digests
 
+_READ_ONLY_METHODS = ("get", "items", "keys", "values")
+
 
 def callable_source(
     model: object, folder: Path, files: Sequence[str], ignore: Sequence[Path]
@@ -33,9 +35,9 @@ def callable_source(
 
     collector = Collector(found.home, folder, ignore)
     if found.package:
-        collector.import_folders.insert(
-            0, found.home.joinpath(*[".."] * len(found.package.split("."))).resolve()
-        )
+        depth = len(found.package.split("."))
+        above_package = found.home.joinpath(*[".."] * depth).resolve()
+        collector.import_folders.insert(0, above_package)
         if any(name.startswith(".") for name in found.needs.imports):
             collector.add_import(found.package, found.home)
     if found.file:
@@ -52,7 +54,15 @@ def callable_source(
     if not found.name:  # all of it is installed, so the fingerprint holds only its name
         digests |= _file_digests(model)
     digests[f"function {name}"] = found.digest
-    return ModelSource("callable", name, (), digests, archive, pickled, collector.packages)
+    return ModelSource(
+        kind="callable",
+        description=name,
+        entry=(),
+        digests=digests,
+        archive=archive,
+        pickled=pickled,
+        packages=collector.packages,
+    )
 
 
 def _file_digests(model: Any) -> dict[str, str]:
@@ -74,7 +84,8 @@ def _check_loaded_modules(archive: Archive) -> None:
         if name.partition(".")[0] not in archive.modules:
             continue
         file = getattr(module, "__file__", None)
-        if file not in files or not (tree := parse(Path(file))):
+        tree = parse(Path(file)) if file in files else None
+        if tree is None:
             continue
         for constant, value in _constants(tree).items():
             current = getattr(module, constant, value)
@@ -99,12 +110,7 @@ def _constants(tree: ast.Module) -> dict[str, object]:
     for node in ast.walk(tree):
         if isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load):
             changes[node.id] += 1
-        elif isinstance(node, ast.Attribute) and node.attr not in (
-            "get",
-            "items",
-            "keys",
-            "values",
-        ):
+        elif isinstance(node, ast.Attribute) and node.attr not in _READ_ONLY_METHODS:
             changes[ast.unparse(node.value)] += 1
         elif isinstance(node, ast.Subscript) and not isinstance(node.ctx, ast.Load):
             changes[ast.unparse(node.value).partition("[")[0]] += 1

@@ -30,6 +30,7 @@ TOTAL_LIMIT = 200_000_000
 NEVER_PACKED = ("zarr.json", ".zgroup", "pyvenv.cfg", "conda-meta", "CACHEDIR.TAG")
 #: The module name of a model whose file's name is taken, such as queue.py.
 RENAMED_MODEL = "user_model"
+_ON_SHARED_DISK = "it where every worker can read it and open it by its absolute path."
 
 
 class Collector:
@@ -67,7 +68,8 @@ class Collector:
         for name in filter(is_specific, needs.writes):
             for base in bases:
                 self._written.update(self._matches(base, name))
-                if (parent := absolute(base / name).parent).is_dir() and base == self.home:
+                parent = absolute(base / name).parent
+                if base == self.home and parent.is_dir():
                     self._folders.add(parent)
         for name in filter(is_specific, needs.reads):
             found = {base: list(self._matches(base, name)) for base in bases}
@@ -105,7 +107,8 @@ class Collector:
         """Add what an entry of `files` matches: a file, a folder or a glob."""
         pattern = os.path.relpath(self.folder / pattern, self.folder)
         whole = f"{glob.escape(pattern)}/**/*" if (self.folder / pattern).is_dir() else pattern
-        if not (paths := list(self._matches(self.folder, whole, wildcards="*?["))):
+        paths = list(self._matches(self.folder, whole, wildcards="*?["))
+        if not paths:
             raise InputError(
                 f'files: "{pattern}" matches no file in {self.folder}. Correct it or remove it. '
                 "A pattern leaves out stores, Python environments, the study file and field data."
@@ -128,9 +131,10 @@ class Collector:
     def pack(self) -> tuple[Archive, dict[str, str]]:
         """The archive, and each file's digest under a name that does not depend on the place."""
         named = self._named - self._written - self._files
-        _check_size(named, NAMED_LIMIT, "List it under files in [model] to send it anyway, or keep")
+        list_it = "List it under files in [model] to send it anyway"
+        _check_size(named, NAMED_LIMIT, f"{list_it}, or keep {_ON_SHARED_DISK}")
         paths = sorted(self._files | named)
-        _check_size(set(paths), TOTAL_LIMIT, "Keep")
+        _check_size(set(paths), TOTAL_LIMIT, f"Keep {_ON_SHARED_DISK}")
         folders = [self.home, self.working, *sorted(self._folders)]
         root = Path(os.path.commonpath([*folders, *(path.parent for path in paths)]))
 
@@ -185,17 +189,17 @@ class Collector:
     def _matches(self, base: Path, name: str, wildcards: str = UNKNOWN) -> Iterator[Path]:
         exact = absolute(base / name)
         if os.path.isfile(exact):
-            if may_travel(exact, base):
+            if may_be_sent(exact, base):
                 yield exact
         elif any(character in name for character in wildcards):
             for match in glob.iglob(name, root_dir=base, recursive=True):
                 path = absolute(base / match)
                 ignored = any(path.is_relative_to(other) for other in self._ignore)
-                if path.is_file() and not ignored and may_travel(path, base):
+                if path.is_file() and not ignored and may_be_sent(path, base):
                     yield path
 
 
-def may_travel(path: Path, base: Path) -> bool:
+def may_be_sent(path: Path, base: Path) -> bool:
     """False inside a store, an environment or a cache, unless `base` is in there too."""
     folders = [folder for folder in path.parents if not base.is_relative_to(folder)]
     return not any(
@@ -230,6 +234,5 @@ def _check_size(paths: set[Path], limit: int, advice: str) -> None:
         largest = max(sizes, key=sizes.__getitem__)
         raise InputError(
             f"The model's files come to {total / 1e6:.0f} MB, over the limit of {limit / 1e6:.0f} "
-            f"MB. The largest is {largest}. {advice} it where every worker can read it and open it "
-            "by its absolute path."
+            f"MB. The largest is {largest}. {advice}"
         )

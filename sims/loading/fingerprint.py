@@ -107,7 +107,7 @@ class Fingerprint:
         name = getattr(value, "__module__", None) or "__main__"
         installed = is_installed(name.partition(".")[0])
         if not self.name and not installed:
-            self._settle(value, name)
+            self._note_home(value, name)
         found: Any = sys.modules.get(name)
         if found is None or self._is_by_value(name):
             return None
@@ -119,7 +119,7 @@ class Fingerprint:
         self.needs.imports.add(name)
         return stable_name(value) if is_ours(value) else f"{name}:{qualified}"
 
-    def _settle(self, value: Any, module_name: str) -> None:
+    def _note_home(self, value: Any, module_name: str) -> None:
         """The first of the user's own functions or classes says where the model lives."""
         self.name = value.__name__
         self.by_value.add(module_name)

@@ -127,7 +127,8 @@ class _FreshLoader(SourceFileLoader):
 @contextlib.contextmanager
 def _fixed_seeds() -> Iterator[None]:
     """Whatever a module samples while it is imported must be the same on every worker."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+    python_state = random.getstate()
+    numpy_state = np.random.get_state()  # noqa: NPY002
     random.seed(0)
     np.random.seed(0)  # noqa: NPY002
     try:

@@ -17,10 +17,8 @@ def absolute(path: Path | str) -> Path:
 
 
 def is_installed_path(path: Path) -> bool:
-    return path.is_relative_to(_STANDARD_LIBRARY) or not {
-        "site-packages",
-        "dist-packages",
-    }.isdisjoint(path.parts)
+    in_packages = "site-packages" in path.parts or "dist-packages" in path.parts
+    return in_packages or path.is_relative_to(_STANDARD_LIBRARY)
 
 
 def is_installed(name: str) -> bool:
@@ -38,8 +36,9 @@ def where_imported(name: str) -> list[Path]:
         return []
     if spec is None:
         return []
-    places = spec.submodule_search_locations or ([spec.origin or ""] if spec.has_location else [])
-    return [absolute(place) for place in places if place]
+    if spec.submodule_search_locations:
+        return [absolute(folder) for folder in spec.submodule_search_locations if folder]
+    return [absolute(spec.origin)] if spec.has_location and spec.origin else []
 
 
 def locate(folder: Path, name: str) -> Path | None:

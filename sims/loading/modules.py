@@ -4,6 +4,7 @@ import ast
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
 from macrorep.errors import InputError
 from macrorep.messages import suggest
@@ -25,17 +26,23 @@ def module_source(
     if where.endswith(".py") or "/" in where or os.sep in where:
         collector, module = _from_file(absolute(folder / Path(where).expanduser()), folder, ignore)
     else:
-        collector, module = _from_name(where, folder, ignore), where
+        collector = _from_name(where, folder, ignore)
+        module = where
     for pattern in files:
         collector.add_pattern(pattern)
     archive, digests = collector.pack()
     if module.partition(".")[0] in archive.modules:
-        return ModelSource(
-            "module", use, (module, function), digests, archive, b"", collector.packages
-        )
-    digests |= installed_digests(module)
+        kind: Literal["module", "installed"] = "module"
+    else:
+        kind = "installed"
+        digests |= installed_digests(module)
     return ModelSource(
-        "installed", use, (module, function), digests, archive, b"", collector.packages
+        kind=kind,
+        description=use,
+        entry=(module, function),
+        digests=digests,
+        archive=archive,
+        packages=collector.packages,
     )
 
 
@@ -53,10 +60,9 @@ def installed_digests(module: str) -> dict[str, str]:
 
 def _from_file(path: Path, folder: Path, ignore: Sequence[Path]) -> tuple[Collector, str]:
     if not path.is_file() or path.suffix != ".py":
-        raise InputError(
-            f"The model's file {path} {'is not a .py file' if path.exists() else 'does not exist'}."
-            f" {_hint(path.name, [other.name for other in path.parent.glob('*.py')])}"
-        )
+        problem = "is not a .py file" if path.exists() else "does not exist"
+        hint = _hint(path.name, [other.name for other in path.parent.glob("*.py")])
+        raise InputError(f"The model's file {path} {problem}. {hint}")
     collector = Collector(path.parent, folder, ignore)
     if levels := _package_depth(path):
         root = path.parents[levels]

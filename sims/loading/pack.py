@@ -63,4 +63,4 @@ def _built_in_source(name: str, files: Sequence[str]) -> ModelSource:
         )
     if files:
         raise InputError(f'The built-in model "{name}" reads no files. Remove files.')
-    return ModelSource("built-in", name, (name,))
+    return ModelSource(kind="built-in", description=name, entry=(name,))

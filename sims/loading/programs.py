@@ -8,7 +8,7 @@ from pathlib import Path
 
 from macrorep.errors import InputError
 
-from .collector import Collector, may_travel
+from .collector import Collector, may_be_sent
 from .model_source import ModelSource, sha256
 from .module_paths import absolute
 
@@ -26,7 +26,7 @@ def command_source(
     _check_program(program, folder)
     if os.path.dirname(program) and not os.path.isabs(program):
         path = absolute(folder / program)
-        if may_travel(path, folder):
+        if may_be_sent(path, folder):
             collector.add_file(path, script=True)
         else:
             program = str(path)  # an environment's interpreter only works where it is
@@ -42,7 +42,13 @@ def command_source(
         collector.add_pattern(pattern)
     archive, digests = collector.pack()
     digests["command"] = sha256(json.dumps(list(command)).encode())
-    return ModelSource("command", " ".join(command), (program, *arguments), digests, archive)
+    return ModelSource(
+        kind="command",
+        description=" ".join(command),
+        entry=(program, *arguments),
+        digests=digests,
+        archive=archive,
+    )
 
 
 def _add_module(collector: Collector, module: str, top: Path) -> None:

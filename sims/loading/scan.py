@@ -10,6 +10,7 @@ UNKNOWN = "*"
 #: Calls that return their argument, as far as its place on disk goes.
 SAME_PLACE = {"str", "fspath", "abspath", "realpath", "normpath", "resolve", "absolute", "as_posix"}
 JOINS = {"Path", "PurePath", "join", "joinpath", "glob"}
+PATH_MODULES = {"os", "os.path", "path", "osp", "pathlib", "glob", "gzip", "io"}
 LISTINGS = {"listdir", "scandir", "iterdir"}
 WRITES_TO_SELF = {"write_text", "write_bytes", "touch", "unlink"}
 WRITES_TO_ARGUMENT = {
@@ -86,16 +87,7 @@ def _called(call: ast.Call) -> tuple[str, ast.expr | None]:
     if not isinstance(call.func, ast.Attribute):
         return getattr(call.func, "id", ""), None
     owner = call.func.value
-    is_module = ast.unparse(owner) in (
-        "os",
-        "os.path",
-        "path",
-        "osp",
-        "pathlib",
-        "glob",
-        "gzip",
-        "io",
-    )
+    is_module = ast.unparse(owner) in PATH_MODULES
     return call.func.attr, None if is_module else owner
 
 
@@ -104,7 +96,9 @@ def _note_call(call: ast.Call, paths: "_Paths", needs: Needs) -> None:
     values = [*call.args, *(keyword.value for keyword in call.keywords)]
     texts = [paths.text(value) for value in values]
     if name == "open":
-        path, *options = [paths.text(owner), *texts] if owner else texts or [UNKNOWN]
+        if owner:  # path.open(mode)
+            texts.insert(0, paths.text(owner))
+        path, *options = texts or [UNKNOWN]
         if any(set(mode) <= set("waxbt+") and set(mode) & set("wax") for mode in options):
             needs.writes.add(path)
     elif name in WRITES_TO_SELF and owner:

@@ -11,7 +11,7 @@ from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.compiled import kernel
 from macrorep.sims.protocol.batches import BatchInput
 
-from .checks import amounts
+from .checks import non_negative_samples
 
 Small = NDArray[np.uint32]
 
@@ -38,11 +38,11 @@ class Arrivals:
 
     def __init__(self, runs: int, horizon: float, expected: float) -> None:
         self.horizon = horizon
-        room = int(1.2 * expected) + 256
-        self.times = np.empty((runs, room))
-        self.kinds = np.empty((runs, room), dtype=np.uint32)
+        capacity = int(1.2 * expected) + 256
+        self.times = np.empty((runs, capacity))
+        self.kinds = np.empty((runs, capacity), dtype=np.uint32)
         self.counts = np.zeros(runs, dtype=np.int64)
-        self._room = np.empty(runs * room)
+        self._buffer = np.empty(runs * capacity)
 
     def clear(self) -> None:
         self.counts[:] = 0
@@ -52,7 +52,7 @@ class Arrivals:
         clocks = np.zeros(len(gaps))
         size = 2 * int(expected / 2 + 1.5 * math.sqrt(expected) + 4)
         for attempt in itertools.count():
-            samples = amounts(gaps, size, self._room)
+            samples = non_negative_samples(gaps, size, self._buffer)
             while not _append(
                 samples, scale, self.horizon, kind, clocks, self.times, self.kinds, self.counts
             ):
@@ -105,7 +105,7 @@ def merge(
 ) -> None:
     """Sort arrivals by time, keeping ties in order, into places 1, 2, ... of the ordered arrays.
 
-    A counting sort on equal cells of time leaves few out of place, and insertion mends those.
+    A counting sort on equal cells of time leaves few out of place, and insertion sorts those.
     """
     one = np.uint32(1)
     scale = (len(cells) - 2) / horizon

@@ -49,7 +49,8 @@ class Checker:
     def inputs(
         self, given: Iterable[str], required: Collection[str], optional: Collection[str] = ()
     ) -> None:
-        names, valid = list(given), [*required, *optional]
+        names = list(given)
+        valid = [*required, *optional]
         for name in names:
             if name not in valid:
                 hint = suggest(name, [other for other in valid if other not in names] or valid)
@@ -87,10 +88,10 @@ def _count_invalid(values: Floats) -> int:
     return count
 
 
-def amounts(source: BatchInput, size: int, room: Floats | None = None) -> Floats:
-    """The next (runs, size) samples of a time or a length, in the flat array `room` if it fits."""
+def non_negative_samples(source: BatchInput, size: int, buffer: Floats | None = None) -> Floats:
+    """The next (runs, size) samples of a time or a length, in the flat `buffer` if they fit."""
     count = len(source) * size
-    flat = np.empty(count) if room is None or len(room) < count else room[:count]
+    flat = np.empty(count) if buffer is None or len(buffer) < count else buffer[:count]
     samples = source.fill(flat.reshape(len(source), size))
     if _count_invalid(flat):
         run, at = np.argwhere(~((samples >= 0) & np.isfinite(samples)))[0]

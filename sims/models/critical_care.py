@@ -13,7 +13,7 @@ from macrorep.sims.protocol.batches import BatchInput, BatchInputs
 
 from . import heap
 from .arrivals import MOST_ARRIVALS, Arrivals, expected_arrivals, too_many
-from .checks import Checker, amounts, built_in_model
+from .checks import Checker, built_in_model, non_negative_samples
 from .heap import pop, push
 
 _CHECK = Checker("critical-care")
@@ -59,7 +59,8 @@ def critical_care(
 
     A patient who waits for an intermediate bed keeps the old one, and the longest wait ends first.
     """
-    days, opens = (warmup_months + months) * _DAYS_IN_MONTH, float(warmup_months * _DAYS_IN_MONTH)
+    days = (warmup_months + months) * _DAYS_IN_MONTH
+    opens = float(warmup_months * _DAYS_IN_MONTH)
     beds = np.array([intensive_beds, coronary_beds, intermediate_beds], dtype=np.int64)
     counted = "daily_arrivals" in inputs
     if counted:
@@ -71,8 +72,9 @@ def critical_care(
         arrivals = _from_counts(piece, days) if counted else _from_gaps(piece, days, expected)
         most = max(map(len, arrivals))
         routes = _routes(piece.route, most)
-        stays = np.stack([amounts(piece[name], most) for name in _STAYS], axis=1)
-        ends, events, held = np.empty(most + 1), *np.empty((2, most + 1), dtype=np.int64)
+        stays = np.stack([non_negative_samples(piece[name], most) for name in _STAYS], axis=1)
+        ends = np.empty(most + 1)
+        events, held = np.empty((2, most + 1), dtype=np.int64)
         lost += [
             _count_lost(times, routes[run], stays[run], opens, beds.copy(), ends, events, held)
             for run, times in enumerate(arrivals)
@@ -88,8 +90,9 @@ def _from_gaps(inputs: BatchInputs, days: int, expected: float) -> list[Floats]:
 
 def _from_counts(inputs: BatchInputs, days: int) -> list[Floats]:
     """Spread each day's patients uniformly over it, so Poisson counts give a Poisson process."""
-    counts = amounts(inputs.daily_arrivals, days)
-    if (fractions := counts[counts != np.floor(counts)]).size:
+    counts = non_negative_samples(inputs.daily_arrivals, days)
+    fractions = counts[counts != np.floor(counts)]
+    if fractions.size:
         raise InputError(
             f'Input "daily_arrivals" gave the sample {fractions[0]:.4g}, which is no count. Use a '
             'family of whole numbers, or give the days between patients as "interarrival".'
@@ -107,7 +110,8 @@ def _routes(route: BatchInput, size: int) -> Ints:
     codes = np.full(samples.shape, -1, dtype=np.int64)
     for code, label in enumerate(ROUTES):
         codes[samples == (label if samples.dtype == object else code)] = code
-    if (unknown := samples[codes < 0]).size:
+    unknown = samples[codes < 0]
+    if unknown.size:
         raise InputError(
             f'Input "route" gave "{unknown[0]}", which is neither the name of a route nor its '
             f"position, from 0 to 3. {suggest(str(unknown[0]), ROUTES)}"

@@ -49,7 +49,8 @@ def _steady_state(gap: Floats, service: Floats, most: float | None) -> dict[str,
 
 
 def _exact(inputs: Inputs, max_utilisation: float | None) -> dict[str, float]:
-    gap, service = np.array([inputs.interarrival.mean]), np.array([inputs.service.mean])
+    gap = np.array([inputs.interarrival.mean])
+    service = np.array([inputs.service.mean])
     return {name: row[0] for name, row in _steady_state(gap, service, max_utilisation).items()}
 
 

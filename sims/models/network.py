@@ -17,7 +17,7 @@ from macrorep.sims.protocol.batches import BatchInputs
 
 from . import heap
 from .arrivals import LARGEST_GUESS, Arrivals, Small, expected_arrivals, merge
-from .checks import amounts, built_in_model
+from .checks import built_in_model, non_negative_samples
 from .heap import insert, pop, push
 from .topology import CHECK, MILES, RING, TRAFFIC, Topology, lay_out, poisson_rates
 
@@ -89,7 +89,7 @@ class _Carrier:
         self._reserve(0, 0)
 
     def _reserve(self, runs: int, messages: int) -> None:
-        self.room = np.empty(runs * messages)
+        self.buffer = np.empty(runs * messages)
         self.times = np.empty(messages + 2)
         self.hops = np.empty(messages + 2, dtype=np.uint32)
         self.pending_times = np.empty(messages * (self.topology.most_hops - 1) + 3)
@@ -102,7 +102,7 @@ class _Carrier:
             raise InputError('No message was born, so "delay" has no value. Raise "duration".')
         if len(self.times) < max(counts) + 2:
             self._reserve(*births.times.shape)
-        lengths = amounts(inputs.length, max(counts) + max(counts) % 2, self.room)
+        lengths = non_negative_samples(inputs.length, max(counts) + max(counts) % 2, self.buffer)
         layout = self.topology
         onward = np.where(layout.goes_on, self.node_delay, np.inf)
         tables = layout.link, onward, layout.propagation, layout.per_bit
@@ -111,7 +111,9 @@ class _Carrier:
             born, kinds = births.times[run, :count], births.kinds[run, :count]
             cells = self.cells[: _CELLS_PER_MESSAGE * count + 2]
             merge(born, kinds, births.horizon, cells, self.times, self.hops)
-            ordered, hops, bits = self.times[1:], self.hops[1:], lengths[run, :count]
+            ordered = self.times[1:]
+            hops = self.hops[1:]
+            bits = lengths[run, :count]
             state = self.free, self.pending_times, self.pending
             delays.append(_carry(ordered, hops, bits, *tables, self.node_delay, *state))
         return delays

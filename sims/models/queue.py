@@ -15,7 +15,7 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.compiled import inlined, kernel
 from macrorep.sims.protocol.batches import PIECE, BatchInputs
 
-from .checks import Checker, amounts, built_in_model
+from .checks import Checker, built_in_model, non_negative_samples
 
 _CHECK = Checker("queue")
 
@@ -48,21 +48,24 @@ def queue(
     total = int(warmup + customers)
     timed = inputs.wants("number_in_system") or inputs.wants("utilisation")
     places = None if capacity is None or capacity >= total else capacity - servers
-    line = _Line(min(servers, total), places, int(warmup), total, timed)
+    system = _Queue(
+        servers=min(servers, total), places=places, warmup=int(warmup), total=total, timed=timed
+    )
     state = np.zeros((len(inputs), 9))
-    state[:, _OPENS], state[:, _CLOSES] = np.inf if warmup else 0.0, np.inf
-    rooms = np.empty((2, min(PIECE, total * len(inputs))))
+    state[:, _OPENS] = np.inf if warmup else 0.0
+    state[:, _CLOSES] = np.inf
+    buffers = np.empty((2, min(PIECE, total * len(inputs))))
     for part, piece in inputs.pieces(total):
-        if not line.simulate(piece, state[part], rooms, find_window=timed):
+        if not system.simulate(piece, state[part], buffers, find_window=timed):
             piece.interarrival.rewind()
             piece.service.rewind()
             state[part, _CLOCK:] = 0.0
-            line.simulate(piece, state[part], rooms, find_window=False)
+            system.simulate(piece, state[part], buffers, find_window=False)
     return _outputs(inputs, state, servers, customers)
 
 
 @dataclass(frozen=True)
-class _Line:
+class _Queue:
     servers: int
     places: int | None  # for waiting; None if unlimited
     warmup: int
@@ -70,7 +73,7 @@ class _Line:
     timed: bool
 
     def simulate(
-        self, inputs: BatchInputs, state: Floats, rooms: Floats, *, find_window: bool
+        self, inputs: BatchInputs, state: Floats, buffers: Floats, *, find_window: bool
     ) -> bool:
         """Simulate a stretch of customers at a time, so that a long run needs no more memory.
 
@@ -83,21 +86,25 @@ class _Line:
         starts = np.zeros((len(inputs), self.places or 0))
         in_time = True
         for first in range(0, self.total, PIECE):
-            size, warming = min(PIECE, self.total - first), self.warmup - first
-            gaps, jobs = amounts(interarrival, size, rooms[0]), amounts(service, size, rooms[1])
-            for end, arrivals in ((_OPENS, warming), (_CLOSES, self.total - first)):
+            size = min(PIECE, self.total - first)
+            warmup_left = self.warmup - first
+            gaps = non_negative_samples(interarrival, size, buffers[0])
+            services = non_negative_samples(service, size, buffers[1])
+            for end, arrivals in ((_OPENS, warmup_left), (_CLOSES, self.total - first)):
                 if find_window and 0 < arrivals <= size:
                     _mark(gaps, arrivals, end, state)
-                    in_time &= not first or bool((free[:, -2] <= state[:, end]).all())
+                    if first and not (free[:, -2] <= state[:, end]).all():
+                        in_time = False
             if self.servers == 1 and self.places is None:
-                _serve_alone(gaps, jobs, warming, self.timed, state, free)
+                _serve_alone(gaps, services, warmup_left, self.timed, state, free)
             else:
-                _serve(gaps, jobs, warming, self.places is not None, state, free, starts)
+                _serve(gaps, services, warmup_left, self.places is not None, state, free, starts)
         return in_time
 
 
 def _outputs(inputs: BatchInputs, state: Floats, servers: int, customers: int) -> dict[str, Floats]:
-    served, window = state[:, _SERVED], state[:, _CLOCK] - state[:, _OPENS]
+    served = state[:, _SERVED]
+    window = state[:, _CLOCK] - state[:, _OPENS]
     per_customer = {"wait": state[:, _WAIT], "sojourn": state[:, _WAIT] + state[:, _SERVICE]}
     per_time = {"number_in_system": state[:, _PRESENCE], "utilisation": state[:, _BUSY] / servers}
     outputs = dict.fromkeys([*per_customer, *per_time], np.full(len(state), np.nan))
@@ -136,7 +143,7 @@ def _mark(gaps: Floats, arrivals: int, column: int, state: Floats) -> None:
 
 @kernel()
 def _serve_alone(
-    gaps: Floats, jobs: Floats, warming: int, timed: bool, state: Floats, free: Floats
+    gaps: Floats, services: Floats, warmup_left: int, timed: bool, state: Floats, free: Floats
 ) -> None:
     """Lindley's recursion: `_serve` for one server and no capacity, with all in registers."""
     for run in range(len(gaps)):
@@ -146,30 +153,30 @@ def _serve_alone(
         for i in range(gaps.shape[1]):
             clock += gaps[run, i]
             begins = _later(clock, leaves)
-            leaves = begins + jobs[run, i]
-            if i >= warming:
+            leaves = begins + services[run, i]
+            if i >= warmup_left:
                 wait += begins - clock
-                service += jobs[run, i]
+                service += services[run, i]
             if timed:
                 seen_until = _earlier(leaves, closes)
                 presence += seen_until - _earlier(_later(clock, opens), seen_until)
                 busy += seen_until - _earlier(_later(begins, opens), seen_until)
         own[_CLOCK], free[run, 0] = clock, leaves
         own[_WAIT], own[_SERVICE], own[_PRESENCE], own[_BUSY] = wait, service, presence, busy
-        own[_SERVED] += max(0, gaps.shape[1] - max(0, warming))
+        own[_SERVED] += max(0, gaps.shape[1] - max(0, warmup_left))
 
 
 @kernel()
 def _serve(
     gaps: Floats,
-    jobs: Floats,
-    warming: int,
+    services: Floats,
+    warmup_left: int,
     limited: bool,
     state: Floats,
     free: Floats,
     starts: Floats,
 ) -> None:
-    """Serve the next arrivals of each run, of whom the first `warming` are not measured.
+    """Serve the next arrivals of each run, of whom the first `warmup_left` are not measured.
 
     `free` holds the times at which the servers fall free, in order, and then infinity. `starts` is
     a ring of the latest times at which service starts, one for each waiting place: the queue is
@@ -186,7 +193,7 @@ def _serve(
             if limited and (ring[oldest] if places else servers[0]) > clock:
                 continue
             begins = _later(clock, servers[0])
-            leaves = begins + jobs[run, i]
+            leaves = begins + services[run, i]
             if places:
                 ring[oldest] = begins
                 oldest = oldest + 1 if oldest + 1 < places else 0
@@ -195,9 +202,9 @@ def _serve(
                 after = servers[k + 1]
                 servers[k] = _earlier(_later(before, leaves), after)
                 before = after
-            if i >= warming:
+            if i >= warmup_left:
                 wait += begins - clock
-                service += jobs[run, i]
+                service += services[run, i]
                 served += 1.0
             seen_until = _earlier(leaves, closes)
             presence += seen_until - _earlier(_later(clock, opens), seen_until)

@@ -73,7 +73,14 @@ def lay_out(links: Any, routes: Any, miles: Any, bits_per_second: Any, speed: An
         goes_on += [1] * (len(path) - 2) + [0]
     link = np.array(hops, dtype=np.int64)
     most_hops = max(map(len, routes)) - 1
-    return Topology(first_hop, link, np.array(goes_on), propagation[link], per_bit[link], most_hops)
+    return Topology(
+        first_hop=first_hop,
+        link=link,
+        goes_on=np.array(goes_on),
+        propagation=propagation[link],
+        per_bit=per_bit[link],
+        most_hops=most_hops,
+    )
 
 
 def poisson_rates(routes: Any, rates: Any, input_names: Collection[str]) -> dict[str, float]:

@@ -110,7 +110,8 @@ class BatchInput:
     @property
     def parameters(self) -> dict[str, Floats]:
         """Each parameter's value in each run; NaN where the run's family has no such parameter."""
-        draws, found = self._reader.draws, {}
+        draws = self._reader.draws
+        found = {}
         for index, family in enumerate(draws.families):
             rows = self._which == index
             theta = draws.theta[self._draws[rows], : len(family.parameter_names)]
@@ -134,7 +135,9 @@ class BatchInputs:
         wanted: tuple[str, ...] | None = None,
         chosen: Ints | None = None,
     ) -> None:
-        self._all, self._readers, self._wanted = runs, readers, wanted
+        self._all = runs
+        self._readers = readers
+        self._wanted = wanted
         self._runs = np.arange(len(runs)) if chosen is None else chosen
 
     def __len__(self) -> int:

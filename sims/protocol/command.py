@@ -83,10 +83,9 @@ def run_command(
     def model(_: object) -> Any:
         return _call(command, describe_run(runs, current, settings))
 
-    # There is no telling which inputs a program reads.
-    return replace(
-        simulate(model, runs, {}, before_run=note, **options), used=frozenset(runs.inputs)
-    )
+    outcome = simulate(model, runs, {}, before_run=note, **options)
+    # We cannot know which inputs a program reads.
+    return replace(outcome, used=frozenset(runs.inputs))
 
 
 def ending(status: int) -> str:
@@ -106,7 +105,8 @@ def _describe(draws: Draws, row: int) -> dict[str, Any]:
         "mean": mean if math.isfinite(mean) else None,
     }
     if isinstance(table := family.sampler(theta), Table):
-        values, labels = table.values.tolist(), family.labels
+        values = table.values.tolist()
+        labels = family.labels
         description["values"] = _plain([labels[int(v)] for v in values] if labels else values)
         description["weights"] = table.weights[0].tolist()
     return description
@@ -155,6 +155,6 @@ def _call(command: Sequence[str], request: Mapping[str, Any]) -> Any:
 
 
 def _excerpt(stream: str, text: str) -> str:
-    return (
-        f"\nIts standard {stream} ends:\n{text.strip()[-SHOWN_CHARACTERS:]}" if text.strip() else ""
-    )
+    if not text.strip():
+        return ""
+    return f"\nIts standard {stream} ends:\n{text.strip()[-SHOWN_CHARACTERS:]}"

@@ -75,7 +75,7 @@ def has_numbers(family: Family) -> bool:
     return family.labels is None or all(isinstance(label, Real) for label in family.labels)
 
 
-class _Part:
+class _FamilySampler:
     """The draws of one family, made ready for sampling."""
 
     def __init__(self, family: Family, theta: Floats, slot: Ints) -> None:
@@ -120,7 +120,8 @@ class Reader:
             rows, self.draw_of_run = np.unique(runs.row, return_inverse=True)
             self.draws = runs.inputs[name].take(rows)
         else:
-            self.draws, self.draw_of_run = draws, np.zeros(len(runs), dtype=np.int64)
+            self.draws = draws
+            self.draw_of_run = np.zeros(len(runs), dtype=np.int64)
         self._position = np.zeros(len(runs), dtype=np.int64)
         # For time-varying families: the total of the plain samples, and the last arrival's time.
         self._total, self._clock = np.zeros((2, len(runs)))
@@ -134,46 +135,47 @@ class Reader:
         return self.draws.sds()
 
     @cached_property
-    def _prepared(self) -> tuple[list[_Part], Words, Floats]:
-        parts = []
+    def _prepared(self) -> tuple[list[_FamilySampler], Words, Floats]:
+        samplers = []
         for family, rows, theta in self.draws.by_family():
             slot = np.full(len(self.draws), -1)
             slot[rows] = np.arange(len(rows))
-            parts.append(_Part(family, theta, slot[self.draw_of_run]))
-        return parts, stream_words(self.runs, "input", self.name), np.empty(SCRATCH)
+            samplers.append(_FamilySampler(family, theta, slot[self.draw_of_run]))
+        return samplers, stream_words(self.runs, "input", self.name), np.empty(SCRATCH)
 
     def read(self, runs: Ints, out: Floats) -> Floats:
         """Fill each row of `out` with the next samples of one of `runs`; labels as positions."""
-        parts, streams, scratch = self._prepared
-        for part in parts:
-            slot, *recipe = part.recipe
+        samplers, streams, scratch = self._prepared
+        for sampler in samplers:
+            slot, *recipe = sampler.recipe
             if not fill_from_recipe(out, runs, streams, self._position, slot, scratch, *recipe):
                 raise InputError(
-                    f'Input "{self.name}": {MOST_TRIES:,} samples of {part.family.name} in a row '
-                    f"fell outside [{recipe[2]:g}, {recipe[3]:g}]. Widen the bounds."
+                    f'Input "{self.name}": {MOST_TRIES:,} samples of {sampler.family.name} '
+                    f"in a row fell outside [{recipe[2]:g}, {recipe[3]:g}]. Widen the bounds."
                 )
-            if part.table is not None:
-                look_up(out, runs, part.slot, *part.table)
-            if part.inverts or part.family.time_varying:
-                self._finish(part, runs, out)
+            if sampler.table is not None:
+                look_up(out, runs, sampler.slot, *sampler.table)
+            if sampler.inverts or sampler.family.time_varying:
+                self._finish(sampler, runs, out)
         return out
 
     def rewind(self, runs: Ints) -> None:
         self._position[runs] = self._total[runs] = self._clock[runs] = 0
 
-    def _finish(self, part: _Part, runs: Ints, out: Floats) -> None:
+    def _finish(self, sampler: _FamilySampler, runs: Ints, out: Floats) -> None:
         """The steps that the family itself takes, in NumPy."""
-        rows = np.flatnonzero(part.slot[runs] >= 0)
+        rows = np.flatnonzero(sampler.slot[runs] >= 0)
         if not len(rows) or not out.shape[1]:
             return
         own = runs[rows]
-        samples, theta = out[rows], part.theta[part.slot[own]][:, None, :]
-        if part.inverts:
-            samples = np.array(part.family.from_uniform(samples, theta), dtype=np.float64)
-        if part.family.time_varying:
+        samples = out[rows]
+        theta = sampler.theta[sampler.slot[own]][:, None, :]
+        if sampler.inverts:
+            samples = np.array(sampler.family.from_uniform(samples, theta), dtype=np.float64)
+        if sampler.family.time_varying:
             samples[:, 0] += self._total[own]
             totals = np.cumsum(samples, axis=1)
-            times = part.family.warp(totals, theta)
+            times = sampler.family.warp(totals, theta)
             samples = np.diff(times, axis=1, prepend=self._clock[own, None])
             self._total[own], self._clock[own] = totals[:, -1], times[:, -1]
         out[rows] = samples

@@ -20,7 +20,7 @@ from .reader import Reader, as_samples, run_generator, stream_words
 from .runs import Runs
 
 #: Samples that are made for all the runs of a group in one go, since most calls are short.
-_HEAD = 16
+_FIRST_SAMPLES = 16
 _LARGEST_BUFFER = 2048
 _NOTHING = np.empty(0)
 
@@ -39,12 +39,12 @@ def sample_shape(name: str, size: Any) -> tuple[int, ...]:
     return shape
 
 
-class Feed(Reader):
+class GroupReader(Reader):
     """One input's samples for a group of runs that take their turns one by one."""
 
     @cached_property
-    def heads(self) -> Floats:
-        return self.read(np.arange(len(self.runs)), np.empty((len(self.runs), _HEAD)))
+    def first_samples(self) -> Floats:
+        return self.read(np.arange(len(self.runs)), np.empty((len(self.runs), _FIRST_SAMPLES)))
 
     @cached_property
     def families(self) -> list[Family]:
@@ -52,20 +52,20 @@ class Feed(Reader):
         return [self.draws.families[i] for i in self.draws.which[self.draw_of_run].tolist()]
 
 
-class Group:
+class RunGroup:
     """What the runs of a group share."""
 
     def __init__(self, runs: Runs) -> None:
         self.runs = runs
-        self.feeds: dict[str, Feed] = {}
+        self.readers: dict[str, GroupReader] = {}
         #: The run whose turn it is.
         self.current: int | None = 0
         self._generators: dict[int, np.random.Generator] = {}
 
-    def feed(self, name: str) -> Feed:
-        if name not in self.feeds:
-            self.feeds[name] = Feed(self.runs, name)
-        return self.feeds[name]
+    def reader(self, name: str) -> GroupReader:
+        if name not in self.readers:
+            self.readers[name] = GroupReader(self.runs, name)
+        return self.readers[name]
 
     @cached_property
     def _rng_words(self) -> Words:
@@ -80,12 +80,12 @@ class Group:
 class Input:
     """One input in one run: a stream of samples from the current draw's distribution."""
 
-    __slots__ = ("_buffer", "_family", "_feed", "_group", "_raw", "_run")
+    __slots__ = ("_buffer", "_family", "_group", "_raw", "_reader", "_run")
 
-    def __init__(self, group: Group, name: str, run: int) -> None:
+    def __init__(self, group: RunGroup, name: str, run: int) -> None:
         self._group, self._run = group, run
-        self._feed = group.feed(name)
-        self._family = self._feed.families[run]
+        self._reader = group.reader(name)
+        self._family = self._reader.families[run]
         # The samples last made, and those of them not yet handed out, with the next one last.
         self._raw = _NOTHING
         self._buffer: list[Any] = []
@@ -105,7 +105,7 @@ class Input:
 
     def _refill(self) -> list[Any]:
         if self._raw is _NOTHING:
-            self._raw = self._feed.heads[self._run]
+            self._raw = self._reader.first_samples[self._run]
         else:
             self._raw = self._read(np.empty(min(8 * len(self._raw), _LARGEST_BUFFER)))
         buffer: list[Any] = as_samples(self._family, self._raw)[::-1].tolist()
@@ -131,12 +131,12 @@ class Input:
                 f'Input "{self.name}" was kept from an earlier run, so it has that run\'s draw. '
                 "Take it from `inputs` in every call, and keep it out of globals and caches."
             )
-        self._feed.read(np.array([self._run]), out.reshape(1, -1))
+        self._reader.read(np.array([self._run]), out.reshape(1, -1))
         return out
 
     @property
     def name(self) -> str:
-        return self._feed.name
+        return self._reader.name
 
     @property
     def family(self) -> str:
@@ -144,16 +144,16 @@ class Input:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        theta = self._feed.draws.theta[self._feed.draw_of_run[self._run]]
+        theta = self._reader.draws.theta[self._reader.draw_of_run[self._run]]
         return self._family.describe(theta[: len(self._family.parameter_names)].copy())
 
     @property
     def mean(self) -> float:
-        return float(self._feed.means[self._feed.draw_of_run[self._run]])
+        return float(self._reader.means[self._reader.draw_of_run[self._run]])
 
     @property
     def sd(self) -> float:
-        return float(self._feed.sds[self._feed.draw_of_run[self._run]])
+        return float(self._reader.sds[self._reader.draw_of_run[self._run]])
 
     @property
     def rng(self) -> np.random.Generator:
@@ -174,7 +174,7 @@ class Input:
 class Inputs:
     """The inputs of one run, by attribute or by key. Iterating gives their names."""
 
-    def __init__(self, group: Group, run: int) -> None:
+    def __init__(self, group: RunGroup, run: int) -> None:
         self.__group, self.__run = group, run
         self.__opened: dict[str, Input] = {}
 

@@ -54,7 +54,8 @@ class Outputs:
         named = result if type(result) is dict else _by_name(result)
         names = self._match(named)
         row = [_number(name, named[name]) for name in names]
-        self.names, self._confirmed = names, True
+        self.names = names
+        self._confirmed = True
         return row
 
     def table(self, result: Any, runs: int) -> Floats:
@@ -64,7 +65,8 @@ class Outputs:
         table = np.empty((runs, len(names)))
         for column, name in enumerate(names):
             table[:, column] = _column(name, named[name], runs)
-        self.names, self._confirmed = names, True
+        self.names = names
+        self._confirmed = True
         return table
 
     def _match(self, named: Mapping[Any, Any]) -> tuple[str, ...]:

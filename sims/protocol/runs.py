@@ -25,7 +25,13 @@ class Runs:
         return len(self.row)
 
     def take(self, runs: Ints | slice) -> "Runs":
-        return Runs(self.key, self.inputs, self.row[runs], self.draw[runs], self.replication[runs])
+        return Runs(
+            key=self.key,
+            inputs=self.inputs,
+            row=self.row[runs],
+            draw=self.draw[runs],
+            replication=self.replication[runs],
+        )
 
 
 @dataclass(frozen=True)

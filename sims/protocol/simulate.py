@@ -16,7 +16,7 @@ from macrorep.sims.inputs.families.family import Draws
 from .batches import BatchInputs, is_batch
 from .errors import BadResultError
 from .reader import Reader, groups, stream_words
-from .replication import Group, Inputs
+from .replication import Inputs, RunGroup
 from .responses import Outputs, failure_text, not_finite
 from .runs import Outcome, Runs
 
@@ -41,18 +41,18 @@ def simulate(
     told each run's position before a one-replication model is called. `debug` lets the model's
     exceptions through. The caller's `random` and `numpy.random` states are left as they were.
     """
-    work = _Work(function, settings, Outputs(outputs, select), stop, debug)
+    simulator = _Simulator(function, settings, Outputs(outputs, select), stop=stop, debug=debug)
     if is_batch(function):
-        for part in groups(runs):
-            work.run_batch(runs.take(part), select)
+        for group in groups(runs):
+            simulator.run_batch(runs.take(group), select)
     else:
         with _global_states_kept():
-            for part in groups(runs):
-                work.run_each(runs.take(part), before_run)
-    return work.outcome()
+            for group in groups(runs):
+                simulator.run_each(runs.take(group), before_run)
+    return simulator.outcome()
 
 
-class _Work:
+class _Simulator:
     """Runs a model on consecutive groups of runs and gathers the results."""
 
     def __init__(
@@ -63,7 +63,9 @@ class _Work:
         stop: bool,
         debug: bool,
     ) -> None:
-        self.function, self.settings, self.outputs = function, dict(settings), outputs
+        self.function = function
+        self.settings = dict(settings)
+        self.outputs = outputs
         self.stop, self.debug = stop, debug
         self.done = 0
         self.tables: list[tuple[int, Floats | list[list[float]]]] = []
@@ -77,13 +79,14 @@ class _Work:
     def run_each(self, runs: Runs, before_run: Callable[[int], None] | None) -> None:
         if self.stopped:
             return
-        group = Group(runs)
+        group = RunGroup(runs)
         rows = self._new_rows()
-        for run, (first, second) in enumerate(stream_words(runs, "model", "global").tolist()):
+        seeds = stream_words(runs, "model", "global").tolist()
+        for run, (python_seed, numpy_seed) in enumerate(seeds):
             if before_run is not None:
                 before_run(self.done)
-            random.seed(first)
-            np.random.seed(second >> 32)  # noqa: NPY002
+            random.seed(python_seed)
+            np.random.seed(numpy_seed >> 32)  # noqa: NPY002
             group.current = run
             result, failure = self._call(Inputs(group, run))
             if failure is None:
@@ -98,7 +101,7 @@ class _Work:
                 break
             rows = self._new_rows()
         group.current = None
-        self.used.update(group.feeds)
+        self.used.update(group.readers)
 
     def run_batch(self, runs: Runs, select: tuple[str, ...] | None) -> None:
         """Call the model on all of `runs`, and on each half in turn if it raises."""
@@ -131,7 +134,8 @@ class _Work:
                 self._fail(str(error))
             return
         finite = np.isfinite(table)
-        for run in [] if finite.all() else np.flatnonzero(~finite.all(axis=1)).tolist():
+        failed_runs = [] if finite.all() else np.flatnonzero(~finite.all(axis=1)).tolist()
+        for run in failed_runs:
             column = int(finite[run].argmin())
             text = not_finite(self.outputs.names[column], table[run, column])
             self.failures[self.done + run] = text
@@ -156,7 +160,12 @@ class _Work:
         for start, table in self.tables:
             if len(table):
                 values[start : start + len(table)] = table
-        return Outcome(self.outputs.names, values, self.failures, frozenset(self.used))
+        return Outcome(
+            outputs=self.outputs.names,
+            values=values,
+            failures=self.failures,
+            used=frozenset(self.used),
+        )
 
 
 @contextmanager
@@ -224,11 +233,12 @@ def exact_response(
     for name, draws in inputs.items():
         if len(draws) != 1:
             raise InputError(f'An exact response needs one draw, but "{name}" has {len(draws)}.')
-    first = np.zeros(1, dtype=np.int64)
-    result = exact(Inputs(Group(Runs(0, inputs, first, first, first)), 0), **settings)
+    zero = np.zeros(1, dtype=np.int64)
+    one_run = Runs(key=0, inputs=inputs, row=zero, draw=zero, replication=zero)
+    result = exact(Inputs(RunGroup(one_run), 0), **settings)
     if result is None:
         return None
-    outputs = Outputs(None, None)
+    outputs = Outputs(known=None, select=None)
     try:
         row = outputs.row(result)
     except BadResultError as error:

@@ -10,7 +10,7 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.recipes import Code
 
-from .distribution import Distribution, Flags, Limits, Role, quiet
+from .distribution import Distribution, Flags, Limits, Role, ignore_float_errors
 
 
 class Constant(Distribution):
@@ -53,7 +53,8 @@ class _Range(Distribution):
     def limits(self, sample: Sample | None) -> Limits:
         limits = super().limits(sample)
         if sample:
-            limits[0], limits[-1] = (-np.inf, sample.smallest), (sample.largest, np.inf)
+            limits[0] = (-np.inf, sample.smallest)
+            limits[-1] = (sample.largest, np.inf)
         return limits
 
 
@@ -69,7 +70,7 @@ class Uniform(_Range):
     def sd(self, theta: Floats) -> Floats:
         return (theta[..., 1] - theta[..., 0]) / math.sqrt(12)
 
-    @quiet
+    @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         low, high = theta[..., 0], theta[..., 1]
         return np.where((x >= low) & (x <= high), -np.log(high - low), -np.inf)
@@ -103,20 +104,20 @@ class Triangular(_Range):
         rise, fall = theta[..., 1] - theta[..., 0], theta[..., 2] - theta[..., 1]
         return np.sqrt((rise**2 + rise * fall + fall**2) / 18)
 
-    @quiet
+    @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         low, mode, high = theta[..., 0], theta[..., 1], theta[..., 2]
         height = np.fmin((x - low) / (mode - low), (high - x) / (high - mode))
         return np.asarray(np.log(2 * np.maximum(height, 0) / (high - low)))
 
-    @quiet
+    @ignore_float_errors
     def cdf(self, x: Floats, theta: Floats) -> Floats:
         low, mode, high = theta[..., 0], theta[..., 1], theta[..., 2]
         rising = (x - low) ** 2 / ((high - low) * (mode - low))
         falling = 1 - (high - x) ** 2 / ((high - low) * (high - mode))
         return np.select([x <= low, x >= high, x < mode], [0.0, 1.0, rising], falling)
 
-    @quiet
+    @ignore_float_errors
     def quantile(self, u: Floats, theta: Floats) -> Floats:
         low, mode, high = theta[..., 0], theta[..., 1], theta[..., 2]
         rising = low + np.sqrt(u * (high - low) * (mode - low))
@@ -125,7 +126,8 @@ class Triangular(_Range):
 
     def guess(self, sample: Sample) -> Floats:
         margin = (sample.largest - sample.smallest) / math.sqrt(sample.n)
-        low, high = sample.smallest - margin, sample.largest + margin
+        low = sample.smallest - margin
+        high = sample.largest + margin
         mode = min(max(3 * sample.mean - low - high, sample.smallest), sample.largest)
         return np.array([low, mode, high])
 
@@ -139,7 +141,8 @@ class Beta(Distribution):
 
     def __init__(self, low: float = 0.0, high: float = 1.0) -> None:
         self.support = (low, high)
-        self.low, self.width = low, high - low
+        self.low = low
+        self.width = high - low
 
     def describe(self, theta: Floats) -> dict[str, Any]:
         return super().describe(theta) | {"low": self.low, "high": self.support[1]}
@@ -151,9 +154,11 @@ class Beta(Distribution):
         total = theta[..., 0] + theta[..., 1]
         return self.width * np.sqrt(theta[..., 0] * theta[..., 1] / (total + 1)) / total
 
-    @quiet
+    @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:
-        alpha, beta, share = theta[..., 0], theta[..., 1], (x - self.low) / self.width
+        alpha = theta[..., 0]
+        beta = theta[..., 1]
+        share = (x - self.low) / self.width
         inside = (alpha - 1) * np.log(share) + (beta - 1) * np.log1p(-share)
         constant = special.betaln(alpha, beta) + math.log(self.width)
         return np.where((share > 0) & (share < 1), inside - constant, -np.inf)

@@ -11,7 +11,7 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.recipes import Code
 
-from .distribution import Distribution, Role, quiet
+from .distribution import Distribution, Role, ignore_float_errors
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -77,7 +77,7 @@ class Gamma(Distribution):
     def sd(self, theta: Floats) -> Floats:
         return np.sqrt(theta[..., 0]) * theta[..., 1]
 
-    @quiet
+    @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         return np.where(x > 0, self._log_density(x, np.log(x), theta), -np.inf)
 
@@ -109,7 +109,8 @@ class Gamma(Distribution):
         return np.array([shape, sample.mean / shape])
 
     def estimate(self, sample: Sample) -> Floats:
-        gap, shape = log_mean_gap(sample), self.guess(sample)[0]
+        gap = log_mean_gap(sample)
+        shape = self.guess(sample)[0]
         # For a huge shape the guess is already better than the rounding in a Newton step.
         for _ in range(4 if shape < 1e5 else 0):
             excess = math.log(shape) - special.digamma(shape) - gap
@@ -133,25 +134,25 @@ class InverseGamma(Distribution):
     parameter_names = ("shape", "scale")
     roles = (Role.SHAPE, Role.SCALE)
 
-    @quiet
+    @ignore_float_errors
     def mean(self, theta: Floats) -> Floats:
         return theta[..., 1] / np.maximum(theta[..., 0] - 1, 0)
 
-    @quiet
+    @ignore_float_errors
     def sd(self, theta: Floats) -> Floats:
         return self.mean(theta) / np.sqrt(np.maximum(theta[..., 0] - 2, 0))
 
-    @quiet
+    @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         shape, scale = theta[..., 0], theta[..., 1]
         constant = shape * np.log(scale) - special.gammaln(shape)
         return np.where(x > 0, constant - (shape + 1) * np.log(x) - scale / x, -np.inf)
 
-    @quiet
+    @ignore_float_errors
     def cdf(self, x: Floats, theta: Floats) -> Floats:
         return np.asarray(special.gammaincc(theta[..., 0], theta[..., 1] / np.maximum(x, 0)))
 
-    @quiet
+    @ignore_float_errors
     def quantile(self, u: Floats, theta: Floats) -> Floats:
         return np.asarray(theta[..., 1] / special.gammainccinv(theta[..., 0], u))
 
@@ -175,7 +176,7 @@ class Weibull(Distribution):
     def mean(self, theta: Floats) -> Floats:
         return np.asarray(theta[..., 1] * special.gamma(1 + 1 / theta[..., 0]))
 
-    @quiet
+    @ignore_float_errors
     def sd(self, theta: Floats) -> Floats:
         return self.mean(theta) * np.sqrt(np.expm1(self._log_second_moment(theta[..., 0])))
 
@@ -189,24 +190,24 @@ class Weibull(Distribution):
         """The logarithm of the cumulative hazard."""
         return theta[..., 0] * (_log(x) - np.log(theta[..., 1]))
 
-    @quiet
+    @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         power = self._log_hazard(x, theta)
         return np.where(x > 0, np.log(theta[..., 0]) - np.log(x) + power - np.exp(power), -np.inf)
 
-    @quiet
+    @ignore_float_errors
     def cdf(self, x: Floats, theta: Floats) -> Floats:
         return -np.expm1(-np.exp(self._log_hazard(x, theta)))
 
-    @quiet
+    @ignore_float_errors
     def survival(self, x: Floats, theta: Floats) -> Floats:
         return np.exp(-np.exp(self._log_hazard(x, theta)))
 
-    @quiet
+    @ignore_float_errors
     def quantile(self, u: Floats, theta: Floats) -> Floats:
         return theta[..., 1] * np.exp(np.log(-np.log1p(-u)) / theta[..., 0])
 
-    @quiet
+    @ignore_float_errors
     def tail_quantile(self, tail: Floats, theta: Floats) -> Floats:
         return theta[..., 1] * np.exp(np.log(-np.log(tail)) / theta[..., 0])
 
@@ -216,7 +217,8 @@ class Weibull(Distribution):
 
     def estimate(self, sample: Sample) -> Floats:
         logs = sample.logs
-        below, shape = logs.values - logs.largest, self.guess(sample)[0]
+        below = logs.values - logs.largest
+        shape = self.guess(sample)[0]
         for _ in range(100):
             tilted = Sample(below, logs.weights * np.exp(shape * below))
             excess = tilted.mean + logs.largest - logs.mean - 1 / shape
@@ -293,26 +295,26 @@ class Lognormal(Distribution):
     roles = (Role.LOG_SCALE, Role.SHAPE)
     code = Code.LOGNORMAL
 
-    @quiet
+    @ignore_float_errors
     def mean(self, theta: Floats) -> Floats:
         return np.exp(theta[..., 0] + theta[..., 1] ** 2 / 2)
 
-    @quiet
+    @ignore_float_errors
     def sd(self, theta: Floats) -> Floats:
         return self.mean(theta) * np.sqrt(np.expm1(theta[..., 1] ** 2))
 
-    @quiet
+    @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         return np.where(x > 0, _NORMAL.log_density(np.log(x), theta) - np.log(x), -np.inf)
 
     def exact_log_likelihood(self, sample: Sample, theta: Floats) -> Floats:
         return _NORMAL.exact_log_likelihood(sample.logs, theta) - sample.n_exact * sample.logs.mean
 
-    @quiet
+    @ignore_float_errors
     def cdf(self, x: Floats, theta: Floats) -> Floats:
         return _NORMAL.cdf(_log(x), theta)
 
-    @quiet
+    @ignore_float_errors
     def survival(self, x: Floats, theta: Floats) -> Floats:
         return _NORMAL.survival(_log(x), theta)
 

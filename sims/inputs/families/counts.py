@@ -9,7 +9,7 @@ from scipy import special
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import Sample
 
-from .distribution import Distribution, Role, quiet
+from .distribution import Distribution, Role, ignore_float_errors
 
 
 class Count(Distribution):
@@ -26,17 +26,17 @@ class Count(Distribution):
     def _above(self, k: Floats, theta: Floats) -> Floats:
         return 1 - self._at_most(k, theta)
 
-    @quiet
+    @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         possible = (x >= 0) & (x <= self.support[1]) & (x == np.floor(x))
         return np.where(possible, self._log_mass(x, theta), -np.inf)
 
-    @quiet
+    @ignore_float_errors
     def cdf(self, x: Floats, theta: Floats) -> Floats:
         inside = self._at_most(np.floor(x), theta)
         return np.where(x < 0, 0.0, np.where(x >= self.support[1], 1.0, inside))
 
-    @quiet
+    @ignore_float_errors
     def survival(self, x: Floats, theta: Floats) -> Floats:
         inside = self._above(np.floor(x), theta)
         return np.where(x < 0, 1.0, np.where(x >= self.support[1], 0.0, inside))
@@ -47,8 +47,11 @@ class Count(Distribution):
         if not np.prod(shape):
             return np.empty(shape)
         top = np.ceil(self.mean(theta) + 4 * self.sd(theta)) + 1
-        while (short := self.cdf(top, theta) < np.max(u)).any() and top.max() < 2.0**52:
-            top = np.where(short, 2 * top, top)
+        while top.max() < 2.0**52:
+            too_low = self.cdf(top, theta) < np.max(u)
+            if not too_low.any():
+                break
+            top = np.where(too_low, 2 * top, top)
         if top.size * top.max() < np.prod(shape):
             table = self.cdf(np.arange(top.max() + 1), theta[..., None, :])
             if top.size == 1:
@@ -186,7 +189,8 @@ class Binomial(Count):
         return np.sqrt(self.trials * theta[..., 0] * (1 - theta[..., 0]))
 
     def _log_mass(self, k: Floats, theta: Floats) -> Floats:
-        chance, rest = theta[..., 0], self.trials - k
+        chance = theta[..., 0]
+        rest = self.trials - k
         ways = -special.betaln(k + 1, rest + 1) - np.log(self.trials + 1)
         return np.asarray(ways + special.xlogy(k, chance) + special.xlog1py(rest, -chance))
 

@@ -18,7 +18,7 @@ Flags = NDArray[np.bool_]
 Limits = list[tuple[float, float]]
 
 #: For arithmetic in which infinities are expected and NaN is dealt with afterwards.
-quiet = np.errstate(all="ignore")
+ignore_float_errors = np.errstate(all="ignore")
 
 # A tanh-sinh rule on (0, 1), which copes with quantile functions that blow up at the ends.
 _STEPS = np.linspace(-3, 3, 49)
@@ -126,7 +126,7 @@ class Distribution(Family):
         terms = self.log_density(points.values, theta[:, None, :])
         return np.asarray((terms * points.weights).sum(axis=1))
 
-    @quiet
+    @ignore_float_errors
     def probability_between(self, low: Floats, high: Floats, theta: Floats) -> Floats:
         """P(low < X <= high), without losing the upper tail to rounding."""
         below = self.cdf(low, theta)
@@ -138,18 +138,19 @@ class Distribution(Family):
             result[far] = self.survival(start, rows) - self.survival(end, rows)
         return np.maximum(result, 0)
 
-    @quiet
+    @ignore_float_errors
     def quantile_between(self, u: Floats, low: float, high: float, theta: Floats) -> Floats:
         """The quantile function of X given low < X <= high."""
         start, end = np.asarray(low), np.asarray(high)
-        below, mass = self.cdf(start, theta), self.probability_between(start, end, theta)
+        below = self.cdf(start, theta)
+        mass = self.probability_between(start, end, theta)
         x = self.quantile(np.minimum(below + u * mass, 1 - 2.0**-53), theta)
         if (below > 0.999).any():
             tail = self.survival(end, theta) + (1 - u) * mass
             x = np.where(below > 0.999, self.tail_quantile(tail, theta), x)
         return np.clip(x, low, high)
 
-    @quiet
+    @ignore_float_errors
     def moments_between(self, low: float, high: float, theta: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of X given low < X <= high."""
         if self.discrete:
@@ -176,10 +177,12 @@ def single_recipe(code: Code, theta: Floats) -> Recipe:
     parameters = np.zeros((draws, 1, 2))
     parameters[:, 0, : theta.shape[1]] = theta
     codes = np.array([code], dtype=np.int64)
-    return Recipe(codes, np.ones((draws, 1)), parameters, np.zeros((draws, 1)))
+    return Recipe(
+        codes=codes, weights=np.ones((draws, 1)), parameters=parameters, shift=np.zeros((draws, 1))
+    )
 
 
-@quiet
+@ignore_float_errors
 def full_log_likelihood(family: Distribution, sample: Sample, theta: Floats) -> float:
     """For one `theta`, from every observation."""
     masses = family.probability_between(sample.low, sample.high, theta)
@@ -187,7 +190,7 @@ def full_log_likelihood(family: Distribution, sample: Sample, theta: Floats) -> 
     return float(exact + (np.log(masses) * sample.repeats).sum())
 
 
-@quiet
+@ignore_float_errors
 def log_likelihood(family: Distribution, sample: Sample, theta: Floats) -> Floats:
     """For each row of `theta`, from the condensed sample; minus infinity where impossible."""
     points = sample if sample.is_exact else sample.condensed

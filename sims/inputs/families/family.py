@@ -80,7 +80,7 @@ class Draws:
         return len(self.which)
 
     def take(self, rows: Ints | slice) -> "Draws":
-        return Draws(self.families, self.which[rows], self.theta[rows])
+        return Draws(families=self.families, which=self.which[rows], theta=self.theta[rows])
 
     def by_family(self) -> list[tuple[Family, Ints, Floats]]:
         """Each family that occurs, with its rows and their parameters."""

@@ -30,7 +30,8 @@ class Finite(Family):
     def from_uniform(self, u: Floats, theta: Floats) -> Floats:
         shape = np.broadcast_shapes(np.shape(u), theta.shape[:-1])
         theta = theta.reshape((1,) * (len(shape) + 1 - theta.ndim) + theta.shape)
-        u, result = np.broadcast_to(u, shape), np.empty(shape)
+        u = np.broadcast_to(u, shape)
+        result = np.empty(shape)
         for row in np.ndindex(theta.shape[:-1]):
             where = tuple(
                 i if n > 1 else slice(None) for i, n in zip(row, theta.shape[:-1], strict=True)
@@ -85,7 +86,8 @@ class Empirical(Finite):
         self.masses = masses
 
     def weights(self, row: Floats) -> Floats:
-        seed, counts = int(row[0]), self.masses.counts
+        seed = int(row[0])
+        counts = self.masses.counts
         if seed > 0:
             counts = generator("empirical", seed).standard_gamma(self.concentration * counts)
         elif seed < 0:

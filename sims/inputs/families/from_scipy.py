@@ -9,7 +9,7 @@ import numpy as np
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import Sample
 
-from .distribution import Distribution, Flags, Role, quiet
+from .distribution import Distribution, Flags, Role, ignore_float_errors
 
 #: Shape parameters that are understood well enough to have a default prior.
 _SHAPE_ROLES = {"johnsonsu": (Role.REAL, Role.SHAPE), "johnsonsb": (Role.REAL, Role.SHAPE)}
@@ -47,7 +47,7 @@ class ScipyFamily(Distribution):
     def _scipy(self) -> Any:
         return scipy_distribution(self.scipy_name)
 
-    @quiet
+    @ignore_float_errors
     def _call(self, method: str, theta: Floats, *x: Floats) -> Floats:
         return np.asarray(getattr(self._scipy, method)(*x, *np.moveaxis(theta, -1, 0)), dtype=float)
 
@@ -89,10 +89,13 @@ class ScipyFamily(Distribution):
         if self.discrete:
             return np.array(shapes)
         sd, (low, high) = math.sqrt(sample.variance), self._scipy.support(*shapes)
-        first, last = sample.smallest - sd / 4, sample.largest + sd / 4
+        first = sample.smallest - sd / 4
+        last = sample.largest + sd / 4
         scale = (last - first) / (high - low) if math.isfinite(high - low) else sd
         if math.isfinite(low):
-            return np.array([*shapes, first - low * scale, scale])
-        return np.array(
-            [*shapes, last - high * scale if math.isfinite(high) else sample.mean, scale]
-        )
+            location = first - low * scale
+        elif math.isfinite(high):
+            location = last - high * scale
+        else:
+            location = sample.mean
+        return np.array([*shapes, location, scale])

@@ -8,7 +8,7 @@ from scipy import special
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import Sample
 
-from .distribution import Distribution, Limits, Role, quiet
+from .distribution import Distribution, Limits, Role, ignore_float_errors
 
 
 class LogLogistic(Distribution):
@@ -18,11 +18,11 @@ class LogLogistic(Distribution):
     parameter_names = ("shape", "scale")
     roles = (Role.SHAPE, Role.SCALE)
 
-    @quiet
+    @ignore_float_errors
     def mean(self, theta: Floats) -> Floats:
         return np.where(theta[..., 0] > 1, theta[..., 1] / np.sinc(1 / theta[..., 0]), np.inf)
 
-    @quiet
+    @ignore_float_errors
     def sd(self, theta: Floats) -> Floats:
         angle = np.pi / theta[..., 0]
         finite = self.mean(theta) * np.sqrt(np.tan(angle) / angle - 1)
@@ -32,17 +32,17 @@ class LogLogistic(Distribution):
     def _log_odds(x: Floats, theta: Floats) -> Floats:
         return np.asarray(theta[..., 0] * (np.log(np.maximum(x, 0)) - np.log(theta[..., 1])))
 
-    @quiet
+    @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         distance = np.abs(self._log_odds(x, theta))
         logistic = -distance - 2 * np.log1p(np.exp(-distance))
         return np.where(x > 0, np.log(theta[..., 0]) - np.log(x) + logistic, -np.inf)
 
-    @quiet
+    @ignore_float_errors
     def cdf(self, x: Floats, theta: Floats) -> Floats:
         return np.asarray(special.expit(self._log_odds(x, theta)))
 
-    @quiet
+    @ignore_float_errors
     def survival(self, x: Floats, theta: Floats) -> Floats:
         return np.asarray(special.expit(-self._log_odds(x, theta)))
 
@@ -61,16 +61,16 @@ class Pareto(Distribution):
     parameter_names = ("shape", "scale")
     roles = (Role.SHAPE, Role.SCALE)
 
-    @quiet
+    @ignore_float_errors
     def mean(self, theta: Floats) -> Floats:
         return np.asarray(theta[..., 1] * theta[..., 0] / np.maximum(theta[..., 0] - 1, 0))
 
-    @quiet
+    @ignore_float_errors
     def sd(self, theta: Floats) -> Floats:
         shape = theta[..., 0]
         return np.asarray(self.mean(theta) / np.sqrt(shape * np.maximum(shape - 2, 0)))
 
-    @quiet
+    @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         shape, scale = theta[..., 0], theta[..., 1]
         inside = np.log(shape) + shape * (np.log(scale) - np.log(x)) - np.log(x)
@@ -79,7 +79,7 @@ class Pareto(Distribution):
     def cdf(self, x: Floats, theta: Floats) -> Floats:
         return 1 - self.survival(x, theta)
 
-    @quiet
+    @ignore_float_errors
     def survival(self, x: Floats, theta: Floats) -> Floats:
         return np.asarray(np.exp(-theta[..., 0] * np.log(np.maximum(x / theta[..., 1], 1))))
 

@@ -40,7 +40,8 @@ class _Censored(Masses):
         order = np.argsort(edges, kind="stable")
         opens = order >= len(high)
         inner = np.flatnonzero(opens[:-1] & ~opens[1:])
-        starts, ends = edges[order[inner]], edges[order[inner + 1]]
+        starts = edges[order[inner]]
+        ends = edges[order[inner + 1]]
         exact = np.isinf(starts) | (np.nextafter(starts, np.inf) == ends)
         self.values = np.where(np.isinf(ends), starts, np.where(exact, ends, starts / 2 + ends / 2))
         self.open_ended = bool(np.isinf(ends[-1]))
@@ -97,7 +98,8 @@ class Turnbull(_Censored):
 
     def _step(self, shares: Floats, masses: Floats) -> tuple[Floats, float]:
         """The next masses, and the mean log likelihood of these."""
-        size, totals = len(masses), np.append(0, np.cumsum(masses))
+        size = len(masses)
+        totals = np.append(0, np.cumsum(masses))
         covered = np.maximum(totals[self.last] - totals[self.first], 1e-12)
         pull = shares / covered
         steps = np.bincount(self.first, pull, size + 1) - np.bincount(self.last, pull, size + 1)

@@ -12,7 +12,7 @@ from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.recipes import Recipe
 
 from .counts import bisect_counts
-from .distribution import Distribution, Flags, Role, quiet
+from .distribution import Distribution, Flags, Role, ignore_float_errors
 
 
 class Mixture(Distribution):
@@ -73,13 +73,13 @@ class Mixture(Distribution):
     def mean(self, theta: Floats) -> Floats:
         return self._blend(theta, lambda family, own: family.mean(own))
 
-    @quiet
+    @ignore_float_errors
     def sd(self, theta: Floats) -> Floats:
         mean = self.mean(theta)
         variance = self._blend(theta, lambda f, own: f.sd(own) ** 2 + (f.mean(own) - mean) ** 2)
         return np.where(np.isfinite(mean), np.sqrt(variance), np.inf)
 
-    @quiet
+    @ignore_float_errors
     def moments_between(self, low: float, high: float, theta: Floats) -> tuple[Floats, Floats]:
         pieces = []
         for weight, family, own in self.parts(theta):
@@ -91,7 +91,7 @@ class Mixture(Distribution):
         mean = (shares * means).sum(axis=0)
         return mean, (shares * (variances + (means - mean) ** 2)).sum(axis=0)
 
-    @quiet
+    @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         terms = (np.log(w) + family.log_density(x, own) for w, family, own in self.parts(theta))
         return reduce(_log_sum, terms)
@@ -114,7 +114,7 @@ class Mixture(Distribution):
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
         return np.asarray(high)
 
-    @quiet
+    @ignore_float_errors
     def from_uniform(self, u: Floats, theta: Floats) -> Floats:
         """The uniform number picks the component, and what is left of it picks the value."""
         result = np.zeros(np.broadcast_shapes(np.shape(u), theta.shape[:-1]))
@@ -133,10 +133,10 @@ class Mixture(Distribution):
                 return None
             found.append((weight, recipe))
         return Recipe(
-            np.concatenate([recipe.codes for _, recipe in found]),
-            np.hstack([weight[:, None] * recipe.weights for weight, recipe in found]),
-            np.hstack([recipe.parameters for _, recipe in found]),
-            np.hstack([recipe.shift for _, recipe in found]),
+            codes=np.concatenate([recipe.codes for _, recipe in found]),
+            weights=np.hstack([weight[:, None] * recipe.weights for weight, recipe in found]),
+            parameters=np.hstack([recipe.parameters for _, recipe in found]),
+            shift=np.hstack([recipe.shift for _, recipe in found]),
         )
 
     def valid(self, theta: Floats) -> Flags:
@@ -150,7 +150,8 @@ class Mixture(Distribution):
 
     def divisions(self, sample: Sample) -> Iterator[Floats]:
         """Guesses from giving each component a stretch of the sorted data, in either order."""
-        order, count = np.argsort(sample.values), len(self.components)
+        order = np.argsort(sample.values)
+        count = len(self.components)
         values, weights = sample.values[order], sample.weights[order]
         # Dividing by rank finds large groups; dividing by value finds small, distant ones.
         ranks = (np.cumsum(weights) - weights / 2) / sample.n

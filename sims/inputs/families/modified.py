@@ -11,7 +11,7 @@ from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.recipes import Code, Recipe
 
 from .continuous import Exponential
-from .distribution import Distribution, Flags, Limits, Role, quiet
+from .distribution import Distribution, Flags, Limits, Role, ignore_float_errors
 
 
 class _Modified(Distribution):
@@ -19,7 +19,9 @@ class _Modified(Distribution):
 
     def __init__(self, base: Distribution, extra: tuple[str, Role] | None = None) -> None:
         self.base = base
-        self.name, self.discrete, self.support = base.name, base.discrete, base.support
+        self.name = base.name
+        self.discrete = base.discrete
+        self.support = base.support
         self.spiky, self.constrained = base.spiky, base.constrained
         self.allows_flat_priors = base.allows_flat_priors
         self.extra = extra[:1] if extra else ()
@@ -46,7 +48,9 @@ class Shifted(_Modified):
         super().__init__(base, ("shift", Role.SHIFT) if by is None else None)
         self.by = by
         if by is None:
-            self.name, self.support, self.spiky = f"shifted_{base.name}", (-np.inf, np.inf), True
+            self.name = f"shifted_{base.name}"
+            self.support = (-np.inf, np.inf)
+            self.spiky = True
         else:
             self.support = (base.support[0] + by, base.support[1] + by)
 
@@ -113,7 +117,9 @@ class Truncated(_Modified):
 
     def __init__(self, base: Distribution, low: float, high: float, *, mild: bool = False) -> None:
         super().__init__(base)
-        self.low, self.high, self.mild = low, high, mild
+        self.low = low
+        self.high = high
+        self.mild = mild
         self.support = (max(low, base.support[0]), min(high, base.support[1]))
         # Between two bounds the likelihood does not vanish as the scale grows.
         self.allows_flat_priors, self.spiky = False, True
@@ -141,7 +147,7 @@ class Truncated(_Modified):
         same = (self.mass(theta) == 1) | np.isinf(uncut)
         return np.where(same & math.isinf(self.high), uncut, cut)
 
-    @quiet
+    @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         inside = self.base.log_density(x, theta) - np.log(self.mass(theta))
         return np.where((x >= self.low) & (x <= self.high), inside, -np.inf)
@@ -150,12 +156,12 @@ class Truncated(_Modified):
         uncut = self.base.exact_log_likelihood(sample, theta)
         return uncut - sample.n_exact * np.log(self.mass(theta))
 
-    @quiet
+    @ignore_float_errors
     def cdf(self, x: Floats, theta: Floats) -> Floats:
         end = np.clip(x, self._below, self.high)
         return self.base.probability_between(np.asarray(self._below), end, theta) / self.mass(theta)
 
-    @quiet
+    @ignore_float_errors
     def survival(self, x: Floats, theta: Floats) -> Floats:
         start = np.clip(x, self._below, self.high)
         return self.base.probability_between(start, np.asarray(self.high), theta) / self.mass(theta)
@@ -188,10 +194,11 @@ class WithZeros(_Modified):
         return (1 - theta[..., -1]) * self.base.mean(self.inner(theta))
 
     def sd(self, theta: Floats) -> Floats:
-        zero, inner = theta[..., -1], self.inner(theta)
+        zero = theta[..., -1]
+        inner = self.inner(theta)
         return np.sqrt((1 - zero) * (self.base.sd(inner) ** 2 + zero * self.base.mean(inner) ** 2))
 
-    @quiet
+    @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         rest = np.log1p(-theta[..., -1]) + self.base.log_density(x, self.inner(theta))
         return np.where(x == 0, np.log(theta[..., -1]), rest)
@@ -200,9 +207,10 @@ class WithZeros(_Modified):
         zero = theta[..., -1]
         return zero * (x >= 0) + (1 - zero) * self.base.cdf(x, self.inner(theta))
 
-    @quiet
+    @ignore_float_errors
     def quantile(self, u: Floats, theta: Floats) -> Floats:
-        zero, inner = theta[..., -1], self.inner(theta)
+        zero = theta[..., -1]
+        inner = self.inner(theta)
         negative = (1 - zero) * self.base.cdf(np.asarray(0.0), inner)
         within = np.where(u < negative, u, u - zero) / (1 - zero)
         rest = self.base.quantile(np.clip(np.nan_to_num(within), 2.0**-60, 1 - 2.0**-53), inner)

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from macrorep.sims.arrays import Floats
+from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.streams.recipes import Code, Recipe
 
-from .distribution import quiet, single_recipe
+from .distribution import ignore_float_errors, single_recipe
 from .family import Family
 
 
@@ -34,7 +34,7 @@ class PiecewiseRate(Family):
         """The mean gap in the long run."""
         return self.cycle / self._expected(theta)[..., -1]
 
-    @quiet
+    @ignore_float_errors
     def sd(self, theta: Floats) -> Floats:
         """Of a gap, taking gaps to be short beside the periods and skipping closed periods."""
         squares = np.cumsum(np.where(theta > 0, 2 * self.widths / theta, 0), axis=-1)[..., -1]
@@ -58,11 +58,12 @@ class PiecewiseRate(Family):
             period = np.zeros(rest.shape, dtype=np.int64)
             for index in range(len(self.widths) - 1):
                 period += rest >= ends[..., index]
-            end, rate = (
-                np.take_along_axis(
-                    np.broadcast_to(table, (*rest.shape, len(self.widths))), period[..., None], -1
-                )[..., 0]
-                for table in (ends, theta)
-            )
+            end, rate = _pick(ends, period), _pick(theta, period)
         within = self.edges[period + 1] - self.edges[0] - (end - rest) / rate
         return np.asarray(cycles * self.cycle + np.maximum(within, 0))
+
+
+def _pick(table: Floats, period: Ints) -> Floats:
+    """Each sample's entry for its period, from a table with the periods along its last axis."""
+    full = np.broadcast_to(table, (*period.shape, table.shape[-1]))
+    return np.take_along_axis(full, period[..., None], axis=-1)[..., 0]

@@ -33,11 +33,20 @@ class Standard(Family):
 
     def sampler(self, theta: Floats) -> Recipe:
         ones = np.ones((len(theta), 1))
-        return Recipe(np.array([self.code]), ones, ones[..., None] * self.parameters, 0 * ones)
+        return Recipe(
+            codes=np.array([self.code]),
+            weights=ones,
+            parameters=ones[..., None] * self.parameters,
+            shift=0 * ones,
+        )
 
 
 STANDARD = {
-    "uniform": Standard("uniform", Code.UNIFORM, (0.0, 1.0), (0.5, 12**-0.5)),
-    "exponential": Standard("exponential", Code.EXPONENTIAL, (1.0, 0.0), (1.0, 1.0)),
-    "normal": Standard("normal", Code.NORMAL, (0.0, 1.0), (0.0, 1.0)),
+    "uniform": Standard(
+        name="uniform", code=Code.UNIFORM, parameters=(0.0, 1.0), moments=(0.5, 12**-0.5)
+    ),
+    "exponential": Standard(
+        name="exponential", code=Code.EXPONENTIAL, parameters=(1.0, 0.0), moments=(1.0, 1.0)
+    ),
+    "normal": Standard(name="normal", code=Code.NORMAL, parameters=(0.0, 1.0), moments=(0.0, 1.0)),
 }

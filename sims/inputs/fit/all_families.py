@@ -30,12 +30,19 @@ def fit_input(
     Without observations, `options` must hold priors or statistics. All randomness comes from
     `key`. A `thorough` fit also tries two-component mixtures when the default families fail.
     """
-    options, place = options or FitOptions(), f"inputs.{name}"
+    options = options or FitOptions()
+    place = f"inputs.{name}"
     data = None if observations is None else Data(observations, options)
     if data:
         check_data(data, options, place)
     names = _family_names(data, options, place)
-    fitter = Fitter(data, options, priors_by_family(options.priors, names, place), place, key)
+    fitter = Fitter(
+        data=data,
+        options=options,
+        priors=priors_by_family(options.priors, names, place),
+        place=place,
+        key=key,
+    )
     check_options(fitter, names)
     found, set_aside = _fit_each(fitter, names)
     if not found:
@@ -44,7 +51,9 @@ def fit_input(
         raise InputError(f"{place}: no family can be fitted{source}. {reasons}")
     ranked = _rank(found, options)
     kept = _occam_window(ranked, options.occam or math.inf)
-    fit = InputFit(name, data, options, ranked, kept, set_aside)
+    fit = InputFit(
+        name=name, data=data, options=options, candidates=ranked, kept=kept, set_aside=set_aside
+    )
     if data and options.families is None and data.kind in DEFAULT_MIXTURES and fit.all_fail(kept):
         fit.rejected = kept
         fit.kept = [widened(fitter.fit("empirical"))]
@@ -67,7 +76,8 @@ def _family_names(data: Data | None, options: FitOptions, place: str) -> list[st
 
 
 def _fit_each(fitter: Fitter, names: Sequence[str]) -> tuple[list[Candidate], dict[str, str]]:
-    found, set_aside = [], {}
+    found = []
+    set_aside = {}
     for name in names:
         try:
             candidate = fitter.fit(name)

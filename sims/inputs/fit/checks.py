@@ -37,9 +37,9 @@ def check_data(data: Data, options: FitOptions, place: str) -> None:
     if not data.n:
         raise InputError(f"{where} has no values. Give at least {FEWEST}.")
     exact = data.high is data.low
-    sound = np.isfinite(data.low) if exact else (data.low <= data.high) & (data.low < np.inf)
-    if not sound.all():
-        row = int(sound.argmin())
+    usable = np.isfinite(data.low) if exact else (data.low <= data.high) & (data.low < np.inf)
+    if not usable.all():
+        row = int(usable.argmin())
         raise InputError(f"{where}: value {row + 1}, {data.low[row]}, is not usable. Remove it.")
     yes_or_no = set(options.families or ["?"]) <= {"bernoulli", "binomial"}
     if options.priors or options.statistics or yes_or_no:
@@ -53,7 +53,8 @@ def check_data(data: Data, options: FitOptions, place: str) -> None:
             f"{where} has only {counted}, which is too few. Give at least {FEWEST}, or priors."
         )
     if data.kind not in ("arrivals", "line") and is_constant(data.sample(discrete=True)):
-        value, labels = data.high[np.isfinite(data.high)][0], data.observations.labels
+        value = data.high[np.isfinite(data.high)][0]
+        labels = data.observations.labels
         if labels:
             raise InputError(
                 f'{where} is constant: every value is "{labels[int(value)]}". Use fixed.'
@@ -75,25 +76,26 @@ def check_options(fitter: Fitter, names: Sequence[str]) -> None:
             advice = "Remove it, or use truncate." if key == "bounds" else "Remove it."
             raise InputError(f'{place}: {key} is only for the family "{family}". {advice}')
     special = [name for name in names if name in (*_ALONE, "categorical")]
-    if len(names) > 1 and (alone := set(special) & set(_ALONE)):
-        raise InputError(f'{place}.families: "{alone.pop()}" cannot be ranked. Name it alone.')
-    if special and (idle := _given(options, _NEED_A_DISTRIBUTION)):
-        raise InputError(f'{place}: {idle[0]} has no effect on "{special[0]}". Remove it.')
+    alone = [name for name in names if name in _ALONE]
+    if alone and len(names) > 1:
+        raise InputError(f'{place}.families: "{alone[0]}" cannot be ranked. Name it alone.')
+    if special and (unused := _given(options, _NEED_A_DISTRIBUTION)):
+        raise InputError(f'{place}: {unused[0]} has no effect on "{special[0]}". Remove it.')
     discrete = {name in special or fitter.family(name).discrete for name in names}
     if len(discrete) > 1 and data and options.resolution != 1:
         raise InputError(
             f"{place}.families: the probabilities of counts cannot be compared with densities. "
             "Name families of one kind, or set resolution = 1 if the data are rounded."
         )
-    if discrete == {True} and (idle := _given(options, ("resolution", "zeros"))):
-        raise InputError(f"{place}: {idle[0]} has no effect on counts. Remove it.")
+    if discrete == {True} and (unused := _given(options, ("resolution", "zeros"))):
+        raise InputError(f"{place}: {unused[0]} has no effect on counts. Remove it.")
     if len(discrete) > 1 and options.zeros:
         raise InputError(f"{place}: zeros applies only to continuous families. Name only those.")
     _check_family_priors(options, names, place)
     if data:
         _check_against_data(data, options, names, place)
-    elif idle := _given(options, _NEED_DATA):
-        raise InputError(f"{place}: {idle[0]} has no effect without data. Remove it.")
+    elif unused := _given(options, _NEED_DATA):
+        raise InputError(f"{place}: {unused[0]} has no effect without data. Remove it.")
 
 
 def _check_family_priors(options: FitOptions, names: Sequence[str], place: str) -> None:
@@ -110,7 +112,8 @@ def _check_family_priors(options: FitOptions, names: Sequence[str], place: str) 
 
 
 def _check_against_data(data: Data, options: FitOptions, names: Sequence[str], place: str) -> None:
-    observations, source = data.observations, data.observations.source
+    observations = data.observations
+    source = data.observations.source
     wanted = {"line": "line", "arrivals": "piecewise_rate"}.get(data.kind)
     if wanted and names[0] != wanted:
         key = "covariate" if wanted == "line" else "periods"

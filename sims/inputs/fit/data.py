@@ -31,6 +31,8 @@ _SMALL = 20
 
 
 class Data:
+    """Each value lies in [low, high]. When none is censored, `high` is the very array `low`."""
+
     def __init__(self, observations: Observations, options: FitOptions) -> None:
         self.observations, self.options = observations, options
         self.low = np.asarray(observations.values, dtype=float)
@@ -41,10 +43,9 @@ class Data:
     @cached_property
     def least(self) -> float:
         """The least value or bound on record."""
-        known = (
-            self.low if self.high is self.low else np.where(np.isinf(self.low), self.high, self.low)
-        )
-        return float(known.min())
+        if self.high is self.low:
+            return float(self.low.min())
+        return float(np.where(np.isinf(self.low), self.high, self.low).min())
 
     @cached_property
     def whole(self) -> bool:
@@ -86,9 +87,9 @@ class Data:
             return True
         if values.var() == 0:
             return False
-        return abs(math.log(values.var(ddof=1) / values.mean())) < min(
-            3.5 * math.sqrt(2 / self.n), 0.7
-        )
+        log_dispersion = math.log(values.var(ddof=1) / values.mean())
+        standard_error = math.sqrt(2 / self.n)
+        return abs(log_dispersion) < min(3.5 * standard_error, 0.7)
 
     def sample(self, *, discrete: bool, first: int | None = None) -> Sample:
         """The `first` so many observations, less any shift and any zeros that are a point mass."""
@@ -97,7 +98,9 @@ class Data:
         return self._samples[discrete, first]
 
     def _sample(self, discrete: bool, rows: slice) -> Sample:
-        low, high, step = self.low[rows], self.high[rows], self.options.resolution
+        low = self.low[rows]
+        high = self.high[rows]
+        step = self.options.resolution
         if discrete:
             # A count censored at k is k or more, and intervals leave out their lower end.
             low = np.where(low == high, low, np.ceil(low) - 1) if self.high is not self.low else low
@@ -105,7 +108,8 @@ class Data:
             low, high = low[~self.is_zero[rows]], high[~self.is_zero[rows]]
         if step and not discrete:
             half = np.where(low == high, step / 2, 0)
-            low, high = low - half, high + half
+            low = low - half
+            high = high + half
         sample = Sample.between(low, high)
         return sample.minus(self.options.shift) if self.options.shift else sample
 

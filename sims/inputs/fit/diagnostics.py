@@ -30,7 +30,8 @@ def data_warnings(data: Data, best: Candidate, *, continuous: bool) -> Iterator[
         return
     if data.kind in ("labels", "arrivals"):
         return
-    arrivals, exact = data.observations.arrivals, data.low[data.low == data.high]
+    arrivals = data.observations.arrivals
+    exact = data.low[data.low == data.high]
     if continuous:
         yield from _zeros(data)
         if data.options.resolution is None:
@@ -120,13 +121,14 @@ def _round_length(least: float) -> float:
 
 def _rush_hours(arrivals: Arrivals, gaps: Floats) -> Iterator[CodedWarning]:
     """A chi-square test of a steady rate, allowing for gaps more variable than a Poisson's."""
-    span, most = float(np.ptp(arrivals.windows)), min(24, len(gaps) // 10)
+    span = float(np.ptp(arrivals.windows))
+    most = min(24, len(gaps) // 10)
     if most < 3 or not span > 0:
         return
     width = _round_length(span / most)
     edges = even_edges(arrivals, width)
-    counts, watched = tally(arrivals, edges)
-    expected = counts.sum() * watched / watched.sum()
+    counts, observed = tally(arrivals, edges)
+    expected = counts.sum() * observed / observed.sum()
     used = expected >= 3
     if used.sum() < 2:
         return
@@ -139,7 +141,7 @@ def _rush_hours(arrivals: Arrivals, gaps: Floats) -> Iterator[CodedWarning]:
     misfit = ((counts - expected)[used] ** 2 / expected[used]).sum() / dispersion
     if special.chdtrc(used.sum() - 1, misfit) < _RARE:
         days = len(arrivals.windows)
-        seen = np.histogram(arrivals.clock, edges)[0][watched >= 0.9 * watched.max()] / days
+        seen = np.histogram(arrivals.clock, edges)[0][observed >= 0.9 * observed.max()] / days
         per_day = " a day" if days > 1 else ""
         yield CodedWarning(
             "rush-hours",

@@ -24,7 +24,7 @@ from macrorep.sims.streams.coordinates import address, generator
 from .candidates.candidate import Candidate
 from .candidates.finite import Categories, empirical_candidate
 from .candidates.line import FittedLine
-from .candidates.parametric import Fitted, Opinion, Parametric, is_thin
+from .candidates.parametric import Fitted, Opinion, Parametric, is_too_small
 from .candidates.rates import Rates
 from .candidates.zeros import ZeroInflated, log_zero_evidence
 from .data import Data
@@ -48,7 +48,8 @@ class Fitter:
 
     def fit(self, name: str) -> Candidate:
         """Raises `CannotFitError` where the family does not suit the data."""
-        table, where = self.priors.get(name, {}), f"{self.place}.priors.{name}"
+        table = self.priors.get(name, {})
+        where = f"{self.place}.priors.{name}"
         if name == "categorical":
             candidate: Candidate = self._categories(table, where)
         elif name in ("empirical", "line", "piecewise_rate"):
@@ -136,13 +137,16 @@ class Fitter:
         shift, (low, high) = self.options.shift or 0, family.support
         if family.discrete and self.data and not self.data.whole:
             raise CannotFitError("it yields whole numbers, and the data are not all whole")
-        for value, end, beyond in ((sample.smallest, low, -1), (sample.largest, high, 1)):
+        for value, end, beyond in (
+            (sample.smallest, low, sample.smallest < low),
+            (sample.largest, high, sample.largest > high),
+        ):
             on_end = value == end and not family.discrete
             if on_end and value in sample.values:
                 with np.errstate(all="ignore"):
                     density = family.log_density(np.array(value), np.full(len(family.roles), 0.5))
                 on_end = not np.isfinite(density)
-            if on_end or beyond * (value - end) > 0:
+            if on_end or beyond:
                 hint = "; set bounds" if family.name == "beta" else ""
                 raise CannotFitError(
                     f"it cannot yield {value + shift:g}, which the data hold{hint}"
@@ -152,7 +156,7 @@ class Fitter:
     def _check_enough(family: Distribution, stated: Stated, sample: Sample) -> None:
         pairs = zip(family.parameter_names, family.roles, strict=True)
         if any(name not in stated and role is not Role.PROBABILITY for name, role in pairs):
-            if is_thin(sample):
+            if is_too_small(sample):
                 raise CannotFitError("there are too few different values; give it priors")
             if sample.n < len(family.roles) - len(stated):
                 raise CannotFitError("it has more parameters than there are values")
@@ -173,25 +177,25 @@ class Fitter:
         key = address(self.key, problem.family.name)
         candidate = self._solve(problem, observed, key)
         if observed is None:
-            candidate.evidence, candidate.free_constant = NO_EVIDENCE, False
+            candidate.evidence = NO_EVIDENCE
+            candidate.free_constant = False
             return candidate
         early = summary
         if self.data and self.options.training:
             early = self.data.sample(discrete=problem.family.discrete, first=self.options.training)
             early = summary + early if summary else early
-            if is_thin(early):
+            if is_too_small(early):
                 raise CannotFitError("the training sample has too few different values")
         if early:
             # The rest of the data, given the early part: the prior's constant cancels.
             partial = replace(problem, sample=early, anchor=problem.sample)
-            before, after = (
-                self._solve(partial, early, address(key, "training")).evidence,
-                candidate.evidence,
-            )
+            before = self._solve(partial, early, address(key, "training")).evidence
+            after = candidate.evidence
             assert before is not None
             assert after is not None
-            errors = after.standard_error, before.standard_error
-            error = None if errors[0] is None else math.hypot(errors[0], errors[1] or 0)
+            error = after.standard_error
+            if error is not None:
+                error = math.hypot(error, before.standard_error or 0)
             candidate.evidence = replace(after.plus(-before.value), standard_error=error)
             candidate.free_constant = False
         return candidate
@@ -202,7 +206,8 @@ class Fitter:
         candidate = Fitted(problem, posterior, observed, key)
         if method in ("laplace", "importance", "schwarz"):
             candidate.evidence = self._approximate(candidate, key)
-            candidate.free_constant &= method != "schwarz"
+        if method == "schwarz":  # it ignores the prior
+            candidate.free_constant = False
         return candidate
 
     def _approximate(self, candidate: Fitted, key: int) -> Evidence:
@@ -221,9 +226,7 @@ class Fitter:
         """Make the fitted family into the one that is simulated."""
         family, options = candidate.family, self.options
         if isinstance(family, Truncated):
-            corners = np.abs(np.array(list(np.ndindex((2,) * min(candidate.dimension, 6)))) - 1e-6)
-            extremes = candidate.transform(np.resize(corners, (len(corners), candidate.dimension)))
-            mild = bool(family.mass(np.vstack([extremes, candidate.cloud(256)])).min() > 0.25)
+            mild = _rejection_is_cheap(family, candidate)
             family = Truncated(family.base, family.low, family.high, mild=mild)
         if options.shift:
             family = Shifted(family, options.shift)
@@ -234,6 +237,15 @@ class Fitter:
         if positive and open_below and _can_be_negative(candidate):
             candidate.family = Truncated(family, 0, math.inf, mild=True)
         return candidate
+
+
+def _rejection_is_cheap(family: Truncated, candidate: Parametric) -> bool:
+    """Whether over a quarter of the samples are kept, even at the posterior's extremes."""
+    unit_corners = np.array(list(np.ndindex((2,) * min(candidate.dimension, 6))))
+    corners = np.abs(unit_corners - 1e-6)
+    extremes = candidate.transform(np.resize(corners, (len(corners), candidate.dimension)))
+    theta = np.vstack([extremes, candidate.cloud(256)])
+    return bool(family.mass(theta).min() > 0.25)
 
 
 def _can_be_negative(candidate: Parametric) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.distribution import Distribution, quiet
+from macrorep.sims.inputs.families.distribution import Distribution, ignore_float_errors
 from macrorep.sims.inputs.families.finite import Finite
 from macrorep.sims.inputs.families.masses import masses_of
 from macrorep.sims.inputs.sample import Sample
@@ -33,7 +33,7 @@ def strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-@quiet
+@ignore_float_errors
 def data_report(data: Data | None, options: FitOptions) -> dict[str, Any]:
     """The mean and sd are of the values on record, censored or not."""
     if data is None:
@@ -60,10 +60,13 @@ def _interval(draws: Floats, level: float) -> dict[str, float]:
     return {"median": median, "lower": lower, "upper": upper}
 
 
-@quiet
+@ignore_float_errors
 def candidate_report(candidate: Candidate, n: int, level: float) -> dict[str, Any]:
-    family, cloud, evidence = candidate.family, candidate.cloud(), candidate.evidence
-    fit, count = candidate.log_likelihood, len(candidate.free_parameters)
+    family = candidate.family
+    cloud = candidate.cloud()
+    evidence = candidate.evidence
+    fit = candidate.log_likelihood
+    count = len(candidate.free_parameters)
     anderson, kolmogorov = candidate.statistics() or (None, None)
     weighed = evidence is not None and evidence.method != "none"
     numeric = family.labels is None
@@ -89,7 +92,7 @@ def candidate_report(candidate: Candidate, n: int, level: float) -> dict[str, An
     }
 
 
-@quiet
+@ignore_float_errors
 def candidate_curves(candidate: Candidate, data: Data | None) -> dict[str, Floats]:
     """At the point estimate. The Q-Q pairs are empty where there are none."""
     family, theta = candidate.family, candidate.point
@@ -112,7 +115,8 @@ def candidate_curves(candidate: Candidate, data: Data | None) -> dict[str, Float
     if data:
         levels, observed = _quantiles(Sample.between(data.low, data.high))
         curves = {"theoretical": family.quantile(levels, theta), "observed": observed}
-        low, high = data.least, float(np.where(np.isinf(data.high), data.low, data.high).max())
+        low = data.least
+        high = float(np.where(np.isinf(data.high), data.low, data.high).max())
     if family.discrete:
         x: Floats = np.unique(np.round(np.linspace(low, high, _POINTS))).astype(float)
         return curves | {"x": x, "mass": np.exp(family.log_density(x, theta))}
@@ -123,8 +127,11 @@ def candidate_curves(candidate: Candidate, data: Data | None) -> dict[str, Float
 
 def _quantiles(sample: Sample) -> tuple[Floats, Floats]:
     """Plotting positions and the data's quantiles there, allowing for censoring."""
-    masses, count = masses_of(sample), min(round(sample.n), _POINTS)
+    masses = masses_of(sample)
+    count = min(round(sample.n), _POINTS)
     levels = (np.arange(count) + 0.5) / count
     rows = np.searchsorted(np.cumsum(masses.estimate(masses.counts)), levels)
-    known = rows < len(masses.values) - masses.open_ended
+    # An open-ended last value stands for a whole tail, so it is no quantile.
+    usable = len(masses.values) - 1 if masses.open_ended else len(masses.values)
+    known = rows < usable
     return levels[known], masses.values[rows[known]]

@@ -19,7 +19,7 @@ from .options import FitOptions
 from .report import candidate_curves, candidate_report, data_report, strict
 
 #: A sampled log evidence with a larger standard error than this is warned of.
-_LOOSE = 0.3
+_LARGE_ERROR = 0.3
 
 
 @dataclass(eq=False)
@@ -101,7 +101,8 @@ class InputFit:
             )
 
     def _failure(self, candidates: Sequence[Candidate]) -> str:
-        best, p = candidates[0], candidates[0].p_value or 0.0
+        best = candidates[0]
+        p = candidates[0].p_value or 0.0
         shown = "below 0.001" if p < 0.001 else f"of {p:.2g}"
         which = "default family" if self.rejected else "family"
         return (
@@ -115,13 +116,9 @@ class InputFit:
         for candidate in self.kept:
             yield from candidate.cautions()
         for candidate in self.candidates:
-            error = candidate.evidence and candidate.evidence.standard_error
-            if (
-                error
-                and error > _LOOSE
-                and candidate.probability > 0.01
-                and len(self.candidates) > 1
-            ):
+            error = candidate.evidence.standard_error if candidate.evidence else None
+            matters = len(self.candidates) > 1 and candidate.probability > 0.01
+            if matters and error and error > _LARGE_ERROR:
                 yield CodedWarning(
                     "rough-evidence",
                     f"the log evidence of {candidate.name} has a standard error of {error:.2g}, so "

@@ -16,7 +16,7 @@ from macrorep.sims.inputs.families.finite import Categorical
 from macrorep.sims.inputs.families.mixture import Mixture
 from macrorep.sims.inputs.families.modified import Shifted, Truncated, WithZeros
 from macrorep.sims.inputs.inference.priors import Marginal, Stated
-from macrorep.sims.inputs.known import known_distribution
+from macrorep.sims.inputs.known import known_distribution, refuse_unknown_keys
 
 from .options import is_family_table
 
@@ -53,7 +53,9 @@ def _aliases(family: Distribution) -> dict[str, tuple[str, float]]:
         for number, part in enumerate(family.components, 1):
             for alias, (name, power) in _aliases(part).items():
                 names[f"{alias}_{number}"] = (f"{name}_{number}", power)
-    return names | (_aliases(family.base) if isinstance(family, Shifted) else dict(family.powers))
+    if isinstance(family, Shifted):
+        return names | _aliases(family.base)
+    return names | dict(family.powers)
 
 
 def read_priors(family: Distribution, table: Mapping[str, Any], place: str) -> Stated:
@@ -82,8 +84,8 @@ def _read_one(spec: Any, role: Role, power: float, place: str) -> Marginal | flo
         return float(float(spec) ** (1 / power))
     draws = known_distribution(spec, place=place)
     family, theta = draws.families[0], draws.theta[0]
-    massive = isinstance(family, WithZeros) or "constant" in family.name.split("+")
-    if not isinstance(family, Distribution) or family.discrete or massive:
+    has_point_mass = isinstance(family, WithZeros) or "constant" in family.name.split("+")
+    if not isinstance(family, Distribution) or family.discrete or has_point_mass:
         raise InputError(f"{place}: a prior needs a density. Give one, or a plain number.")
     prior = Marginal(family, theta)
     if prior.limits[0] < low or prior.limits[1] > high:
@@ -106,11 +108,10 @@ def read_rate_prior(table: Mapping[str, Any], place: str) -> tuple[float, float]
 
 def read_category_prior(table: Mapping[str, Any], place: str) -> tuple[Categorical, Floats]:
     """The categories, and their Dirichlet concentrations."""
-    for key in table.keys() - {"values", "counts"}:
-        raise InputError(f'{place}: there is no key "{key}". {suggest(key, ["values", "counts"])}')
+    refuse_unknown_keys(table, ["values", "counts"], place)
     values = table.get("values")
     if not isinstance(values, list | tuple) or len(values) < 2:
-        raise InputError(f"{place}.values: {values!r} will not do. List two or more categories.")
+        raise InputError(f"{place}.values: {values!r} is not valid. List two or more categories.")
     even = [1 / len(values)] * len(values)
     spec = {"family": "categorical", "values": values, "probabilities": even}
     family = known_distribution(spec, place=place).families[0]
@@ -119,6 +120,6 @@ def read_category_prior(table: Mapping[str, Any], place: str) -> tuple[Categoric
     usable = isinstance(counts, list | tuple) and len(counts) == len(values)
     if not usable or not all(isinstance(x, Real) and 0 < float(x) < math.inf for x in counts):
         raise InputError(
-            f"{place}.counts: {counts!r} will not do. Give each value a count above 0."
+            f"{place}.counts: {counts!r} is not valid. Give each value a count above 0."
         )
     return family, np.array(counts, dtype=float)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.distribution import Distribution, quiet
+from macrorep.sims.inputs.families.distribution import Distribution, ignore_float_errors
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.coordinates import generator
 
@@ -33,7 +33,7 @@ def bayes_p_value(discrepancies: Floats) -> float:
     return float(anderson_darling_tail(discrepancies).mean())
 
 
-@quiet
+@ignore_float_errors
 def anderson_darling_tail(statistic: Floats) -> Floats:
     """The limiting upper tail for a fully known distribution (Marsaglia and Marsaglia 2004)."""
     z = np.maximum(statistic, 1e-3)
@@ -66,7 +66,9 @@ class Uniforms:
     """
 
     def __init__(self, family: Distribution, data: Sample, key: int) -> None:
-        self.family, self.data, self.key = family, data, key
+        self.family = family
+        self.data = data
+        self.key = key
         self.exact = np.sort(data.values)
 
     def statistics(self, theta: Floats) -> tuple[Floats, Floats]:
@@ -82,12 +84,16 @@ class Uniforms:
         blocks = (self._sorted(theta[i : i + step], i) for i in range(0, len(theta), step))
         return np.concatenate([anderson_darling(block) for block in blocks])
 
+    def _below(self, values: Floats) -> Floats:
+        """The lower ends of exact values, seen as intervals: a count k covers (k - 1, k]."""
+        return values - 1 if self.family.discrete else values
+
     def _cells(self) -> tuple[Floats, Floats, Floats] | None:
         """The data as rising intervals with their counts, unless censoring makes them overlap."""
         data = self.data
         if data.is_exact:
             values, counts = np.unique(self.exact, return_counts=True)
-            return values - self.family.discrete, values, counts.astype(float)
+            return self._below(values), values, counts.astype(float)
         middles = data.low / 2 + data.high / 2
         apart = not data.n_exact and np.isfinite(middles).all()
         if apart and (data.low[1:] + 1e-6 * np.diff(middles) >= data.high[:-1]).all():
@@ -96,7 +102,8 @@ class Uniforms:
 
     def _from_quantiles(self, low: Floats, high: Floats, counts: Floats, theta: Floats) -> Floats:
         """The statistic is n times a mean squared distance, which some quantiles sample well."""
-        levels, totals = (np.arange(_QUANTILES) + 0.5) / _QUANTILES, np.cumsum(counts)
+        levels = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+        totals = np.cumsum(counts)
         cell = np.searchsorted(totals, levels * totals[-1])
         short = (totals[cell] - levels * totals[-1]) / counts[cell]
         uniforms = self._cdf(high[cell], theta)
@@ -106,17 +113,17 @@ class Uniforms:
         return np.asarray(totals[-1] / _QUANTILES * excess)
 
     def _sorted(self, theta: Floats, block: int) -> Floats:
-        data, discrete = self.data, self.family.discrete
-        if data.is_exact and not discrete:
+        data = self.data
+        if data.is_exact and not self.family.discrete:
             return self._cdf(self.exact, theta)
         times = data.repeats.astype(int)
-        low = np.append(self.exact - discrete, np.repeat(data.low, times))
+        low = np.append(self._below(self.exact), np.repeat(data.low, times))
         high = np.append(self.exact, np.repeat(data.high, times))
         below, above = self._cdf(low, theta), self._cdf(high, theta)
         places = generator(self.key, "adequacy", block).random(below.shape)
         return np.sort(below + places * (above - below), axis=-1)
 
-    @quiet
+    @ignore_float_errors
     def _cdf(self, x: Floats, theta: Floats) -> Floats:
         if len(x) <= _KNOTS:
             return self.family.cdf(x, theta[:, None, :])

@@ -10,7 +10,7 @@ from scipy import special
 
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI
-from macrorep.sims.inputs.families.distribution import quiet
+from macrorep.sims.inputs.families.distribution import ignore_float_errors
 
 from .peaks import posterior_mode
 from .priors import CannotFitError
@@ -26,15 +26,17 @@ def laplace(problem: Problem, draws: Floats) -> Evidence:
     if not mode.regular:
         raise CannotFitError('its posterior has no smooth peak; use evidence = "auto"')
     volume = len(mode.z) * LOG_ROOT_TWO_PI + np.linalg.slogdet(mode.covariance)[1] / 2
-    return Evidence(mode.value + float(volume), "laplace", None)
+    return Evidence(value=mode.value + float(volume), method="laplace", standard_error=None)
 
 
 def schwarz(log_likelihood: float, parameters: int, n: float) -> Evidence:
     """Minus half the BIC, which takes no notice of the prior."""
-    return Evidence(log_likelihood - parameters / 2 * math.log(n), "schwarz", None)
+    return Evidence(
+        value=log_likelihood - parameters / 2 * math.log(n), method="schwarz", standard_error=None
+    )
 
 
-@quiet
+@ignore_float_errors
 def importance(problem: Problem, draws: Floats, rng: np.random.Generator) -> Evidence:
     """Importance sampling from a mixture of Student t's fitted to these posterior draws."""
     cloud = problem.locate(draws)
@@ -44,4 +46,9 @@ def importance(problem: Problem, draws: Floats, rng: np.random.Generator) -> Evi
     log_mean = float(special.logsumexp(log_weights)) - math.log(len(z))
     weights = np.exp(log_weights - log_mean)
     diagnostics = {"draws": len(z), "effective_sample_size": len(z) / float((weights**2).mean())}
-    return Evidence(log_mean, "importance", float(weights.std()) / math.sqrt(len(z)), diagnostics)
+    return Evidence(
+        value=log_mean,
+        method="importance",
+        standard_error=float(weights.std()) / math.sqrt(len(z)),
+        diagnostics=diagnostics,
+    )

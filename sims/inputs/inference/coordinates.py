@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.distribution import Limits, Role, quiet
+from macrorep.sims.inputs.families.distribution import Limits, Role, ignore_float_errors
 
 
 class Coordinates:
@@ -16,7 +16,7 @@ class Coordinates:
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
 
-    @quiet
+    @ignore_float_errors
     def to_parameters(self, z: Floats) -> Floats:
         theta = np.array(z, dtype=float)
         for index, (low, high) in enumerate(self.limits):
@@ -29,7 +29,7 @@ class Coordinates:
                 theta[..., index] = high - np.exp(-column)
         return theta
 
-    @quiet
+    @ignore_float_errors
     def from_parameters(self, theta: Floats) -> Floats:
         """Infinite on a limit, and NaN beyond it."""
         z = np.array(theta, dtype=float)

@@ -17,14 +17,15 @@ from macrorep.sims.inputs.sample import Sample
 
 from .priors import Marginal, log_location_height, log_shape_prior
 from .problem import Evidence, Posterior, Problem
-from .quadrature import Curve
+from .quadrature import Grid1D
 
 
 class _OneParameter(Posterior):
     dimension = 1
 
     def __init__(self, marginal: Marginal, log_evidence: float) -> None:
-        self.marginal, self.evidence = marginal, Evidence(float(log_evidence), "exact")
+        self.marginal = marginal
+        self.evidence = Evidence(float(log_evidence), "exact")
 
     def transform(self, u: Floats) -> Floats:
         return self.marginal.quantile(u[0])[:, None]
@@ -49,32 +50,36 @@ def _gamma_prior(problem: Problem, power: float) -> tuple[float, float] | None:
 
 
 def _exponential(problem: Problem) -> Posterior | None:
-    sample, prior = problem.sample, _gamma_prior(problem, -1)
+    sample = problem.sample
+    prior = _gamma_prior(problem, -1)
     if prior is None or np.isfinite(sample.high).any():
         return None
     exposure = (sample.values * sample.weights).sum() + (sample.low.clip(0) * sample.repeats).sum()
-    shape, rate = prior[0] + sample.n_exact, prior[1] + exposure
+    shape = prior[0] + sample.n_exact
+    rate = prior[1] + exposure
     log_evidence = _log_gamma_integral(shape, rate) - _log_gamma_integral(*prior)
     return _OneParameter(Marginal(continuous.InverseGamma(), np.array([shape, rate])), log_evidence)
 
 
 def _poisson(problem: Problem) -> Posterior | None:
-    sample, prior = problem.sample, _gamma_prior(problem, 1)
+    sample = problem.sample
+    prior = _gamma_prior(problem, 1)
     if prior is None or not sample.is_exact:
         return None
-    shape, rate = prior[0] + sample.n * sample.mean, prior[1] + sample.n
+    shape = prior[0] + sample.n * sample.mean
+    rate = prior[1] + sample.n
     log_evidence = _log_gamma_integral(shape, rate) - _log_gamma_integral(*prior)
     log_evidence -= sample.n * sample.average(special.gammaln(sample.values + 1))
     return _OneParameter(Marginal(continuous.Gamma(), np.array([shape, 1 / rate])), log_evidence)
 
 
 def _binomial(problem: Problem) -> Posterior | None:
-    sample, trials = problem.sample, problem.family.support[1]
+    sample = problem.sample
+    trials = problem.family.support[1]
     (prior,) = problem.prior.marginals
-    conjugate = isinstance(prior, Marginal) and type(prior.family) is Beta
-    if not (
-        isinstance(prior, Marginal) and conjugate and prior.limits == (0, 1) and sample.is_exact
-    ):
+    if not isinstance(prior, Marginal) or not sample.is_exact:
+        return None
+    if type(prior.family) is not Beta or prior.limits != (0, 1):
         return None
     theta = prior.theta + sample.n * np.array([sample.mean, trials - sample.mean])
     ways = -special.betaln(sample.values + 1, trials - sample.values + 1) - math.log(trials + 1)
@@ -86,7 +91,8 @@ class _Geometric(Posterior):
     dimension = 1
 
     def __init__(self, problem: Problem) -> None:
-        self.n, self.total = problem.sample.n, problem.sample.n * problem.sample.mean
+        self.n = problem.sample.n
+        self.total = problem.sample.n * problem.sample.mean
         self.evidence = Evidence(float(special.betaln(self.total, self.n)), "exact")
 
     def transform(self, u: Floats) -> Floats:
@@ -99,7 +105,9 @@ class _Normal(Posterior):
 
     def __init__(self, problem: Problem) -> None:
         sample = problem.sample
-        self.n, self.mean, self.squares = sample.n, sample.mean, sample.n * sample.variance
+        self.n = sample.n
+        self.mean = sample.mean
+        self.squares = sample.n * sample.variance
         log_evidence = _log_gamma_integral((self.n - 1) / 2, self.squares / 2) - math.log(2)
         log_evidence -= (self.n - 1) * LOG_ROOT_TWO_PI + math.log(self.n) / 2
         height = log_location_height((problem.anchor or sample).rough)
@@ -110,7 +118,7 @@ class _Normal(Posterior):
         return np.column_stack([self.mean + sd * special.ndtri(u[0]) / math.sqrt(self.n), sd])
 
 
-class _ShapeCurve(Posterior):
+class _ShapeOnGrid(Posterior):
     """The log shape's marginal posterior is on a grid; the scale given the shape is exact."""
 
     dimension = 2
@@ -122,15 +130,22 @@ class _ShapeCurve(Posterior):
         self.n = sample.n
         sd = 1 / math.sqrt(1 + sample.n / sd**2)
         centre = math.log(shape) * (1 - sd**2 / 2)
-        self.curve = Curve(lambda t: log_marginal(t) + log_shape_prior(t), centre, sd, smooth=True)
-        value = self.curve.log_integral - sample.n * sample.logs.mean
-        self.evidence = Evidence(value, "quadrature", 0.0, {"grid_error": self.curve.error})
+        self.grid = Grid1D(lambda t: log_marginal(t) + log_shape_prior(t), centre, sd, smooth=True)
+        value = self.grid.log_integral - sample.n * sample.logs.mean
+        self.evidence = Evidence(
+            value=value,
+            method="quadrature",
+            standard_error=0.0,
+            diagnostics={"grid_error": self.grid.error},
+        )
 
 
-class _Gamma(_ShapeCurve):
+class _Gamma(_ShapeOnGrid):
     def __init__(self, problem: Problem) -> None:
         sample = problem.sample
-        n, gap, self.total = sample.n, log_mean_gap(sample), sample.n * sample.mean
+        n = sample.n
+        gap = log_mean_gap(sample)
+        self.total = sample.n * sample.mean
 
         def log_marginal(log_shape: Floats) -> Floats:
             shape = np.exp(log_shape)
@@ -142,7 +157,7 @@ class _Gamma(_ShapeCurve):
         self._integrate(sample, log_marginal, (0.5 + 0.4 * min(gap, 1)) / gap, 1.35)
 
     def transform(self, u: Floats) -> Floats:
-        shape = np.exp(self.curve.quantile(u[1]))
+        shape = np.exp(self.grid.quantile(u[1]))
         return np.column_stack([shape, self.total / special.gammainccinv(self.n * shape, u[0])])
 
 
@@ -152,11 +167,13 @@ def _stirling(x: Floats) -> Floats:
     return np.where(x < 100, direct, (1 - 1 / (30 * x**2)) / (12 * x))
 
 
-class _Weibull(_ShapeCurve):
+class _Weibull(_ShapeOnGrid):
     def __init__(self, problem: Problem) -> None:
         sample = problem.sample
         logs = sample.logs if sample.n < 5000 else sample.logs.condensed
-        n, below, shares = sample.n, logs.values - logs.largest, logs.weights / sample.n
+        n = sample.n
+        below = logs.values - logs.largest
+        shares = logs.weights / sample.n
         top = logs.largest - sample.logs.mean
         log_power_means = np.empty(0)
 
@@ -169,22 +186,22 @@ class _Weibull(_ShapeCurve):
             return np.asarray(constant + (n - 1) * log_shape - n * shape * log_power_means)
 
         self._integrate(sample, log_marginal, problem.family.guess(sample)[0], 0.8)
-        self.log_power_means = self.curve.refine(log_power_means) + sample.logs.mean
+        self.log_power_means = self.grid.refine(log_power_means) + sample.logs.mean
 
     def transform(self, u: Floats) -> Floats:
-        log_shape = self.curve.quantile(u[1])
-        shape, centre = (
-            np.exp(log_shape),
-            np.interp(log_shape, self.curve.nodes, self.log_power_means),
-        )
+        log_shape = self.grid.quantile(u[1])
+        shape = np.exp(log_shape)
+        centre = np.interp(log_shape, self.grid.nodes, self.log_power_means)
         excess = np.log(self.n / special.gammainccinv(self.n, u[0]))
         return np.column_stack([shape, np.exp(centre + excess / shape)])
 
 
-class _Lognormal(_ShapeCurve):
+class _Lognormal(_ShapeOnGrid):
     def __init__(self, problem: Problem) -> None:
         sample = problem.sample
-        n, variance, self.mean = sample.n, sample.logs.variance, sample.logs.mean
+        n = sample.n
+        variance = sample.logs.variance
+        self.mean = sample.logs.mean
 
         def log_marginal(log_sd: Floats) -> Floats:
             constant = (n - 1) * LOG_ROOT_TWO_PI + math.log(n) / 2
@@ -193,7 +210,7 @@ class _Lognormal(_ShapeCurve):
         self._integrate(sample, log_marginal, math.sqrt(variance), 0.7)
 
     def transform(self, u: Floats) -> Floats:
-        sd = np.exp(self.curve.quantile(u[1]))
+        sd = np.exp(self.grid.quantile(u[1]))
         return np.column_stack([self.mean + sd * special.ndtri(u[0]) / math.sqrt(self.n), sd])
 
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.distribution import log_likelihood, quiet
+from macrorep.sims.inputs.families.distribution import ignore_float_errors, log_likelihood
 
 from .coordinates import Coordinates
 from .priors import CannotFitError, lattice
@@ -42,8 +42,8 @@ def _stencil(count: int) -> tuple[Floats, Floats]:
     return np.vstack([np.zeros(count), points]), solver
 
 
-@quiet
-def climb(function: LogDensity, start: Floats, units: Floats, *, move: bool = True) -> Peak:
+@ignore_float_errors
+def find_peak(function: LogDensity, start: Floats, units: Floats, *, move: bool = True) -> Peak:
     """Newton's method, with differences taken in the standard errors found so far.
 
     scipy's optimisers ask for one point at a time and depend on the unit of the parameters.
@@ -52,14 +52,18 @@ def climb(function: LogDensity, start: Floats, units: Floats, *, move: bool = Tr
     count = len(start)
     points, solver = _stencil(count)
     lower = np.tril_indices(count)
-    z, axes, regular, stalled = start, np.diag(units) / 10, False, 0
+    z = start
+    axes = np.diag(units) / 10
+    regular = False
+    stalled = 0
     for _ in range(100):
         values = function(z + _STEP * points @ axes.T)
         value = float(values[0])
         if stalled > 5 or not np.isfinite(value):
             break
         if not np.isfinite(values).all():
-            axes, stalled = axes / 30, stalled + 1
+            axes = axes / 30
+            stalled = stalled + 1
             continue
         derivatives = solver @ (values[1:] - value)
         curvature = np.zeros((count, count))
@@ -75,22 +79,22 @@ def climb(function: LogDensity, start: Floats, units: Floats, *, move: bool = Tr
         distance = float(np.abs(slopes).max())
         regular = settled and distance < 0.01
         if regular or not move:
-            z = z + axes @ slopes * move
+            if move:
+                z = z + axes @ slopes
             if settled:
                 break
             stalled += 1
             continue
-        trials = z + np.outer(
-            _FRACTIONS * min(1, 30 / distance**0.5 if distance else 1), axes @ slopes
-        )
+        damping = min(1, 30 / distance**0.5) if distance else 1
+        trials = z + np.outer(_FRACTIONS * damping, axes @ slopes)
         heights = function(trials)
         if heights.max() > value:
             z = trials[heights.argmax()]
         stalled = 0 if heights.max() > value + 1e-7 else stalled + 1
-    return Peak(z, float(function(z[None])[0]), axes @ axes.T, regular)
+    return Peak(z=z, value=float(function(z[None])[0]), covariance=axes @ axes.T, regular=regular)
 
 
-@quiet
+@ignore_float_errors
 def posterior_mode(problem: Problem, start: Floats | None = None) -> Peak:
     """Over the coordinates, climbing from these parameters or else from the best of many."""
     if start is None:
@@ -104,7 +108,7 @@ def posterior_mode(problem: Problem, start: Floats | None = None) -> Peak:
     heights = problem.log_posterior(points)
     if not np.isfinite(heights.max()):
         raise CannotFitError("no parameters under its prior make the data possible")
-    return climb(
+    return find_peak(
         problem.log_posterior, points[heights.argmax()], problem.units(problem.coordinates)
     )
 
@@ -113,7 +117,8 @@ class Likelihood:
     """Over unconstrained coordinates of the free parameters, whatever the prior allows."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.prior = problem, problem.prior
+        self.problem = problem
+        self.prior = problem.prior
         limits = problem.family.limits(problem.sample)
         self.coordinates = Coordinates([limits[index] for index in self.prior.free])
         self.units = problem.units(self.coordinates)
@@ -126,7 +131,7 @@ class Likelihood:
 
     def peak(self, start: Floats, *, move: bool = True) -> Peak:
         z = self.coordinates.from_parameters(start[self.prior.free])
-        return climb(self, z, self.units, move=move)
+        return find_peak(self, z, self.units, move=move)
 
     def maximise(self, starts: Floats) -> tuple[Floats, bool]:
         """The best maximum near these parameters, and True; or a posterior mode, and False."""
@@ -140,7 +145,9 @@ class Likelihood:
                 mode = posterior_mode(self.problem)
             return self.problem.parameters(mode.z[None])[0], False
         best = max(peaks, key=lambda peak: peak.value)
-        return self.parameters((best if best.regular else self._polish(best)).z[None])[0], True
+        if not best.regular:
+            best = self._polish(best)
+        return self.parameters(best.z[None])[0], True
 
     def _polish(self, peak: Peak) -> Peak:
         """Newton's method stalls at a corner, such as the triangular's mode."""

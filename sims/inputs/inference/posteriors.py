@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.distribution import Role, quiet
+from macrorep.sims.inputs.families.distribution import Role, ignore_float_errors
 from macrorep.sims.inputs.families.mixture import Mixture
 from macrorep.sims.streams.coordinates import generator
 
@@ -13,7 +13,7 @@ from .exact import exact_posterior
 from .peaks import posterior_mode
 from .priors import CannotFitError, Prior, lattice
 from .problem import Evidence, Posterior, Problem
-from .quadrature import Curve, Surface
+from .quadrature import Grid1D, Grid2D
 from .smc import Particles, smc_posterior
 
 #: Without data, each family keeps its prior probability.
@@ -35,53 +35,64 @@ def _on_grid(problem: Problem) -> Posterior | None:
     if count > 2 or isinstance(problem.family, Mixture):
         return None
     try:
-        return _OnCurve(problem) if count == 1 else _OnSurface(problem)
+        return _OnGrid1D(problem) if count == 1 else _OnGrid2D(problem)
     except (CannotFitError, np.linalg.LinAlgError):
         return None  # The sampler searches more widely, and gives the reason if it fails too.
 
 
-class _OnCurve(Posterior):
+class _OnGrid1D(Posterior):
     dimension = 1
 
-    @quiet
+    @ignore_float_errors
     def __init__(self, problem: Problem) -> None:
-        mode, self.problem = posterior_mode(problem), problem
+        mode = posterior_mode(problem)
+        self.problem = problem
         sd = math.sqrt(mode.covariance[0, 0])
-        self.curve = Curve(lambda z: problem.log_posterior(z[:, None]), mode.z[0], sd, smooth=False)
-        diagnostics = {"grid_error": self.curve.error}
-        self.evidence = Evidence(self.curve.log_integral, "quadrature", 0.0, diagnostics)
+        self.grid = Grid1D(lambda z: problem.log_posterior(z[:, None]), mode.z[0], sd, smooth=False)
+        diagnostics = {"grid_error": self.grid.error}
+        self.evidence = Evidence(
+            value=self.grid.log_integral,
+            method="quadrature",
+            standard_error=0.0,
+            diagnostics=diagnostics,
+        )
 
     def transform(self, u: Floats) -> Floats:
-        return self.problem.parameters(self.curve.quantile(u[0])[:, None])
+        return self.problem.parameters(self.grid.quantile(u[0])[:, None])
 
 
-class _OnSurface(Posterior):
+class _OnGrid2D(Posterior):
     dimension = 2
 
-    @quiet
+    @ignore_float_errors
     def __init__(self, problem: Problem) -> None:
-        mode, self.problem = posterior_mode(problem), problem
+        mode = posterior_mode(problem)
+        self.problem = problem
         # The shape goes first, so that the first uniform number moves the mean, as elsewhere.
         shape_first = problem.family.roles[problem.prior.free[0]] is Role.SHAPE
         self.order = order = [0, 1] if shape_first else [1, 0]
         covariance = mode.covariance[np.ix_(order, order)]
-        self.surface = Surface(
-            lambda z: problem.log_posterior(z[:, order]), mode.z[order], covariance
-        )
-        if not self.surface.converged:
+        self.grid = Grid2D(lambda z: problem.log_posterior(z[:, order]), mode.z[order], covariance)
+        if not self.grid.converged:
             raise CannotFitError("its posterior does not suit a grid")
-        diagnostics = {"grid_error": self.surface.error, "nodes": self.surface.count**2}
-        self.evidence = Evidence(self.surface.log_integral, "quadrature", 0.0, diagnostics)
+        diagnostics = {"grid_error": self.grid.error, "nodes": self.grid.count**2}
+        self.evidence = Evidence(
+            value=self.grid.log_integral,
+            method="quadrature",
+            standard_error=0.0,
+            diagnostics=diagnostics,
+        )
 
     def transform(self, u: Floats) -> Floats:
-        return self.problem.parameters(self.surface.quantile(u[1], u[0])[:, self.order])
+        return self.problem.parameters(self.grid.quantile(u[1], u[0])[:, self.order])
 
 
 class _Opinion(Posterior):
     evidence = NO_EVIDENCE
 
     def __init__(self, prior: Prior) -> None:
-        self.prior, self.dimension = prior, len(prior.free)
+        self.prior = prior
+        self.dimension = len(prior.free)
 
     def transform(self, u: Floats) -> Floats:
         columns = [

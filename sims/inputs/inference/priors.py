@@ -11,7 +11,13 @@ from macrorep.errors import MacrorepError
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.bounded import Beta, Uniform
 from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI, Lognormal, Normal
-from macrorep.sims.inputs.families.distribution import Distribution, Flags, Limits, Role, quiet
+from macrorep.sims.inputs.families.distribution import (
+    Distribution,
+    Flags,
+    Limits,
+    Role,
+    ignore_float_errors,
+)
 from macrorep.sims.inputs.families.mixture import Mixture
 from macrorep.sims.inputs.sample import Sample
 
@@ -63,9 +69,9 @@ def _ends(family: Distribution, theta: Floats) -> Floats:
         return np.array([ends.min(), ends.max()])
     found = family.quantile(np.array([0.0, 1.0]), theta)
     # Only these have ends that depend on their parameters; elsewhere u = 1 may be rounded down.
-    return (
-        found if family.constrained else np.array([np.fmax(found[0], -np.inf), family.support[1]])
-    )
+    if family.constrained:
+        return found
+    return np.array([np.fmax(found[0], -np.inf), family.support[1]])
 
 
 @dataclass(frozen=True)
@@ -138,7 +144,7 @@ class Prior:
         theta[:, self.free] = free
         return theta
 
-    @quiet
+    @ignore_float_errors
     def allows(self, theta: Floats) -> Flags:
         allowed = self.family.valid(theta)
         if isinstance(self.family, Mixture) and self.ordered:
@@ -159,18 +165,18 @@ class Prior:
             raise CannotFitError("its priors allow no valid parameters")
         return share
 
-    @quiet
+    @ignore_float_errors
     def log_density(self, theta: Floats) -> Floats:
         total = self._sum(self.marginals, theta) - math.log(self.allowed_share)
         return np.where(self.allows(theta) & ~np.isnan(total), total, -np.inf)
 
-    @quiet
+    @ignore_float_errors
     def draw(self, u: Floats) -> Floats:
         """From the independent proper priors and stand-ins, whether valid or not."""
         pairs = zip(self.stand_ins, np.ascontiguousarray(u.T), strict=True)
         return self.complete(np.column_stack([marginal.draw(row) for marginal, row in pairs]))
 
-    @quiet
+    @ignore_float_errors
     def log_draw_density(self, theta: Floats) -> Floats:
         return self._sum(self.stand_ins, theta)
 
@@ -210,7 +216,9 @@ def _with_defaults(
 
 
 def _default(family: Distribution, index: int, centre: float, sample: Sample) -> Marginal | Flat:
-    role, rough, mixed = family.roles[index], sample.rough, isinstance(family, Mixture)
+    role = family.roles[index]
+    rough = sample.rough
+    mixed = isinstance(family, Mixture)
     if role is Role.SHAPE:
         return _SHAPE
     if role is Role.REAL:

@@ -13,8 +13,8 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import (
     Distribution,
     full_log_likelihood,
+    ignore_float_errors,
     log_likelihood,
-    quiet,
 )
 from macrorep.sims.inputs.sample import CONDENSE_ABOVE, Sample
 
@@ -33,7 +33,12 @@ class Evidence:
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
 
     def plus(self, amount: float) -> "Evidence":
-        return Evidence(self.value + amount, self.method, self.standard_error, self.diagnostics)
+        return Evidence(
+            value=self.value + amount,
+            method=self.method,
+            standard_error=self.standard_error,
+            diagnostics=self.diagnostics,
+        )
 
 
 class Posterior(ABC):
@@ -60,7 +65,8 @@ class Problem:
     @cached_property
     def coordinates(self) -> Coordinates:
         """For the free parameters, over the values that both prior and data allow."""
-        possible, limits = self.family.limits(self.sample), []
+        possible = self.family.limits(self.sample)
+        limits = []
         for index, (low, high) in zip(self.prior.free, self.prior.limits, strict=True):
             limits.append((max(low, possible[index][0]), min(high, possible[index][1])))
             if limits[-1][0] >= limits[-1][1]:
@@ -87,7 +93,7 @@ class Problem:
         full = full_log_likelihood(self.family, self.sample, theta[0])
         return evidence.plus(full - log_likelihood(self.family, self.sample, theta)[0])
 
-    @quiet
+    @ignore_float_errors
     def log_posterior(self, z: Floats) -> Floats:
         """Prior times likelihood, as a density over the coordinates."""
         theta = self.parameters(z)

@@ -58,7 +58,7 @@ def _weigh(log_terms: Floats) -> tuple[float, Floats, Floats]:
     return float(peak + math.log(total)), weights / total, below
 
 
-class Curve:
+class Grid1D:
     """A density of one variable. The grid moves and stretches until it fits.
 
     A `smooth` density is evaluated on a coarse grid and interpolated.
@@ -104,15 +104,17 @@ class Curve:
         return np.interp(u, self._cdf, self.nodes)
 
 
-class Surface:
+class Grid2D:
     """A density of two variables, on a grid laid along the Cholesky factor of its covariance."""
 
     _FINE = 225
 
     def __init__(self, log_density: LogDensity, centre: Floats, covariance: Floats) -> None:
-        self.count, moves = _COARSE, 0
+        self.count = _COARSE
+        moves = 0
         while True:
-            self.centre, self.axes = centre, np.linalg.cholesky(covariance)
+            self.centre = centre
+            self.axes = np.linalg.cholesky(covariance)
             scores, log_weights = _nodes(self.count)
             points = np.stack(np.meshgrid(scores, scores, indexing="ij"), axis=-1).reshape(-1, 2)
             values = log_density(centre + points @ self.axes.T).reshape(self.count, self.count)
@@ -129,7 +131,8 @@ class Surface:
             misfit = max(np.abs(mean).max(), np.abs(np.log(np.linalg.eigvalsh(spread))).max())
             if moves < 6 and (misfit > 1.5 or edge >= 1e-5):
                 spread *= 4 if edge >= 1e-5 else 1
-                centre, covariance = centre + self.axes @ mean, self.axes @ spread @ self.axes.T
+                centre = centre + self.axes @ mean
+                covariance = self.axes @ spread @ self.axes.T
                 moves += 1
             else:
                 self.count = 2 * self.count - 1
@@ -150,7 +153,8 @@ class Surface:
         row = np.minimum(np.floor(place), self._FINE - 2)
         tiled = np.tile(scores, self._FINE)
         near, far = (np.interp(second + 2 * r, along, tiled) for r in (row, row + 1))
-        outer, inner = np.interp(first, across, scores), near + (place - row) * (far - near)
+        outer = np.interp(first, across, scores)
+        inner = near + (place - row) * (far - near)
         # Not a matrix product, whose rounding could depend on the number of rows.
         return np.asarray(
             self.centre + np.outer(outer, self.axes[:, 0]) + np.outer(inner, self.axes[:, 1])

@@ -12,13 +12,13 @@ from scipy import special
 
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI
-from macrorep.sims.inputs.families.distribution import Distribution, quiet
+from macrorep.sims.inputs.families.distribution import Distribution, ignore_float_errors
 from macrorep.sims.inputs.families.mixture import Mixture
 
-from .peaks import Peak, climb
+from .peaks import Peak, find_peak
 from .priors import CannotFitError
 from .problem import Evidence, Posterior, Problem
-from .proposal import Bump, Proposal
+from .proposal import Proposal, StudentT
 
 PILOTS = 2
 #: Independent runs, whose spread gives the standard error.
@@ -39,14 +39,15 @@ class Particles(Posterior):
         self, family: Distribution, theta: Floats, weights: Floats, evidence: Evidence
     ) -> None:
         order = np.argsort(family.mean(theta), kind="stable")
-        self.theta, self.evidence = theta[order], evidence
+        self.theta = theta[order]
+        self.evidence = evidence
         self.totals = np.cumsum(weights[order])
 
     def transform(self, u: Floats) -> Floats:
         return np.asarray(self.theta[np.searchsorted(self.totals, u[0] * self.totals[-1])])
 
 
-@quiet
+@ignore_float_errors
 def smc_posterior(problem: Problem, rng: np.random.Generator) -> Particles:
     guide = _explore(problem, rng)
     runs = [_Run(problem, rng, guide) for _ in range(RUNS)]
@@ -62,7 +63,12 @@ def smc_posterior(problem: Problem, rng: np.random.Generator) -> Particles:
     }
     # The spread of the logarithms is the larger of the two when one run is far below the rest.
     error = max(ratios.std(ddof=1) / ratios.mean(), logs.std(ddof=1)) / math.sqrt(RUNS)
-    evidence = Evidence(float(logs.max() + np.log(ratios.mean())), "smc", float(error), diagnostics)
+    evidence = Evidence(
+        value=float(logs.max() + np.log(ratios.mean())),
+        method="smc",
+        standard_error=float(error),
+        diagnostics=diagnostics,
+    )
     return Particles(problem.family, theta, np.repeat(ratios, PARTICLES), evidence)
 
 
@@ -75,13 +81,14 @@ def _explore(problem: Problem, rng: np.random.Generator) -> Proposal:
         peaks = [peak for peak in peaks if peak.regular]
     except CannotFitError:
         # The prior hardly ever hits the data, but a guess may.
-        pilots, peaks = [], _peaks(problem)
+        pilots = []
+        peaks = _peaks(problem)
         if not peaks:
             raise
     parts = [Proposal.fit(pilot.z, rng) for pilot in pilots]
     logs = [pilot.log_evidence for pilot in pilots]
     for peak in peaks:
-        parts.append(Proposal([Bump(peak.z, peak.covariance)], np.ones(1)))
+        parts.append(Proposal([StudentT(peak.z, peak.covariance)], np.ones(1)))
         volume = len(peak.z) * LOG_ROOT_TWO_PI + np.linalg.slogdet(peak.covariance)[1] / 2
         logs.append(peak.value + volume)
     # The root evens the weights out, because they are only rough.
@@ -90,35 +97,40 @@ def _explore(problem: Problem, rng: np.random.Generator) -> Proposal:
 
 def _peaks(problem: Problem) -> list[Peak]:
     """The distinct modes near the family's guess, or near ways of dividing the data."""
-    family, rough = problem.family, problem.sample.rough.condensed
+    family = problem.family
+    rough = problem.sample.rough.condensed
     if len(rough.values) < 2:
         return []
     guesses = family.divisions(rough) if isinstance(family, Mixture) else [family.guess(rough)]
     found: list[Peak] = []
     units = problem.units(problem.coordinates)
     for guess in guesses:
-        peak = climb(problem.log_posterior, problem.locate(guess), units)
-        if math.isfinite(peak.value) and not any(
-            p.regular and abs(peak.value - p.value) < 1e-3 for p in found
-        ):
+        peak = find_peak(problem.log_posterior, problem.locate(guess), units)
+        repeated = any(other.regular and abs(peak.value - other.value) < 1e-3 for other in found)
+        if math.isfinite(peak.value) and not repeated:
             found.append(peak)
     return found
 
 
 class _Run:
-    """Moves particles from a proper start q to the posterior p, through q^(1 - heat) p^heat.
+    """Moves particles from a proper start q to the posterior p, through q^(1 - t) p^t.
 
-    q is `guide`, or else the prior.
+    t is `exponent`. q is `guide`, or else the prior.
     """
 
     def __init__(self, problem: Problem, rng: np.random.Generator, guide: Proposal | None) -> None:
-        self.problem, self.rng, self.guide = problem, rng, guide
-        self.log_evidence, self.heat, self.temperatures, self.acceptance = 0.0, 0.0, 0, 0.0
+        self.problem = problem
+        self.rng = rng
+        self.guide = guide
+        self.log_evidence = 0.0
+        self.exponent = 0.0
+        self.temperatures = 0
+        self.acceptance = 0.0
         self._start()
-        while self.heat < 1:
+        while self.exponent < 1:
             if self.temperatures == 300:
                 raise CannotFitError("the sampler did not reach its posterior; check the priors")
-            self._warm()
+            self._reweight()
             self._move()
 
     def _evaluate(self, z: Floats) -> tuple[Floats, Floats]:
@@ -150,48 +162,58 @@ class _Run:
             batches.append(np.column_stack([z, start, ratio])[np.isfinite(ratio)])
         self.log_evidence = math.log(count / (len(batches) * PARTICLES))
         found = np.vstack(batches)[:PARTICLES]
-        self.z, self.start, self.ratio = found[:, :-2], found[:, -2], found[:, -1]
+        self.z = found[:, :-2]
+        self.start = found[:, -2]
+        self.ratio = found[:, -1]
 
-    def _warm(self) -> None:
-        """Raise the heat as far as the weights allow, then resample."""
+    def _reweight(self) -> None:
+        """Raise the exponent as far as the weights allow, then resample."""
         below = self.ratio - self.ratio.max()
 
         def even_enough(step: float) -> bool:
             weights = np.exp(step * below)
             return bool(weights.sum() ** 2 >= _KEPT * PARTICLES * (weights**2).sum())
 
-        step, last = 1 - self.heat, True
+        step = 1 - self.exponent
+        last = True
         while not even_enough(step):
-            step, last = step * 0.85, False
-        self.heat = 1.0 if last else self.heat + step
+            step *= 0.85
+            last = False
+        self.exponent = 1.0 if last else self.exponent + step
         self.temperatures += 1
         self.log_evidence += special.logsumexp(step * self.ratio) - math.log(PARTICLES)
         totals = np.cumsum(np.exp(step * below))
         marks = (np.arange(PARTICLES) + self.rng.random()) / PARTICLES
         rows = np.searchsorted(totals, marks * totals[-1])
-        self.z, self.start, self.ratio = self.z[rows], self.start[rows], self.ratio[rows]
+        self.z = self.z[rows]
+        self.start = self.start[rows]
+        self.ratio = self.ratio[rows]
 
     def _move(self) -> None:
-        """Metropolis steps: by turns a fresh draw, and a stride between two other particles."""
+        """Metropolis steps: by turns an independent draw and a differential-evolution step."""
         # One fitted to these very particles biases the evidence a little, which a pilot can bear.
         proposal = self.guide or Proposal.fit(self.z, self.rng)
-        wanted, moved, steps = _MOVES * (2 if self.heat == 1 else 1), 0.0, 0
+        wanted = _MOVES * (2 if self.exponent == 1 else 1)
+        moved = 0.0
+        steps = 0
         while moved < wanted and steps < 16 * wanted:
             if steps % 2:
-                z, correction = self._stride(), np.zeros(PARTICLES)
+                z = self._differential_step()
+                correction = np.zeros(PARTICLES)
             else:
                 z = proposal.draw(PARTICLES, self.rng)
                 correction = proposal.log_density(self.z) - proposal.log_density(z)
             start, ratio = self._evaluate(z)
-            gain = start - self.start + self.heat * (ratio - self.ratio) + correction
+            gain = start - self.start + self.exponent * (ratio - self.ratio) + correction
             taken = np.log(self.rng.random(PARTICLES)) < gain
             for old, new in ((self.z, z), (self.start, start), (self.ratio, ratio)):
                 old[taken] = new[taken]
-            moved, steps = moved + taken.mean(), steps + 1
+            moved += taken.mean()
+            steps += 1
         self.acceptance = moved / steps
 
-    def _stride(self) -> Floats:
-        """Differential evolution (ter Braak 2006), with short strides mixed in for narrow modes."""
+    def _differential_step(self) -> Floats:
+        """Differential evolution (ter Braak 2006), with short steps mixed in for narrow modes."""
         first, second = self.rng.integers(PARTICLES, size=(2, PARTICLES))
         length = 1.7 / math.sqrt(self.z.shape[1]) * np.exp(-1.5 * self.rng.random((PARTICLES, 1)))
         return np.asarray(self.z + length * (self.z[first] - self.z[second]))

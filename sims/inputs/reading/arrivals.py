@@ -76,7 +76,8 @@ def read_arrivals(
     numeric = column.kind(source.missing) == "number" and not (log.dated and days is None)
     if numeric and source.unit is not None and days is None and not log.day.any():
         day, clock = np.divmod(log.clock, DAY)
-        log = replace(log, day=day, clock=clock, calendar=True) if np.ptp(log.clock) > DAY else log
+        if np.ptp(log.clock) > DAY:
+            log = replace(log, day=day, clock=clock, calendar=True)
     if source.open_hours is not None:
         gaps, log, windows = _within_hours(log, source, numeric)
     else:
@@ -101,11 +102,27 @@ def _read_log(column: Column, days: Column | None, source: DataSource) -> _Log:
         unit = cell.SECONDS[source.unit] if source.unit else 1.0
         written = to_numbers(column, source)
         zeros = np.zeros_like(written)
-        log = _Log(column, zeros, written * unit, zeros, calendar=False, dated=False, unit=unit)
+        log = _Log(
+            column=column,
+            day=zeros,
+            clock=written * unit,
+            offset=zeros,
+            calendar=False,
+            dated=False,
+            unit=unit,
+        )
         if days is None and _are_serial_dates(written[~np.isnan(written)]):
             unit = unit_seconds(column, source, "a spreadsheet's dates, shown as numbers")
             day, clock = np.divmod(np.round(written * DAY), DAY)
-            log = _Log(column, day + _SERIAL_ZERO, clock, zeros, True, True, unit)
+            log = _Log(
+                column=column,
+                day=day + _SERIAL_ZERO,
+                clock=clock,
+                offset=zeros,
+                calendar=True,
+                dated=True,
+                unit=unit,
+            )
             log.warn(
                 "spreadsheet-dates",
                 "read the numbers as a spreadsheet's dates, which count days from 1900.",
@@ -113,7 +130,15 @@ def _read_log(column: Column, days: Column | None, source: DataSource) -> _Log:
     else:
         times = to_moments(column, source)
         unit = unit_seconds(column, source, "times of arrival")
-        log = _Log(column, times.day, times.clock, times.offset, True, times.dated, unit)
+        log = _Log(
+            column=column,
+            day=times.day,
+            clock=times.clock,
+            offset=times.offset,
+            calendar=True,
+            dated=times.dated,
+            unit=unit,
+        )
     if days is None:
         return log
     if log.dated:
@@ -175,7 +200,7 @@ def _count_restarts(log: _Log) -> _Log:
 
 
 def _between_nights(log: _Log) -> tuple[Floats, _Log, Floats]:
-    """Gaps within each day, which is watched from its first arrival to its last."""
+    """Gaps within each day, which is observed from its first arrival to its last."""
     if log.calendar and np.ptp(log.day) > 0:
         quiet = quiet_stretch(log.clock)
         if quiet.length < SHORTEST_NIGHT or not log.clock.any():
@@ -204,7 +229,8 @@ def _between_nights(log: _Log) -> tuple[Floats, _Log, Floats]:
         if len(log.clock) < _FEW_A_DAY * (nights + 1):
             message += " With so few arrivals a day, the mean gap is too short without it."
         log.warn("overnight-gaps", message)
-    firsts, lasts = np.append(True, ~same_day), np.append(~same_day, True)
+    firsts = np.append(True, ~same_day)
+    lasts = np.append(~same_day, True)
     gaps = np.diff(log.clock) - np.diff(log.offset)
     return gaps[same_day], log, np.column_stack([log.clock[firsts], log.clock[lasts]])
 
@@ -219,7 +245,7 @@ def _all_days(log: _Log) -> Floats:
 
 
 def _open_gaps(log: _Log, days: Floats, length: float) -> Floats:
-    """Gaps on a clock that stops while the doors are shut."""
+    """Gaps on a clock that stops outside open hours."""
     passed = np.diff(np.searchsorted(days, log.day))
     # A change of the clocks takes open time only if it does not fall in a closed night.
     shift = np.diff(log.offset) * ((passed == 0) | (length == DAY))
@@ -235,13 +261,15 @@ def _round_the_clock(log: _Log, days: Floats, start: float = 0.0) -> tuple[Float
             "are closed, set open_hours and open_days.",
         )
     windows = np.tile([start, start + DAY], (len(days), 1))
-    # Nothing says that anyone watched before the first arrival or after the last.
-    windows[0, 0], windows[-1, 1] = log.clock[0], log.clock[-1]
+    # Observation may have begun at the first arrival and ended at the last.
+    windows[0, 0] = log.clock[0]
+    windows[-1, 1] = log.clock[-1]
     return _open_gaps(log, days, DAY), log, windows
 
 
 def _within_hours(log: _Log, source: DataSource, numeric: bool) -> tuple[Floats, _Log, Floats]:
-    place, hours = log.column.place, source.open_hours
+    place = log.column.place
+    hours = source.open_hours
     if isinstance(hours, tuple):
         opens, closes = hours[0] * log.unit, hours[1] * log.unit
         if not numeric or not -np.inf < opens < closes < np.inf:
@@ -255,7 +283,7 @@ def _within_hours(log: _Log, source: DataSource, numeric: bool) -> tuple[Floats,
         opens, closes = parse_hours(str(hours), place)
     if log.calendar and closes > DAY:
         log = log.starting_at(opens)
-    elif not numeric and closes > DAY:  # a named day holds its own small hours
+    elif not numeric and closes > DAY:  # a named day includes its hours after midnight
         log = _in_order(replace(log, clock=log.starting_at(opens).clock))
     outside = np.flatnonzero((log.clock < opens) | (log.clock > closes))
     if len(outside):

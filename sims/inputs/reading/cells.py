@@ -42,7 +42,8 @@ GROUP_MARKS = " \u00a0\u202f\u2009'’"
 
 def number_pattern(decimal: str, groups: str) -> re.Pattern[str]:
     """Numbers with this decimal mark, and any of `groups` between thousands (or lakhs)."""
-    point, mark = re.escape(decimal), f"[{re.escape(groups)}]"
+    point = re.escape(decimal)
+    mark = f"[{re.escape(groups)}]"
     whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{3}})+"
     if "," in groups:
         whole += r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"

@@ -20,9 +20,7 @@ _IDENTIFIER_NAME = re.compile(r".*(?:[ _.-](?:id|ID|Id)|[a-z](?:ID|Id))")
 
 def is_row_numbers(column: Column, table: Table) -> bool:
     """Whether the column numbers or identifies the rows."""
-    if _ROW_NUMBER_NAME.fullmatch(cell.fold(column.name)) or _IDENTIFIER_NAME.fullmatch(
-        column.name
-    ):
+    if _is_named_like_an_index(column):
         # "index" or "obs" may well name a measurement, which has fractions or ties.
         sample = [cell.as_text(value) for value in column.whole[:1000]]
         if column.name.lower().endswith("id") or (
@@ -36,6 +34,11 @@ def is_row_numbers(column: Column, table: Table) -> bool:
     if unnamed_first and any(other.name for other in table.columns):
         return all(_whole(value).isdecimal() for value in column.whole[:1000])
     return _counts_rows(column) and (len(column.whole) > 2 or unnamed_first)
+
+
+def _is_named_like_an_index(column: Column) -> bool:
+    name = column.name
+    return bool(_ROW_NUMBER_NAME.fullmatch(cell.fold(name)) or _IDENTIFIER_NAME.fullmatch(name))
 
 
 def _whole(value: object) -> str:
@@ -110,16 +113,15 @@ def _report_passed_over(table: Table, chosen: Column, found: Collection[int]) ->
         if column is chosen:
             continue
         if id(column) not in found and column.name and _counts_rows(column):
-            named = _ROW_NUMBER_NAME.fullmatch(cell.fold(column.name))
-            doubt = "" if named or _IDENTIFIER_NAME.fullmatch(column.name) else "counts the rows"
+            reason = "" if _is_named_like_an_index(column) else "counts the rows"
         elif column.is_text and column.kind() == "text":
             damaged = np.mean([cell.is_damaged_number(text) for text in column.cells[:100]])
-            doubt = "holds numbers mixed with text" if damaged > 0.3 else ""
+            reason = "holds numbers mixed with text" if damaged > 0.3 else ""
         else:
             continue
-        if doubt:
+        if reason:
             table.origin.warn(
                 "guessed-column",
-                f"{table.origin.place}: read {chosen.title}, since {column.title} {doubt}. "
+                f"{table.origin.place}: read {chosen.title}, since {column.title} {reason}. "
                 "Set column to be sure.",
             )

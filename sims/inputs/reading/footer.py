@@ -93,7 +93,8 @@ def find_subtotals(table: Table, column: Column, values: Floats) -> Mask:
             sums = [block, before + block]
             found[index] = np.isclose(values[index], sums, rtol=1e-3, atol=0).any()
         if found[index]:
-            start, before = int(index) + 1, before + block
+            start = int(index) + 1
+            before = before + block
         elif index - start > 100_000 or np.count_nonzero(labelled[start:index]) > 20:
             break  # an ordinary label
     _report_subtotals(table, column, found, labelled & ~found & ~np.isnan(values))

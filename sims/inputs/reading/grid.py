@@ -35,7 +35,12 @@ class Grid:
         return cells
 
     def take(self, keep: slice | Ints) -> "Grid":
-        return Grid(self.cells, self.starts[keep], self.widths[keep], self.numbers[keep])
+        return Grid(
+            cells=self.cells,
+            starts=self.starts[keep],
+            widths=self.widths[keep],
+            numbers=self.numbers[keep],
+        )
 
 
 def make_grid(rows: Iterable[tuple[int, Sequence[str]]]) -> Grid:
@@ -48,4 +53,9 @@ def make_grid(rows: Iterable[tuple[int, Sequence[str]]]) -> Grid:
             widths.append(len(row))
             numbers.append(number)
     sizes = np.array(widths, dtype=np.int64)
-    return Grid(as_cells(cells), np.cumsum(sizes) - sizes, sizes, np.array(numbers, dtype=np.int64))
+    return Grid(
+        cells=as_cells(cells),
+        starts=np.cumsum(sizes) - sizes,
+        widths=sizes,
+        numbers=np.array(numbers, dtype=np.int64),
+    )

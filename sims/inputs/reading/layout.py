@@ -69,7 +69,7 @@ def to_table(grid: Grid, origin: Origin, source: DataSource, wanted: Collection[
     """The data under their names. `wanted` are the names that the study asks for."""
     if not len(grid):
         raise InputError(f"{origin.place} is empty. Put the values in it, one to a row.")
-    grid = _stand_up_list(grid, source)
+    grid = _single_row_as_column(grid, source)
     limits.check_shape(origin.place, len(grid), int(grid.widths.max()))
     profile = _profile(grid, source)
     header, first = _locate(grid, origin, source, profile, {cell.fold(name) for name in wanted})
@@ -103,7 +103,7 @@ def _quote(row: list[str]) -> str:
     return cell.shorten(" ".join(filter(None, row)))
 
 
-def _stand_up_list(grid: Grid, source: DataSource) -> Grid:
+def _single_row_as_column(grid: Grid, source: DataSource) -> Grid:
     """Values along a single row are a list, and not a table with one observation."""
     if len(grid) > 1 or source.column is not None:
         return grid
@@ -130,7 +130,11 @@ def _profile(grid: Grid, source: DataSource) -> _Profile:
             if text.lower() not in missing:
                 votes[index] += {"text": -1, "missing": 0}.get(cell.kind(text), 2)
     columns = frozenset(index for index, vote in votes.items() if vote > 0)
-    return _Profile(columns, median_high(map(_filled, with_values or rows)), missing)
+    return _Profile(
+        value_columns=columns,
+        filled=median_high(map(_filled, with_values or rows)),
+        missing=missing,
+    )
 
 
 def _locate(
@@ -258,7 +262,8 @@ def _header_above_labels(
     spaced = np.diff(grid.numbers[: len(rows)]) > 1
     if spaced[index : index + 1].any() and not spaced[index + 1 : index + 2].all():
         index += 1  # a title, set off by an empty row
-    row, below = rows[index], grid.take(slice(index + 1, None))
+    row = rows[index]
+    below = grid.take(slice(index + 1, None))
     if not any(cell.kind(text) == "text" and _could_be_name(text) for text in row):
         return None
     if source.header is None:
@@ -287,8 +292,9 @@ def _is_only_units(row: list[str]) -> bool:
 
 def _after_units(grid: Grid, header: int) -> int:
     """The first row of data, past a row of units or dashes under the header."""
-    if header + 2 < len(grid) and _is_units(grid.row(header + 1)):
-        return header + 1 + any(map(cell.is_value, grid.row(header + 2)))
+    has_units = header + 2 < len(grid) and _is_units(grid.row(header + 1))
+    if has_units and any(map(cell.is_value, grid.row(header + 2))):
+        return header + 2
     return header + 1
 
 

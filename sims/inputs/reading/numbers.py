@@ -95,14 +95,14 @@ def _decimal_mark(column: Column) -> str:
             return mark
     votes = _votes(marked)
     decimal = max(votes, key=votes.__getitem__)
-    doubtful = [index for index, text in enumerate(column.cells) if _is_doubtful(text)]
-    if not doubtful:
+    ambiguous = [index for index, text in enumerate(column.cells) if _is_ambiguous(text)]
+    if not ambiguous:
         return decimal
-    grouped = [index for index in doubtful if _OTHER[decimal] in column.cells[index]]
+    grouped = [index for index in ambiguous if _OTHER[decimal] in column.cells[index]]
     # One mistyped mark must not multiply all the other values by a thousand.
     if 10 * votes[decimal] <= len(grouped) or not votes[decimal]:
-        decimal = _mark_from_context(column, doubtful, any(votes.values()))
-        grouped = [index for index in doubtful if _OTHER[decimal] in column.cells[index]]
+        decimal = _mark_from_context(column, ambiguous, any(votes.values()))
+        grouped = [index for index in ambiguous if _OTHER[decimal] in column.cells[index]]
     if grouped:
         text = column.cells[grouped[0]]
         reading = f"was read as {text.replace(_OTHER[decimal], '')}. If that is wrong, set decimal."
@@ -110,24 +110,24 @@ def _decimal_mark(column: Column) -> str:
     return decimal
 
 
-def _is_doubtful(text: str) -> bool:
+def _is_ambiguous(text: str) -> bool:
     return type(text) is not Stored and _EITHER.fullmatch(text) is not None
 
 
-def _mark_from_context(column: Column, doubtful: list[int], contested: bool) -> str:
+def _mark_from_context(column: Column, ambiguous: list[int], contested: bool) -> str:
     if not contested:
         votes = _votes(_typed(column.origin.sample))
         if votes[","] > 1 and not votes["."] and column.origin.delimiter != ",":
             return ","
         if votes["."] > 1 and not votes[","]:
             return "."
-        points = not any("," in column.cells[index] for index in doubtful)
+        points = not any("," in column.cells[index] for index in ambiguous)
         if points and column.origin.delimiter != ";" and not _points_may_group(column.whole):
             return "."
-    text = column.cells[doubtful[0]]
+    text = column.cells[ambiguous[0]]
     mark = "," if "," in text else "."
     raise column.error(
-        doubtful[0],
+        ambiguous[0],
         f"may mean {text.replace(',', '.')} or {text.replace(mark, '')}. "
         f'Set decimal = "{mark}" for the first, or thousands = "{mark}" for the second.',
     )
@@ -138,7 +138,7 @@ def _points_may_group(cells: Cells) -> bool:
     whole = [float(text) for text in cells if text.isascii() and text.isdigit() and text != "0"]
     if not whole or max(whole) >= 1000:
         return False
-    pointed = [text for text in cells if _is_doubtful(text) and "." in text]
+    pointed = [text for text in cells if _is_ambiguous(text) and "." in text]
     padded = any(text.endswith("0") for text in pointed)
     typical = np.median([float(text.replace("−", "-")) for text in pointed])
     return padded or bool(np.median(whole) > 10 * typical)

@@ -66,7 +66,7 @@ def quiet_stretch(clock: Floats) -> Quiet:
     chance = len(times) * (1 - lengths / DAY) ** (len(times) - 1)
     nights = (lengths >= SHORTEST_NIGHT) & (chance < _CHANCE)
     at = len(times) - 1 if nights[-1] else int(np.argmax(lengths))
-    return Quiet(float(times[at]), float(lengths[at]), bool(nights[at]))
+    return Quiet(start=float(times[at]), length=float(lengths[at]), is_night=bool(nights[at]))
 
 
 def show_clock(seconds: float) -> str:

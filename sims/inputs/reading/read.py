@@ -41,7 +41,7 @@ def read_observations(
     wanted = list(_named_columns(source).values())
     wanted += [test.column for condition in filters.values() for test in comparisons(condition)]
     table = load_table(source, Path(folder), name, wanted)
-    _refuse_idle_keys(table, source)
+    _refuse_unused_keys(table, source)
     warnings = table.origin.warnings
     before = list(warnings)
 
@@ -51,12 +51,12 @@ def read_observations(
 
     try:
         return read(source)
-    except DateOrderError as doubt:
+    except DateOrderError as ambiguity:
         # The order of day and month need not be asked for when it changes nothing.
         try:
             one, other = (read(source.model_copy(update={"dayfirst": d})) for d in (True, False))
         except InputError:
-            raise doubt from None
+            raise ambiguity from None
         if not _same(one, other):
             raise
         return one
@@ -74,11 +74,12 @@ def _same(one: object, other: object) -> bool:
     return bool(np.array_equal(np.asarray(one), np.asarray(other)))
 
 
-def _refuse_idle_keys(table: Table, source: DataSource) -> None:
+def _refuse_unused_keys(table: Table, source: DataSource) -> None:
     place = table.origin.place
     if not any(column.is_text for column in table.columns):
-        for key in {"decimal", "thousands"}.intersection(source.reading_keys()):
-            raise InputError(f"{place}: {key} has no effect on an array of numbers. Remove it.")
+        for key in ("decimal", "thousands"):
+            if getattr(source, key) is not None:
+                raise InputError(f"{place}: {key} has no effect on an array of numbers. Remove it.")
     if source.dayfirst is not None and not any(
         column.kind(source.missing) == "date" for column in table.columns
     ):
@@ -89,7 +90,9 @@ class _Reader:
     """One input's columns, within the rows that its filter keeps."""
 
     def __init__(self, table: Table, source: DataSource, filters: dict[str, Condition]) -> None:
-        self.source, self.filters, self.origin = source, filters, table.origin
+        self.source = source
+        self.filters = filters
+        self.origin = table.origin
         self.last_row = table.rows[-1]
         self.table = self._filtered(table) if "where" in filters else table
         self.named = {

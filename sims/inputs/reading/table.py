@@ -79,7 +79,8 @@ class Column:
 
     def error(self, index: int | np.integer, problem: str) -> InputError:
         """An error about one cell; `problem` continues the sentence and gives the way out."""
-        origin, value = self.origin, cell.shorten(cell.as_text(self.cells[index]))
+        origin = self.origin
+        value = cell.shorten(cell.as_text(self.cells[index]))
         within = f" in {self.title}" if self.title else ""
         return InputError(
             f'{origin.place}, {origin.noun} {self.rows[index]}: "{value}"{within} {problem}'
@@ -169,7 +170,14 @@ def make_table(origin: Origin, columns: list[tuple[int, str, Cells]], rows: Ints
     return Table(
         origin,
         [
-            Column(origin, name, 0 if alone else position, cells, rows, cells)
+            Column(
+                origin=origin,
+                name=name,
+                position=0 if alone else position,
+                cells=cells,
+                rows=rows,
+                whole=cells,
+            )
             for position, name, cells in columns
         ],
     )

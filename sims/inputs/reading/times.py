@@ -97,7 +97,8 @@ def to_moments(column: Column, source: DataSource, dayfirst: bool | None = None)
     dated = column.kind(source.missing) == "date"
     if dated and dayfirst is None:
         dayfirst = day_order([column], source)
-    date_of, clock_of = cache(lambda text: parse_date(text, dayfirst)), cache(parse_clock)
+    date_of = cache(lambda text: parse_date(text, dayfirst))
+    clock_of = cache(parse_clock)
     day, clock, offset = np.full((3, len(texts)), np.nan)
     for index in filled:
         try:
@@ -120,7 +121,7 @@ def to_moments(column: Column, source: DataSource, dayfirst: bool | None = None)
     if zoned.any() and not zoned.all():
         odd = filled[int(np.argmax(zoned != zoned[0]))]
         raise column.error(odd, "differs from the first in having a time zone. Give all or none.")
-    return Moments(day, clock, np.nan_to_num(offset), dated)
+    return Moments(day=day, clock=clock, offset=np.nan_to_num(offset), dated=dated)
 
 
 def day_order(columns: list[Column], source: DataSource) -> bool | None:
@@ -153,14 +154,18 @@ def parse_date(text: str, dayfirst: bool | None) -> int:
     numbers = re.findall(r"[0-9]+", text)
     name = re.search(r"[a-z]{3}", text.lower())
     if name:
-        day, month, year = numbers[0], str(cell.MONTHS.split().index(name[0]) + 1), numbers[1]
+        day = numbers[0]
+        month = str(cell.MONTHS.split().index(name[0]) + 1)
+        year = numbers[1]
     elif len(numbers[0]) == 4:
         year, month, day = numbers
     elif dayfirst:
         day, month, year = numbers
     else:
         month, day, year = numbers
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900  # as strptime does
+    century = 0
+    if len(year) != 4:
+        century = 2000 if int(year) < 69 else 1900  # as strptime does
     return dt.date(century + int(year), int(month), int(day)).toordinal()
 
 
@@ -169,7 +174,9 @@ def parse_clock(text: str) -> tuple[float, float]:
     match = _CLOCK_PARTS.fullmatch(text)
     if not match:
         raise ValueError(text)
-    hour, minute, second = int(match[1]), int(match[2]), float((match[3] or "0").replace(",", "."))
+    hour = int(match[1])
+    minute = int(match[2])
+    second = float((match[3] or "0").replace(",", "."))
     if match[4]:
         if hour > 12:
             raise ValueError(text)
@@ -177,8 +184,11 @@ def parse_clock(text: str) -> tuple[float, float]:
     seconds = hour * 3600 + minute * 60 + second
     if minute > 59 or second >= 61 or seconds > DAY:
         raise ValueError(text)
-    if not match[5] or match[5].isalpha():
-        return seconds, 0.0 if match[5] else np.nan
-    digits = match[5][1:].replace(":", "")
+    zone = match[5]
+    if not zone:
+        return seconds, np.nan
+    if zone.isalpha():
+        return seconds, 0.0
+    digits = zone[1:].replace(":", "")
     ahead = int(digits[:2]) * 3600 + int(digits[2:] or 0) * 60
-    return seconds, -ahead if match[5][0] == "-" else ahead
+    return seconds, -ahead if zone[0] == "-" else ahead

@@ -71,7 +71,8 @@ def comparisons(condition: Condition | None) -> Iterator[Comparison]:
 
 class _Parser:
     def __init__(self, text: str, key: str) -> None:
-        self.text, self.key = text.strip(), key
+        self.text = text.strip()
+        self.key = key
         #: Pairs of a kind ("quoted", "word", or the symbol or keyword itself) and a text.
         self.tokens: list[tuple[str, str]] = []
         at = 0
@@ -79,7 +80,8 @@ class _Parser:
             match = _TOKEN.match(self.text, at)
             if not match or len(self.tokens) > _MAX_TOKENS:
                 raise self.error(f'cannot be read from "{cell.shorten(self.text[at:].strip())}"')
-            word, at = match[match.lastgroup or 0], match.end()
+            word = match[match.lastgroup or 0]
+            at = match.end()
             if match["symbol"] or (match["word"] and word.lower() in ("and", "or", "in", "not")):
                 self.tokens.append((_SYNONYMS.get(word, word.lower()), word))
             else:
@@ -147,7 +149,8 @@ def matches(condition: Condition, table: Table, source: DataSource, key: str) ->
         return _compare(condition, table.find(condition.column, key), source, key)
     results = np.array([matches(part, table, source, key) for part in condition.parts])
     join = np.all if condition.word == "and" else np.any
-    holds, may_hold = join(results[:, 0], axis=0), join(results.any(axis=1), axis=0)
+    holds = join(results[:, 0], axis=0)
+    may_hold = join(results.any(axis=1), axis=0)
     return holds, may_hold & ~holds
 
 

@@ -61,7 +61,8 @@ def read_sheet(content: bytes, place: str, wanted: str | int | None) -> tuple[Gr
 
 
 def _named(book: "CalamineWorkbook", place: str, wanted: str | int) -> str:
-    names, text = book.sheet_names, str(wanted)
+    names = book.sheet_names
+    text = str(wanted)
     found = [name for name in names if name == text]
     found += [name for name in names if cell.fold(name) == cell.fold(text)]
     if found:
@@ -143,7 +144,8 @@ def _check_ods(stream: IO[bytes], place: str) -> None:
         if tag == "table:table":
             row = width = 0
         elif tag == "table:table-row":
-            row, column = row + int(attributes.get("table:number-rows-repeated", 1)), 0
+            row = row + int(attributes.get("table:number-rows-repeated", 1))
+            column = 0
         elif tag in ("table:table-cell", "table:covered-table-cell"):
             column += int(attributes.get("table:number-columns-repeated", 1))
             if any(name.startswith("office:") or name == "table:formula" for name in attributes):

@@ -111,14 +111,16 @@ class Candidate(ABC):
     def at_scores(self, z: Floats) -> Floats:
         """Each free parameter at its own posterior quantile Phi(z); z is (point, parameter)."""
         levels = special.ndtr(self._scores(z))
-        cloud, theta = self.cloud(2**14), np.tile(self.point, (len(levels), 1))
+        cloud = self.cloud(2**14)
+        theta = np.tile(self.point, (len(levels), 1))
         for name, column in zip(self.free_parameters, levels.T, strict=True):
             index = self.family.parameter_names.index(name)
             theta[:, index] = np.quantile(cloud[:, index], column, method="hazen")
         return self._checked(theta)
 
     def _scores(self, z: Floats) -> Floats:
-        scores, count = np.asarray(z, dtype=float), len(self.free_parameters)
+        scores = np.asarray(z, dtype=float)
+        count = len(self.free_parameters)
         if scores.ndim != 2 or scores.shape[1] != count:
             raise InputError(f"{self.name} needs (points, {count}), not {scores.shape}")
         return scores

@@ -30,8 +30,12 @@ class Categories(Candidate):
     """Counts of each category, with a Dirichlet prior."""
 
     def __init__(self, family: Categorical, counts: Floats, prior: Floats) -> None:
-        self.name, self.family, self.counts, self.prior = family.name, family, counts, prior
-        self.n, self.dimension = int(counts.sum()), len(counts) - 1
+        self.name = family.name
+        self.family = family
+        self.counts = counts
+        self.prior = prior
+        self.n = int(counts.sum())
+        self.dimension = len(counts) - 1
         self.concentration = prior + counts
         value = _log_beta(self.concentration) - _log_beta(prior)
         self.evidence = Evidence(value, "exact") if self.n else NO_EVIDENCE
@@ -73,7 +77,8 @@ class Categories(Candidate):
         return np.asarray(theta / theta.sum(axis=1, keepdims=True))
 
     def at_scores(self, z: Floats) -> Floats:
-        own, theta = self.concentration[self.others], np.zeros((len(z), len(self.counts)))
+        own = self.concentration[self.others]
+        theta = np.zeros((len(z), len(self.counts)))
         levels = special.ndtr(self._scores(z))
         theta[:, self.others] = special.betaincinv(own, self.concentration.sum() - own, levels)
         theta[:, self.commonest] = 1 - theta.sum(axis=1)

@@ -25,7 +25,11 @@ class FittedLine(Candidate):
     free_parameters = Line.parameter_names
 
     def __init__(self, x: Floats, y: Floats, place: str) -> None:
-        self.family, self.place, self.x, self.y, self.n = Line(), place, x, y, len(x)
+        self.family = Line()
+        self.place = place
+        self.x = x
+        self.y = y
+        self.n = len(x)
         self.centre, self.level = float(x.mean()), float(y.mean())
         self.spread = float(((x - self.centre) ** 2).sum())
         if self.n < 4 or x.min() == x.max():
@@ -56,11 +60,13 @@ class FittedLine(Candidate):
     def bootstrap(self, keys: Sequence[int]) -> Floats:
         streams = (generator(key, "bootstrap") for key in keys)
         rows = [[*rng.normal(size=2), rng.chisquare(self.n - 2)] for rng in streams]
-        draws, sd = np.array(rows).reshape(len(rows), 3).T, self.point[2]
+        draws = np.array(rows).reshape(len(rows), 3).T
+        sd = self.point[2]
         return self._lines(draws, sd, sd * np.sqrt(draws[2] / self.n))
 
     def axes(self, z: Floats) -> Floats:
-        scores, sd = self._scores(z).T, self.point[2]
+        scores = self._scores(z).T
+        sd = self.point[2]
         return self._lines(scores, sd, sd * np.exp(scores[2] / math.sqrt(2 * self.n)))
 
     @property

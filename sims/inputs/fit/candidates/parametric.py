@@ -13,8 +13,8 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import (
     Distribution,
     full_log_likelihood,
+    ignore_float_errors,
     log_likelihood,
-    quiet,
 )
 from macrorep.sims.inputs.families.modified import Truncated
 from macrorep.sims.inputs.generation import random_values
@@ -71,8 +71,11 @@ class Opinion(Parametric):
 
     def __init__(self, prior: Prior) -> None:
         self.family = self.uncut = prior.family
-        self.name, self._prior, self.posterior = prior.family.name, prior, prior_as_posterior(prior)
-        self.dimension, self.evidence = self.posterior.dimension, self.posterior.evidence
+        self.name = prior.family.name
+        self._prior = prior
+        self.posterior = prior_as_posterior(prior)
+        self.dimension = self.posterior.dimension
+        self.evidence = self.posterior.evidence
         self.free_parameters = tuple(self.family.parameter_names[index] for index in prior.free)
 
     @property
@@ -96,7 +99,10 @@ class Opinion(Parametric):
 class Fitted(Parametric):
     def __init__(self, problem: Problem, posterior: Posterior, data: Sample | None, key: int):
         """`data` is the part of the problem's sample that was really observed."""
-        self.problem, self.posterior, self.data, self.key = problem, posterior, data, key
+        self.problem = problem
+        self.posterior = posterior
+        self.data = data
+        self.key = key
         self.family = self.uncut = family = problem.family
         self.name, self.dimension = family.name, posterior.dimension
         self.evidence = posterior.evidence
@@ -120,7 +126,7 @@ class Fitted(Parametric):
         family, sample = self.problem.family, self.problem.sample
         # One exact value is enough to estimate one parameter.
         estimable = len(self.free_parameters) == 1 and sample.n_exact > 0
-        if is_thin(sample) and not estimable:
+        if is_too_small(sample) and not estimable:
             return self.transform(np.full((1, self.dimension), 0.5))[0], "posterior median"
         if (theta := self._closed_form(sample)) is not None:
             return theta, _MLE
@@ -146,9 +152,11 @@ class Fitted(Parametric):
         rows = [self.refit(generator(key, "bootstrap")) for key in keys]
         return np.array(rows).reshape(len(rows), len(self.point))
 
-    @quiet
+    @ignore_float_errors
     def refit(self, rng: np.random.Generator) -> Floats:
-        family, sample, n = self.problem.family, self.problem.sample, round(self.problem.sample.n)
+        family = self.problem.family
+        sample = self.problem.sample
+        n = round(self.problem.sample.n)
         all_free = len(self.free_parameters) == len(family.roles)
         if sample.is_exact and all_free and n > 1:
             theta = family.resampled_estimate(self.point, n, rng)
@@ -239,6 +247,6 @@ def is_constant(sample: Sample) -> bool:
     return bool(high - low <= 1e-11 * max(abs(low), abs(high)))
 
 
-def is_thin(sample: Sample) -> bool:
+def is_too_small(sample: Sample) -> bool:
     """Too little to fit without a stated prior."""
     return sample.n - sample.repeats[np.isinf(sample.high)].sum() < 2.5 or is_constant(sample)

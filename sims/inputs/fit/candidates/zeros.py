@@ -29,9 +29,14 @@ class ZeroInflated(Candidate):
     """The chance of a zero and the other parameters are independent, before and after the data."""
 
     def __init__(self, rest: Fitted, zeros: int, others: int) -> None:
-        self.rest, self.zeros, self.n = rest, zeros, zeros + others
-        self.name, self.family, self.place = rest.name, WithZeros(rest.family), rest.place
-        self.dimension, self.free_constant = rest.dimension + 1, rest.free_constant
+        self.rest = rest
+        self.zeros = zeros
+        self.n = zeros + others
+        self.name = rest.name
+        self.family = WithZeros(rest.family)
+        self.place = rest.place
+        self.dimension = rest.dimension + 1
+        self.free_constant = rest.free_constant
         self.free_parameters = (*rest.free_parameters, "zero_probability")
         self.evidence = rest.evidence and rest.evidence.plus(log_zero_evidence(zeros, others))
 
@@ -58,7 +63,8 @@ class ZeroInflated(Candidate):
         return np.column_stack([self.rest.bootstrap(keys), np.array(zeros) / self.n])
 
     def axes(self, z: Floats) -> Floats:
-        scores, chance = self._scores(z), np.zeros(len(z))
+        scores = self._scores(z)
+        chance = np.zeros(len(z))
         if self.zeros:
             others = self.n - self.zeros
             error = math.sqrt(1 / self.zeros + 1 / others)

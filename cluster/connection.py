@@ -24,11 +24,32 @@ def connect(
     cluster_file: Path | None = None,
     client: "Client | None" = None,
 ) -> Iterator["Client"]:
-    """Yield a client, then stop whatever was started for it and nothing else.
+    """Open a Dask client for a `with` block. Give at most one of the options.
 
-    Give at most one option: a number of local `workers` (by default, one for each usable core),
-    the address or scheduler file of a running `scheduler`, a `cluster_file` that describes jobs
-    for a batch queue, or your own `client`. A new client never becomes Dask's default one.
+    On leaving, it stops whatever it started, and nothing else. A new client never becomes Dask's
+    default one.
+
+    Parameters
+    ----------
+    workers : int, optional
+        The number of workers on this machine. The default is one for each usable core.
+    scheduler : str, optional
+        The address of a running scheduler, or the path of its scheduler file.
+    cluster_file : Path, optional
+        A TOML or YAML file that describes jobs for a batch queue.
+    client : distributed.Client, optional
+        Your own client, which is checked and left open.
+
+    Yields
+    ------
+    distributed.Client
+        A client whose scheduler is ready for tasks.
+
+    Examples
+    --------
+    >>> with macrorep.cluster.connect(workers=1) as client:
+    ...     client.submit(abs, -3).result()
+    3
     """
     options = {
         "workers": workers,
@@ -58,7 +79,24 @@ def connect(
 
 
 def capacity(client: "Client") -> int:
-    """How many tasks the cluster can run at once, as of now."""
+    """Count the tasks that a cluster can run at once, as of now.
+
+    Parameters
+    ----------
+    client : distributed.Client
+        The cluster's client.
+
+    Returns
+    -------
+    int
+        The total number of the workers' threads.
+
+    Examples
+    --------
+    >>> with macrorep.cluster.connect(workers=1) as client:
+    ...     macrorep.cluster.capacity(client)
+    1
+    """
     # scheduler_info() lists only the first few workers.
     return int(sum(client.nthreads().values()))
 

@@ -23,18 +23,55 @@ _ASK = "__import__('importlib').import_module('macrorep.cluster').software()"
 
 
 def software() -> dict[str, str]:
-    """Versions of Python and of the packages that results depend on, and a digest of our source."""
+    """List the versions of the software that results depend on.
+
+    Returns
+    -------
+    dict of str to str
+        The versions of Python and of each package, and a digest under "macrorep source".
+
+    Examples
+    --------
+    >>> {"python", "numpy", "macrorep source"} <= macrorep.cluster.software().keys()
+    True
+    """
     return dict(_software())
 
 
 def require(expected: Mapping[str, str]) -> None:
-    """Raise unless this process has the `expected` software. Cheap enough for every task."""
+    """Raise `ClusterError` unless this process has the expected software.
+
+    It is cheap enough to call in every task, which also checks workers that join late.
+
+    Parameters
+    ----------
+    expected : mapping of str to str
+        What `software` returned on the client.
+
+    Examples
+    --------
+    >>> macrorep.cluster.require(macrorep.cluster.software())
+    >>> macrorep.cluster.require({"numpy": "1.0"})
+    Traceback (most recent call last):
+    macrorep.errors.ClusterError: A worker on ... has numpy ... where the client has 1.0. ...
+    """
     if differences := _differences(expected, _software()):
         raise ClusterError(f"A worker on {platform.node()} has {differences}. {ADVICE}")
 
 
 def check_workers(client: "Client") -> None:
-    """Raise unless every worker that is connected now has this process's software."""
+    """Raise `ClusterError` unless every connected worker has this process's software.
+
+    Parameters
+    ----------
+    client : distributed.Client
+        The cluster's client.
+
+    Examples
+    --------
+    >>> with macrorep.cluster.connect(workers=1) as client:
+    ...     macrorep.cluster.check_workers(client)
+    """
     faults: dict[str, list[str]] = {}
     for address, answer in client.run(eval, _ASK, {}, on_error="return").items():
         if isinstance(answer, OSError):

@@ -1,4 +1,12 @@
-"""What is simulated: model protocols, random streams and built-in models."""
+"""What is simulated. Each folder imports only from those below it.
+
+- isolation: running a user's model in a child process, so that a crash costs one run
+- loading: packing a model with its files, hashing it, and importing it on a worker
+- models: the built-in models
+- protocol: what a model receives, and what is made of what it returns
+- inputs: field data, families, priors and posteriors
+- streams: seeds, and the compiled samplers
+"""
 
 import lazy_loader
 

@@ -12,10 +12,33 @@ from .protocol.replication import Input
 
 
 def to_ciw(source: Input) -> Any:
-    """A Ciw distribution that samples `source`, for `ciw.create_network`.
+    """Turn an input into a Ciw distribution, for `ciw.create_network`.
 
-    Ciw's own distributions and routing draw on `random`, which is seeded for each run, and on
-    `ciw.rng`, which this points at the run's generator. The model must not call `ciw.seed`.
+    Ciw's own distributions and routing use `random`, which is seeded for each run, and `ciw.rng`,
+    which this sets to the run's generator. The model must not call `ciw.seed`.
+
+    Parameters
+    ----------
+    source : Input
+        One input of a one-replication model, such as `inputs.service`.
+
+    Returns
+    -------
+    ciw.dists.Distribution
+        A distribution that takes its samples from `source`.
+
+    Examples
+    --------
+    >>> def model(inputs):
+    ...     service = to_ciw(inputs.service)
+    ...     print(service.mean, service.sample() > 0)
+    ...     return 0
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> service = known_distribution({"family": "exponential", "mean": 2}, place="service")
+    >>> zero = np.zeros(1, dtype=int)
+    >>> runs = macrorep.sims.Runs(1, {"service": service}, row=zero, draw=zero, replication=zero)
+    >>> _ = macrorep.sims.simulate(model, runs, {})
+    2.0 True
     """
     if not isinstance(source, Input):
         raise InputError(

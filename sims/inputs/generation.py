@@ -14,7 +14,30 @@ _SOURCE = "the generated data"
 
 
 def generate(truth: Draws, n: int, rng: np.random.Generator) -> Observations:
-    """n observations from the first of these draws. A larger n only adds to the end."""
+    """Generate field data from a known distribution.
+
+    Parameters
+    ----------
+    truth : Draws
+        The distribution is its first draw.
+    n : int
+        How many observations. A larger number only adds to the end.
+    rng : numpy.random.Generator
+        The source of randomness.
+
+    Returns
+    -------
+    Observations
+        The generated data.
+
+    Examples
+    --------
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> truth = known_distribution({"family": "gamma", "shape": 3, "scale": 2}, place="truth")
+    >>> data = generate(truth, 20, np.random.default_rng(1))
+    >>> len(data.values), data.source
+    (20, 'the generated data')
+    """
     family, _, rows = truth.take(slice(0, 1)).by_family()[0]
     theta = rows[0]
     values = random_values(family, theta, n, rng)

@@ -29,15 +29,49 @@ _MODIFIERS = ("shift", "truncate", "zero_probability")
 def known_distribution(
     spec: Mapping[str, Any], *, place: str, rng: np.random.Generator | None = None
 ) -> Draws:
-    """The one distribution that a table such as {family = "gamma", shape = 3, scale = 2} states.
+    """Build the distribution that a table states.
 
-    With `rng`, a parameter may itself be such a table, and is drawn from it.
+    Parameters
+    ----------
+    spec : mapping
+        `family`, with its parameters, its mean and sd, or its quantiles.
+    place : str
+        Where the table is, such as "inputs.service.fixed", for messages.
+    rng : numpy.random.Generator, optional
+        With it, a parameter may itself be such a table, and is drawn from it.
+
+    Returns
+    -------
+    Draws
+        One draw.
+
+    Examples
+    --------
+    >>> gamma = known_distribution({"family": "gamma", "mean": 6, "sd": 3}, place="service")
+    >>> gamma.families[0].describe(gamma.theta[0])
+    {'shape': 4.0, 'scale': 1.5}
     """
     return Draws.of(*_Table(spec, place, rng).read())
 
 
 def is_random(spec: Mapping[str, Any]) -> bool:
-    """Whether some parameter is itself a distribution."""
+    """Tell whether some parameter in a table is itself a distribution.
+
+    Parameters
+    ----------
+    spec : mapping
+        A table as `known_distribution` takes it.
+
+    Returns
+    -------
+    bool
+        True if `known_distribution` needs `rng` for it.
+
+    Examples
+    --------
+    >>> is_random({"family": "poisson", "mean": {"family": "uniform", "low": 1, "high": 2}})
+    True
+    """
     for key, value in spec.items():
         for item in value if isinstance(value, list | tuple) else [value]:
             nested = isinstance(item, Mapping) and "family" in item

@@ -21,21 +21,40 @@ class Arrivals:
 
 @dataclass(frozen=True)
 class Observations:
-    """One input's observations, in the order of the file."""
+    """One input's observations, in the order of the file.
 
-    #: The values; a lower bound where censored, and an index into `labels` for text.
+    Parameters
+    ----------
+    values : ndarray
+        The values: a lower bound where censored, and an index into `labels` for text.
+    upper : ndarray, optional
+        Upper bounds, if any value is censored: the value itself where it is exact, and infinity
+        where it is right-censored.
+    labels : tuple of str, optional
+        The categories of text data.
+    arrivals : Arrivals, optional
+        The times of arrival, when the values are the gaps between them.
+    covariate : ndarray, optional
+        The explanatory variable of a fitted line.
+    missing : int
+        How many values were missing.
+    source : str
+        Where the values came from, for messages.
+    warnings : tuple of CodedWarning
+        What was skipped or guessed in reading them.
+
+    Examples
+    --------
+    >>> lives = Observations(np.array([3.0, 8.0, 10.0]), upper=np.array([3.0, 8.0, np.inf]))
+    >>> int(np.isinf(lives.upper).sum())  # one had not failed yet
+    1
+    """
+
     values: Floats
-    #: Upper bounds, if any value is censored: the value itself where it is exact, and infinity
-    #: where it is right-censored.
     upper: Floats | None = None
     labels: tuple[str, ...] | None = None
-    #: Set when the values are gaps between timestamps.
     arrivals: Arrivals | None = None
-    #: The explanatory variable of a fitted line.
     covariate: Floats | None = None
-    #: How many values were missing.
     missing: int = 0
-    #: Where the values came from, for messages: 'service.csv, column "minutes"'.
     source: str = "the data"
-    #: What a user should know about the reading, such as the count of missing values.
     warnings: tuple[CodedWarning, ...] = ()

@@ -17,7 +17,23 @@ def _none() -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Exact `values` seen `weights` times, and `repeats` values known to lie in (low, high]."""
+    """Observations as a likelihood sees them: weighted exact values and weighted intervals.
+
+    A family's `guess` gets one. Its `mean`, `variance` and `logs` are of the exact values.
+
+    Parameters
+    ----------
+    values, weights : ndarray
+        The exact values, and how often each was seen.
+    low, high, repeats : ndarray, optional
+        Intervals (low, high], and how many values are known to lie in each.
+
+    Examples
+    --------
+    >>> sample = Sample.between(np.array([1.0, 3.0, 5.0]), np.array([1.0, 3.0, np.inf]))
+    >>> sample.n, sample.n_exact, sample.mean
+    (3.0, 2.0, 2.0)
+    """
 
     values: Floats
     weights: Floats
@@ -27,11 +43,34 @@ class Sample:
 
     @classmethod
     def of(cls, values: Floats) -> "Sample":
+        """Make a sample of exact values.
+
+        Parameters
+        ----------
+        values : ndarray
+            The values.
+
+        Returns
+        -------
+        Sample
+            Each value with weight one.
+        """
         return cls(values, np.ones(len(values)))
 
     @classmethod
     def between(cls, low: Floats, high: Floats) -> "Sample":
-        """One observation for each pair of bounds; equal bounds are an exact value."""
+        """Make a sample with one observation for each pair of bounds.
+
+        Parameters
+        ----------
+        low, high : ndarray
+            The bounds. Equal ones are an exact value.
+
+        Returns
+        -------
+        Sample
+            The exact values, and the distinct intervals with their counts.
+        """
         exact = low == high
         if exact.all():
             return cls.of(low)
@@ -43,6 +82,18 @@ class Sample:
         return Sample(*(np.append(getattr(self, name), getattr(other, name)) for name in names))
 
     def minus(self, shift: float) -> "Sample":
+        """Shift every value and interval down.
+
+        Parameters
+        ----------
+        shift : float
+            The amount to subtract.
+
+        Returns
+        -------
+        Sample
+            The shifted sample.
+        """
         return Sample(
             values=self.values - shift,
             weights=self.weights,
@@ -52,7 +103,18 @@ class Sample:
         )
 
     def resample(self, rng: np.random.Generator) -> "Sample":
-        """As many observations again, picked with replacement."""
+        """Pick as many observations again, with replacement.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        Sample
+            The bootstrap sample.
+        """
         shares = np.append(self.weights, self.repeats) / self.n
         counts = rng.multinomial(round(self.n), shares).astype(float)
         weights, repeats = counts[: len(self.values)], counts[len(self.values) :]
@@ -73,7 +135,18 @@ class Sample:
         return self.n_exact + float(self.repeats.sum())
 
     def average(self, terms: Floats) -> float:
-        """The weighted mean of one term for each exact value."""
+        """Compute a weighted mean over the exact values.
+
+        Parameters
+        ----------
+        terms : ndarray
+            One term for each exact value.
+
+        Returns
+        -------
+        float
+            Their mean under `weights`.
+        """
         return float((self.weights * terms).sum()) / self.n_exact
 
     @cached_property

@@ -83,11 +83,40 @@ def run_model(
     isolate: bool = True,
     debug: bool = False,
 ) -> Outcome:
-    """Like `simulate`, from a source, and a hang, crash or exit is one more kind of failure.
+    """Run a model from its source. A hang, a crash or an exit fails only its own run.
 
-    With `isolate`, a user's model runs in a child process. `timeout` is in seconds for each run,
-    and needs a child even for a built-in model. `debug` runs the model in this process whatever
-    else is asked, and lets its exceptions through.
+    Parameters
+    ----------
+    source : ModelSource
+        The model, from `load_source`.
+    runs : Runs
+        What to simulate.
+    settings : mapping
+        The model's keyword arguments.
+    outputs, select, stop
+        As for `simulate`.
+    timeout : float, optional
+        The most seconds for each run. It needs a child process, even for a built-in model.
+    isolate : bool
+        Whether a user's model runs in a child process.
+    debug : bool
+        Whether to run in this process, whatever else is asked, and let exceptions through.
+
+    Returns
+    -------
+    Outcome
+        The responses and the failures.
+
+    Examples
+    --------
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> service = known_distribution({"family": "exponential", "mean": 2}, place="service")
+    >>> zeros = np.zeros(3, dtype=int)
+    >>> inputs = {"interarrival": service, "service": service}
+    >>> runs = Runs(key=1, inputs=inputs, row=zeros, draw=zeros, replication=np.arange(3))
+    >>> source = load_source("queue", folder=Path())
+    >>> run_model(source, runs, {"customers": 10}, select=("wait",)).values.shape
+    (3, 1)
     """
     if timeout is not None and not 0 < timeout < math.inf:
         raise InputError(f"The timeout is {timeout}. Give a number of seconds above 0.")
@@ -107,7 +136,25 @@ def check_source(
     *,
     isolate: bool = True,
 ) -> None:
-    """Raise `InputError` unless the model imports, and takes these inputs and settings."""
+    """Raise `InputError` unless a model imports, and takes these inputs and settings.
+
+    Parameters
+    ----------
+    source : ModelSource
+        The model, from `load_source`.
+    input_names : iterable of str
+        The study's inputs.
+    settings_of_each_scenario : iterable of mapping
+        The model's keyword arguments in each scenario.
+    isolate : bool
+        Whether a user's model is imported in a child process.
+
+    Examples
+    --------
+    >>> check_source(load_source("queue", folder=Path()), ["service"], [{"servers": 2}])
+    Traceback (most recent call last):
+    macrorep.errors.InputError: The model "queue" needs the input "interarrival". ...
+    """
     scenarios = [dict(settings) for settings in settings_of_each_scenario]
     _ask(source, isolate, requests.check, tuple(input_names), scenarios)
 
@@ -119,7 +166,33 @@ def exact_source(
     *,
     isolate: bool = True,
 ) -> dict[str, float] | None:
-    """The model's exact mean response under one draw of each input, if it has one."""
+    """Compute a model's true mean response from its source, if it has a closed form.
+
+    Parameters
+    ----------
+    source : ModelSource
+        The model, from `load_source`.
+    inputs : mapping of str to Draws
+        One draw of each input.
+    settings : mapping
+        The model's keyword arguments.
+    isolate : bool
+        Whether a user's model is imported in a child process.
+
+    Returns
+    -------
+    dict of str to float, or None
+        Each output's mean, or None if no closed form holds.
+
+    Examples
+    --------
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> gap = known_distribution({"family": "exponential", "mean": 4}, place="gap")
+    >>> service = known_distribution({"family": "exponential", "mean": 1}, place="service")
+    >>> mm1 = load_source("mm1", folder=Path())
+    >>> exact_source(mm1, {"interarrival": gap, "service": service}, {})["utilisation"]
+    0.25
+    """
     exact: dict[str, float] | None = _ask(
         source, isolate, requests.exact, dict(inputs), dict(settings)
     )

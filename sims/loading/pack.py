@@ -27,9 +27,7 @@ def pack_source(
 ) -> ModelSource:
     """Read a model, with the local modules that it imports and the files that it names.
 
-    `use` is "FILE.py:FUNCTION", "PACKAGE.MODULE:FUNCTION", a built-in model's name or a callable;
-    or else `command` is a program and its arguments. Paths start from `folder`. `files` are globs
-    of more files to send, and no glob matches a path in `ignore`. The model is not imported.
+    The model is not imported. `isolation.load_source` does that too, and explains the arguments.
     """
     if importing.get():
         raise InputError(

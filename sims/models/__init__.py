@@ -1,4 +1,8 @@
-"""The built-in models. Each is a batch model in a module of the same name."""
+"""The built-in models. Each is a batch model in a module of the same name.
+
+To add one, write NAME.py with a function NAME under `@built_in_model`, and list it in
+`BUILT_IN_NAMES`. `quadratic.py` is the shortest to copy.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from importlib import import_module
@@ -12,7 +16,23 @@ BUILT_IN_NAMES = ("queue", "network", "critical-care", "quadratic", "mm1", "regr
 
 
 def built_in(name: str) -> Callable[..., Any]:
-    """The built-in model of this name. Its module is imported only now."""
+    """Get a built-in model by its name. Its module is imported only now.
+
+    Parameters
+    ----------
+    name : str
+        One of `BUILT_IN_NAMES`.
+
+    Returns
+    -------
+    callable
+        The batch model.
+
+    Examples
+    --------
+    >>> macrorep.sims.built_in("critical-care").__name__
+    'critical_care'
+    """
     if name not in BUILT_IN_NAMES:
         raise InputError(f'There is no built-in model "{name}". {suggest(name, BUILT_IN_NAMES)}')
     identifier = name.replace("-", "_")

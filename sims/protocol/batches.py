@@ -30,7 +30,33 @@ PIECE = 1 << 15
 
 
 def batch(function: Model) -> Model:
-    """Mark a model that simulates many runs in one call and returns arrays."""
+    """Mark a model that simulates many runs in one call.
+
+    The model receives `BatchInputs`, and returns an array, or a dict of arrays, with one entry for
+    each run. A run's result must depend on its own row of samples alone.
+
+    Parameters
+    ----------
+    function : callable
+        The model, as `function(inputs, **settings)`.
+
+    Returns
+    -------
+    callable
+        The same function, marked.
+
+    Examples
+    --------
+    >>> @macrorep.batch
+    ... def model(inputs, customers=100):
+    ...     return {"total": inputs.service.sample(customers).sum(axis=1)}
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> service = known_distribution({"family": "exponential", "mean": 2}, place="service")
+    >>> zeros = np.zeros(3, dtype=int)
+    >>> runs = macrorep.sims.Runs(1, {"service": service}, zeros, zeros, replication=np.arange(3))
+    >>> macrorep.sims.simulate(model, runs, {}).values.shape
+    (3, 1)
+    """
     function.is_batch = True  # type: ignore[attr-defined]
     return function
 
@@ -41,7 +67,37 @@ def is_batch(function: Callable[..., Any]) -> bool:
 
 
 class BatchInput:
-    """One input in several runs, each of which has its own draw and its own stream."""
+    """One input in several runs, each of which has its own draw and its own stream.
+
+    A batch model gets it as `inputs.NAME`. Its length is the number of runs.
+
+    Attributes
+    ----------
+    name : str
+        The input's name in the study.
+    family : ndarray of str
+        The name of each run's family.
+    parameters : dict of str to ndarray
+        Each parameter's value in each run.
+    mean, sd : ndarray
+        The mean and standard deviation of each run's distribution.
+
+    Examples
+    --------
+    >>> @macrorep.batch
+    ... def model(inputs):
+    ...     first = inputs.service.sample(5)
+    ...     inputs.service.rewind()
+    ...     again = inputs.service.fill(np.empty((len(inputs), 5)))
+    ...     print(first.shape, (first == again).all(), inputs.service.mean)
+    ...     return first.sum(axis=1)
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> service = known_distribution({"family": "exponential", "mean": 2}, place="service")
+    >>> zeros = np.zeros(3, dtype=int)
+    >>> runs = macrorep.sims.Runs(1, {"service": service}, zeros, zeros, replication=np.arange(3))
+    >>> _ = macrorep.sims.simulate(model, runs, {})
+    (3, 5) True [2. 2. 2.]
+    """
 
     def __init__(self, reader: Reader, runs: Ints) -> None:
         self._reader, self._runs = reader, runs
@@ -51,7 +107,18 @@ class BatchInput:
         return len(self._runs)
 
     def sample(self, size: int | tuple[int, ...] | None = None) -> NDArray[Any]:
-        """Each run's next samples, as a (runs, size) array; one for each run if `size` is None."""
+        """Take each run's next samples.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            How many for each run. The default is one.
+
+        Returns
+        -------
+        ndarray
+            Floats, whole numbers or labels, of shape (runs, size), or (runs,) without `size`.
+        """
         shape = () if size is None else sample_shape(self.name, size)
         raw = self._reader.read(self._runs, np.empty((len(self), int(np.prod(shape)))))
         families = self._reader.draws.families
@@ -65,7 +132,18 @@ class BatchInput:
         return samples.reshape(len(self), *shape)
 
     def fill(self, out: Floats) -> Floats:
-        """Like `sample`, but as floats and into a (runs, size) array that can be used again."""
+        """Write each run's next samples into an array that can be used again.
+
+        Parameters
+        ----------
+        out : ndarray
+            A float64 array of shape (runs, size).
+
+        Returns
+        -------
+        ndarray
+            `out`, filled.
+        """
         if out.dtype != np.float64 or out.ndim != 2 or len(out) != len(self):
             raise InputError(
                 f'Input "{self.name}": cannot fill a {out.dtype} array of shape {out.shape}. '
@@ -97,14 +175,17 @@ class BatchInput:
 
     @property
     def mean(self) -> Floats:
+        """The mean of each run's distribution."""
         return self._reader.means[self._draws]
 
     @property
     def sd(self) -> Floats:
+        """The standard deviation of each run's distribution."""
         return self._reader.sds[self._draws]
 
     @property
     def family(self) -> NDArray[np.str_]:
+        """The name of each run's family."""
         return np.array([family.name for family in self._reader.draws.families])[self._which]
 
     @property
@@ -126,7 +207,34 @@ class BatchInput:
 
 
 class BatchInputs:
-    """The inputs of `len(inputs)` runs. A name gives an input; a slice or mask gives fewer runs."""
+    """What a batch model receives: the inputs of `len(inputs)` runs.
+
+    Iterating gives the inputs' names.
+
+    Attributes
+    ----------
+    __getitem__ : BatchInput or BatchInputs
+        `inputs["service"]`, or `inputs.service`, is one input. A slice or a mask, as in
+        `inputs[2:5]`, gives the inputs of fewer runs, which share their streams with the whole.
+
+    Examples
+    --------
+    >>> @macrorep.batch
+    ... def model(inputs):
+    ...     print(list(inputs), len(inputs), len(inputs[1:]), inputs.wants("total"))
+    ...     total = np.empty(len(inputs))
+    ...     for rows, piece in inputs.pieces(100):
+    ...         kept = piece.stream("coin").sample(100) < 0.5
+    ...         total[rows] = (piece.service.sample(100) * kept).sum(axis=1)
+    ...     return {"total": total}
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> service = known_distribution({"family": "exponential", "mean": 2}, place="service")
+    >>> zeros = np.zeros(3, dtype=int)
+    >>> runs = macrorep.sims.Runs(1, {"service": service}, zeros, zeros, replication=np.arange(3))
+    >>> macrorep.sims.simulate(model, runs, {}).outputs
+    ['service'] 3 2 True
+    ('total',)
+    """
 
     def __init__(
         self,
@@ -178,7 +286,20 @@ class BatchInputs:
         return self[name]
 
     def stream(self, name: str, family: str = "uniform") -> BatchInput:
-        """Randomness that is not an input: standard uniform, exponential or normal samples."""
+        """Open a stream for randomness that is not an input.
+
+        Parameters
+        ----------
+        name : str
+            Any name but an input's. The same name continues the same stream.
+        family : {"uniform", "exponential", "normal"}
+            The standard distribution to sample.
+
+        Returns
+        -------
+        BatchInput
+            A stream for each run.
+        """
         if family not in STANDARD:
             raise InputError(f'Stream "{name}": no family "{family}". {suggest(family, STANDARD)}')
         if name in self:
@@ -195,14 +316,38 @@ class BatchInputs:
         return [run_generator(row) for row in words]
 
     def pieces(self, samples: int) -> Iterator[tuple[slice, "BatchInputs"]]:
-        """Slices of the runs, and their inputs, that fit the cache at `samples` for each run."""
+        """Divide the runs into pieces whose samples fit the processor's cache.
+
+        Parameters
+        ----------
+        samples : int
+            How many samples of one input each run takes.
+
+        Yields
+        ------
+        rows : slice
+            The piece's positions among these runs.
+        piece : BatchInputs
+            Its inputs.
+        """
         step = max(1, PIECE // max(1, samples))
         for start in range(0, len(self), step):
             part = slice(start, min(start + step, len(self)))
             yield part, self[part]
 
     def wants(self, output: str) -> bool:
-        """False if the study has no use for this output, so that its work can be skipped."""
+        """Tell whether the study uses an output, so that the model can skip computing the others.
+
+        Parameters
+        ----------
+        output : str
+            The output's name.
+
+        Returns
+        -------
+        bool
+            False if the output will be thrown away.
+        """
         return self._wanted is None or output in self._wanted
 
     def __repr__(self) -> str:

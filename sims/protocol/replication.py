@@ -78,7 +78,36 @@ class RunGroup:
 
 
 class Input:
-    """One input in one run: a stream of samples from the current draw's distribution."""
+    """One input in one run: a stream of samples from the current draw's distribution.
+
+    A model gets it as `inputs.NAME`. It is valid for that run only, so do not keep it.
+
+    Attributes
+    ----------
+    name : str
+        The input's name in the study.
+    family : str
+        The name of the draw's family.
+    parameters : dict
+        The draw's parameters by name.
+    mean, sd : float
+        The mean and standard deviation of the draw's distribution.
+    rng : numpy.random.Generator
+        The same generator as `inputs.rng`.
+
+    Examples
+    --------
+    >>> def model(inputs):
+    ...     service = inputs.service
+    ...     print(service.family, service.parameters, service.sample((2, 5)).shape)
+    ...     return service.sample()
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> service = known_distribution({"family": "exponential", "mean": 2}, place="service")
+    >>> zero = np.zeros(1, dtype=int)
+    >>> runs = macrorep.sims.Runs(1, {"service": service}, row=zero, draw=zero, replication=zero)
+    >>> _ = macrorep.sims.simulate(model, runs, {})
+    exponential {'mean': 2.0} (2, 5)
+    """
 
     __slots__ = ("_buffer", "_family", "_group", "_raw", "_reader", "_run")
 
@@ -97,7 +126,18 @@ class Input:
     def sample(self, size: int | tuple[int, ...]) -> NDArray[Any]: ...
 
     def sample(self, size: int | tuple[int, ...] | None = None) -> Any:
-        """The next sample, or an array of the next `size`. Both continue the same sequence."""
+        """Take the next sample, or an array of them. Both continue the same sequence.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The array's length or shape. The default is a single sample.
+
+        Returns
+        -------
+        float, int, str or ndarray
+            Counts are whole numbers, and text data give their labels.
+        """
         if size is None:
             return (self._buffer or self._refill()).pop()
         shape = sample_shape(self.name, size)
@@ -136,23 +176,28 @@ class Input:
 
     @property
     def name(self) -> str:
+        """The input's name in the study."""
         return self._reader.name
 
     @property
     def family(self) -> str:
+        """The name of the draw's family."""
         return self._family.name
 
     @property
     def parameters(self) -> dict[str, Any]:
+        """The draw's parameters by name."""
         theta = self._reader.draws.theta[self._reader.draw_of_run[self._run]]
         return self._family.describe(theta[: len(self._family.parameter_names)].copy())
 
     @property
     def mean(self) -> float:
+        """The mean of the draw's distribution."""
         return float(self._reader.means[self._reader.draw_of_run[self._run]])
 
     @property
     def sd(self) -> float:
+        """The standard deviation of the draw's distribution."""
         return float(self._reader.sds[self._reader.draw_of_run[self._run]])
 
     @property
@@ -172,7 +217,27 @@ class Input:
 
 
 class Inputs:
-    """The inputs of one run, by attribute or by key. Iterating gives their names."""
+    """What a one-replication model receives: the inputs of one run.
+
+    `inputs.service` and `inputs["service"]` give an `Input`. Iterating gives the inputs' names.
+
+    Attributes
+    ----------
+    rng : numpy.random.Generator
+        This run's own generator, for randomness that is not an input.
+
+    Examples
+    --------
+    >>> def model(inputs):
+    ...     print(list(inputs), "setup" in inputs)
+    ...     return inputs.service.sample() + inputs.rng.uniform(0, 1)
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> service = known_distribution({"family": "exponential", "mean": 2}, place="service")
+    >>> zero = np.zeros(1, dtype=int)
+    >>> runs = macrorep.sims.Runs(1, {"service": service}, row=zero, draw=zero, replication=zero)
+    >>> _ = macrorep.sims.simulate(model, runs, {})
+    ['service'] False
+    """
 
     def __init__(self, group: RunGroup, run: int) -> None:
         self.__group, self.__run = group, run

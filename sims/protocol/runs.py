@@ -9,15 +9,37 @@ from macrorep.sims.inputs.families.family import Draws
 
 @dataclass(frozen=True)
 class Runs:
-    """Replications of some draws of one input model; the arrays have one entry for each run.
+    """Runs to simulate. Each array has one entry for each run.
 
-    A run's streams depend on (key, draw, replication, input's name) and on nothing else. The runs
-    of one draw stand together.
+    A run's streams depend on the key, its draw, its replication and the input's name, and on
+    nothing else. The runs of one draw are next to each other.
+
+    Parameters
+    ----------
+    key : int
+        The seed that these runs share.
+    inputs : mapping of str to Draws
+        Each input's distributions.
+    row : ndarray of int
+        The row of each input's `Draws` that the run uses.
+    draw : ndarray of int
+        The number of the run's draw in the study.
+    replication : ndarray of int
+        The number of the run within its draw.
+
+    Examples
+    --------
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> service = known_distribution({"family": "exponential", "mean": 2}, place="service")
+    >>> zeros = np.zeros(3, dtype=int)
+    >>> runs = macrorep.sims.Runs(1, {"service": service}, zeros, zeros, replication=np.arange(3))
+    >>> len(runs), runs.take(slice(1, None)).replication.tolist()
+    (3, [1, 2])
     """
 
     key: int
     inputs: Mapping[str, Draws]
-    row: Ints  # which row of each input's `Draws`
+    row: Ints
     draw: Ints
     replication: Ints
 
@@ -25,6 +47,18 @@ class Runs:
         return len(self.row)
 
     def take(self, runs: Ints | slice) -> "Runs":
+        """Select some of the runs.
+
+        Parameters
+        ----------
+        runs : ndarray of int or slice
+            Their positions.
+
+        Returns
+        -------
+        Runs
+            Those runs, with the same streams as before.
+        """
         return Runs(
             key=self.key,
             inputs=self.inputs,
@@ -36,12 +70,31 @@ class Runs:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Responses of the first `len(values)` runs: all of them, unless a failure stopped the work."""
+    """The responses of some runs: of all that were asked for, unless a failure stopped them.
 
-    #: Empty when no run succeeded and the names were not known beforehand.
+    Attributes
+    ----------
+    outputs : tuple of str
+        The outputs' names. Empty if no run succeeded and the names were not known beforehand.
+    values : ndarray
+        The responses, as (run, output). A failed run's are NaN.
+    failures : mapping of int to str
+        For each failed run, by position: the model's traceback, or what was wrong with its result.
+    used : frozenset of str
+        The names of the inputs that the model looked at.
+
+    Examples
+    --------
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> service = known_distribution({"family": "exponential", "mean": 2}, place="service")
+    >>> zeros = np.zeros(3, dtype=int)
+    >>> runs = macrorep.sims.Runs(1, {"service": service}, zeros, zeros, replication=np.arange(3))
+    >>> outcome = macrorep.sims.simulate(lambda inputs: {"mean": inputs.service.mean}, runs, {})
+    >>> outcome.outputs, outcome.values.tolist(), outcome.failures
+    (('mean',), [[2.0], [2.0], [2.0]], {})
+    """
+
     outputs: tuple[str, ...]
-    values: Floats  # (run, output); NaN for a failed run
-    #: For each failed run, by position: the model's traceback, or what was wrong with its result.
+    values: Floats
     failures: Mapping[int, str] = field(default_factory=dict)
-    #: Names of the inputs that the model looked at.
     used: frozenset[str] = frozenset()

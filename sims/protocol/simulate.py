@@ -34,12 +34,46 @@ def simulate(
     before_run: Callable[[int], None] | None = None,
     debug: bool = False,
 ) -> Outcome:
-    """Simulate `runs`. A run that raises, or returns anything but finite numbers, is a failure.
+    """Run a model in this process, without a study or a store.
 
-    `outputs` are the names that earlier runs gave, and `select` keeps only some outputs. `stop`
-    ends the work at the first failure, which is then the last row of the values. `before_run` is
-    told each run's position before a one-replication model is called. `debug` lets the model's
-    exceptions through. The caller's `random` and `numpy.random` states are left as they were.
+    A run fails if it raises, or returns anything but finite numbers. The caller's `random` and
+    `numpy.random` states are left as they were.
+
+    Parameters
+    ----------
+    function : callable
+        A one-replication or batch model.
+    runs : Runs
+        What to simulate.
+    settings : mapping
+        The model's keyword arguments.
+    outputs : tuple of str, optional
+        The names that earlier runs returned, which these runs must return too.
+    select : tuple of str, optional
+        The outputs to keep. The default is all.
+    stop : bool
+        Whether to stop at the first failure, which is then the last row of the values.
+    before_run : callable, optional
+        Called with each run's position, before a one-replication model is.
+    debug : bool
+        Whether to let the model's exceptions through.
+
+    Returns
+    -------
+    Outcome
+        The responses and the failures.
+
+    Examples
+    --------
+    >>> def model(inputs, customers):
+    ...     return {"total": inputs.service.sample(customers).sum()}
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> service = known_distribution({"family": "exponential", "mean": 2}, place="service")
+    >>> zeros = np.zeros(3, dtype=int)
+    >>> runs = macrorep.sims.Runs(1, {"service": service}, zeros, zeros, replication=np.arange(3))
+    >>> outcome = macrorep.sims.simulate(model, runs, {"customers": 10})
+    >>> outcome.outputs, outcome.values.shape
+    (('total',), (3, 1))
     """
     simulator = _Simulator(function, settings, Outputs(outputs, select), stop=stop, debug=debug)
     if is_batch(function):
@@ -180,9 +214,26 @@ def _global_states_kept() -> Iterator[None]:
 
 
 def check_model(function: Model, input_names: Iterable[str], settings: Mapping[str, Any]) -> None:
-    """Raise `InputError` if the model cannot be called with these inputs and settings.
+    """Raise `InputError` if a model cannot be called with these inputs and settings.
 
-    A model may carry `function.check(input_names, **settings)` to add checks of its own.
+    A model may have `function.check(input_names, **settings)` to add checks of its own.
+
+    Parameters
+    ----------
+    function : callable
+        The model.
+    input_names : iterable of str
+        The study's inputs.
+    settings : mapping
+        The model's keyword arguments.
+
+    Examples
+    --------
+    >>> def model(inputs, servers=1):
+    ...     return inputs.service.sample() / servers
+    >>> macrorep.sims.check_model(model, ["service"], {"server": 2})
+    Traceback (most recent call last):
+    macrorep.errors.InputError: The model "model" has no setting "server". Did you mean "servers"?
     """
     _check_signature(function, settings)
     names = tuple(input_names)
@@ -223,9 +274,33 @@ def _check_signature(function: Model, settings: Mapping[str, Any]) -> None:
 def exact_response(
     function: Model, inputs: Mapping[str, Draws], settings: Mapping[str, Any]
 ) -> dict[str, float] | None:
-    """The true mean response under one draw of each input, or None if no closed form holds.
+    """Compute a model's true mean response, if it has a closed form.
 
-    It comes from `function.exact(inputs, **settings)`, which gets one-replication inputs.
+    The formula is `function.exact(inputs, **settings)`, which gets one-replication inputs.
+
+    Parameters
+    ----------
+    function : callable
+        The model.
+    inputs : mapping of str to Draws
+        One draw of each input.
+    settings : mapping
+        The model's keyword arguments.
+
+    Returns
+    -------
+    dict of str to float, or None
+        Each output's mean, or None if no closed form holds.
+
+    Examples
+    --------
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> inputs = {
+    ...     name: known_distribution({"family": "exponential", "mean": mean}, place=name)
+    ...     for name, mean in [("interarrival", 2), ("service", 1)]
+    ... }
+    >>> macrorep.sims.exact_response(macrorep.sims.built_in("mm1"), inputs, {})["sojourn"]
+    2.0
     """
     exact = getattr(function, "exact", None)
     if exact is None:

@@ -28,7 +28,13 @@ _WEIGHTS /= _WEIGHTS.sum()
 
 
 class Role(Enum):
-    """What a parameter does, which settles its valid range and its default prior."""
+    """What a parameter does, which sets its valid range and its default prior.
+
+    Examples
+    --------
+    >>> Role.SCALE.limits, Role.PROBABILITY.limits
+    ((0.0, inf), (0.0, 1.0))
+    """
 
     SCALE = "scale"  # positive, in the unit of the data
     LOG_SCALE = "log scale"  # the logarithm of a scale
@@ -47,14 +53,42 @@ class Role(Enum):
 
 
 class Distribution(Family):
-    """A family that can be fitted.
+    """A family that can be fitted. Subclass it, and use `register_family`, to add your own.
 
     A subclass sets `name`, `parameter_names`, `roles` and `support`, and defines `log_density`,
-    `cdf`, `quantile` and `guess`. The rest have general versions, to override for speed.
+    `cdf`, `quantile` and `guess`. The other methods have general versions, to override for speed.
+
+    Attributes
+    ----------
+    roles : tuple of Role
+        What each parameter does.
+    support : tuple of float
+        No parameters give a sample outside this range.
+
+    Examples
+    --------
+    >>> class Rayleigh(Distribution):
+    ...     name = "rayleigh"
+    ...     parameter_names = ("scale",)
+    ...     roles = (Role.SCALE,)
+    ...
+    ...     def log_density(self, x, theta):
+    ...         z = np.maximum(x, 0) / theta[..., 0]
+    ...         return np.log(z / theta[..., 0]) - z**2 / 2
+    ...
+    ...     def cdf(self, x, theta):
+    ...         return -np.expm1(-((np.maximum(x, 0) / theta[..., 0]) ** 2) / 2)
+    ...
+    ...     def quantile(self, u, theta):
+    ...         return theta[..., 0] * np.sqrt(-2 * np.log1p(-u))
+    ...
+    ...     def guess(self, sample):
+    ...         return np.array([sample.mean])
+    >>> round(float(Rayleigh().mean(np.array([1.0]))), 4)  # the square root of pi / 2
+    1.2533
     """
 
     roles: tuple[Role, ...]
-    #: No parameter values give a sample outside this range.
     support: tuple[float, float] = (0.0, np.inf)
     #: Other ways to state a parameter, as {name: (parameter, power)}: the rate is 1 / mean.
     powers: ClassVar[Mapping[str, tuple[str, float]]] = {}
@@ -69,23 +103,102 @@ class Distribution(Family):
 
     @abstractmethod
     def log_density(self, x: Floats, theta: Floats) -> Floats:
-        """The log density, or log mass; minus infinity outside the support."""
+        """Compute the log density, or the log mass of a count.
+
+        Parameters
+        ----------
+        x : ndarray
+            Values.
+        theta : ndarray
+            Parameters, along the last axis.
+
+        Returns
+        -------
+        ndarray
+            Minus infinity outside the support.
+        """
 
     @abstractmethod
-    def cdf(self, x: Floats, theta: Floats) -> Floats: ...
+    def cdf(self, x: Floats, theta: Floats) -> Floats:
+        """Compute the cumulative distribution function.
+
+        Parameters
+        ----------
+        x : ndarray
+            Values.
+        theta : ndarray
+            Parameters, along the last axis.
+
+        Returns
+        -------
+        ndarray
+            P(X <= x).
+        """
 
     @abstractmethod
-    def quantile(self, u: Floats, theta: Floats) -> Floats: ...
+    def quantile(self, u: Floats, theta: Floats) -> Floats:
+        """Invert `cdf`.
+
+        Parameters
+        ----------
+        u : ndarray
+            Probabilities.
+        theta : ndarray
+            Parameters, along the last axis.
+
+        Returns
+        -------
+        ndarray
+            The least x whose cdf reaches u.
+        """
 
     @abstractmethod
     def guess(self, sample: Sample) -> Floats:
-        """Rough parameters, under which the exact values of `sample` are possible."""
+        """Give rough parameters for a search to start from.
+
+        Parameters
+        ----------
+        sample : Sample
+            Exact values.
+
+        Returns
+        -------
+        ndarray
+            Parameters under which those values are possible.
+        """
 
     def survival(self, x: Floats, theta: Floats) -> Floats:
+        """Compute the upper tail. Override it to keep the digits of small probabilities.
+
+        Parameters
+        ----------
+        x : ndarray
+            Values.
+        theta : ndarray
+            Parameters, along the last axis.
+
+        Returns
+        -------
+        ndarray
+            P(X > x).
+        """
         return 1 - self.cdf(x, theta)
 
     def tail_quantile(self, tail: Floats, theta: Floats) -> Floats:
-        """The value that is passed with probability `tail`."""
+        """Invert `survival`.
+
+        Parameters
+        ----------
+        tail : ndarray
+            Probabilities.
+        theta : ndarray
+            Parameters, along the last axis.
+
+        Returns
+        -------
+        ndarray
+            The value that is exceeded with probability `tail`.
+        """
         return self.quantile(np.minimum(1 - tail, 1 - 2.0**-53), theta)
 
     def from_uniform(self, u: Floats, theta: Floats) -> Floats:
@@ -98,37 +211,122 @@ class Distribution(Family):
         return np.sqrt(self.moments_between(-np.inf, np.inf, theta)[1])
 
     def estimate(self, sample: Sample) -> Floats | None:
-        """The maximum-likelihood estimate from exact values, where no search is needed."""
+        """Give the maximum-likelihood estimate, if no search is needed.
+
+        Parameters
+        ----------
+        sample : Sample
+            Exact values.
+
+        Returns
+        -------
+        ndarray or None
+            The parameters, or None to have them searched for.
+        """
         return None
 
     def resampled_estimate(self, theta: Floats, n: int, rng: np.random.Generator) -> Floats | None:
-        """The estimate from n new values, where its sampling distribution is known."""
+        """Draw from the estimate's sampling distribution, if that is known.
+
+        Parameters
+        ----------
+        theta : ndarray
+            The parameters that generate the new values.
+        n : int
+            How many new values the estimate is from.
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        ndarray or None
+            The estimate, or None to have values generated and fitted.
+        """
         return None
 
     def from_moments(self, mean: float, sd: float) -> Floats | None:
-        """The parameters with this mean and, if there are two, this standard deviation."""
+        """Find the parameters with these moments.
+
+        Parameters
+        ----------
+        mean, sd : float
+            The moments. A family with one parameter uses only the mean.
+
+        Returns
+        -------
+        ndarray or None
+            The parameters, or None if moments cannot set them.
+        """
         return None
 
     def limits(self, sample: Sample | None) -> Limits:
-        """Each parameter's range, less the values under which `sample` is impossible."""
+        """Give each parameter's range.
+
+        Parameters
+        ----------
+        sample : Sample or None
+            If given, the ranges leave out values under which it is impossible.
+
+        Returns
+        -------
+        list of (float, float)
+            The low and high end for each parameter.
+        """
         return [role.limits for role in self.roles]
 
     def valid(self, theta: Floats) -> Flags:
-        """Whether parameters that are each within their range also make sense together."""
+        """Tell whether parameters that are each within their range also make sense together.
+
+        Parameters
+        ----------
+        theta : ndarray
+            Parameters, along the last axis.
+
+        Returns
+        -------
+        ndarray of bool
+            One value for each set of parameters.
+        """
         return np.ones(theta.shape[:-1], dtype=bool)
 
     def sampler(self, theta: Floats) -> Recipe | None:
         return None if self.code is None else single_recipe(self.code, theta)
 
     def exact_log_likelihood(self, sample: Sample, theta: Floats) -> Floats:
-        """Of the exact values only, for (row, parameter) `theta`."""
+        """Compute the log likelihood of a sample's exact values.
+
+        Parameters
+        ----------
+        sample : Sample
+            The data. Its intervals are ignored.
+        theta : ndarray
+            Parameters, as (draw, parameter).
+
+        Returns
+        -------
+        ndarray
+            One value for each draw.
+        """
         points = sample.condensed
         terms = self.log_density(points.values, theta[:, None, :])
         return np.asarray((terms * points.weights).sum(axis=1))
 
     @ignore_float_errors
     def probability_between(self, low: Floats, high: Floats, theta: Floats) -> Floats:
-        """P(low < X <= high), without losing the upper tail to rounding."""
+        """Compute an interval's probability, without losing the upper tail to rounding.
+
+        Parameters
+        ----------
+        low, high : ndarray
+            The interval's ends.
+        theta : ndarray
+            Parameters, along the last axis.
+
+        Returns
+        -------
+        ndarray
+            P(low < X <= high).
+        """
         below = self.cdf(low, theta)
         result = np.array(self.cdf(high, theta) - below)
         far = np.broadcast_to(below > 0.999, result.shape)
@@ -140,7 +338,22 @@ class Distribution(Family):
 
     @ignore_float_errors
     def quantile_between(self, u: Floats, low: float, high: float, theta: Floats) -> Floats:
-        """The quantile function of X given low < X <= high."""
+        """Compute the quantile function of X given low < X <= high.
+
+        Parameters
+        ----------
+        u : ndarray
+            Probabilities.
+        low, high : float
+            The interval's ends.
+        theta : ndarray
+            Parameters, along the last axis.
+
+        Returns
+        -------
+        ndarray
+            The quantiles.
+        """
         start, end = np.asarray(low), np.asarray(high)
         below = self.cdf(start, theta)
         mass = self.probability_between(start, end, theta)
@@ -152,7 +365,20 @@ class Distribution(Family):
 
     @ignore_float_errors
     def moments_between(self, low: float, high: float, theta: Floats) -> tuple[Floats, Floats]:
-        """The mean and variance of X given low < X <= high."""
+        """Compute the mean and variance of X given low < X <= high.
+
+        Parameters
+        ----------
+        low, high : float
+            The interval's ends.
+        theta : ndarray
+            Parameters, along the last axis.
+
+        Returns
+        -------
+        mean, variance : ndarray
+            One value for each set of parameters.
+        """
         if self.discrete:
             return self._summed_moments(low, high, theta)
         x = self.quantile_between(_NODES, low, high, theta[..., None, :])

@@ -12,17 +12,35 @@ from macrorep.sims.streams.recipes import Recipe, Table
 
 
 class Family(ABC):
-    """A parametric form. `theta` holds the parameters along its last axis.
+    """A parametric form that can be sampled. To be fitted too, it must be a `Distribution`.
 
-    The leading axes of `theta` broadcast against the other argument, so `theta[:, None, :]` with a
-    (draw, sample) array works on many draws at once. Instances must pickle.
+    `theta` holds the parameters along its last axis. Its leading axes broadcast against the other
+    argument, so `theta[:, None, :]` with a (draw, sample) array works on many draws at once.
+    Instances must pickle.
+
+    Attributes
+    ----------
+    name : str
+        The name in a study file.
+    parameter_names : tuple of str
+        The parameters, in the order of `theta`.
+    discrete : bool
+        Whether samples are whole numbers.
+    labels : tuple or None
+        If set, a sample is an index into these, and a model receives the label.
+
+    Examples
+    --------
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> gamma = known_distribution({"family": "gamma", "shape": 2, "scale": 1}, place="x")
+    >>> family = gamma.families[0]
+    >>> family.parameter_names, family.mean(np.array([[2.0, 1.0], [3.0, 2.0]]))
+    (('shape', 'scale'), array([2., 6.]))
     """
 
     name: str
     parameter_names: tuple[str, ...]
-    #: Samples are whole numbers.
     discrete: bool = False
-    #: When set, a sample is an index into these, and a model receives the label.
     labels: tuple[Any, ...] | None = None
     #: Length of a `Table` from `sampler`, so that callers can ask for few draws at a time.
     table_size: int = 0
@@ -30,49 +48,159 @@ class Family(ABC):
     time_varying: bool = False
 
     @abstractmethod
-    def mean(self, theta: Floats) -> Floats: ...
+    def mean(self, theta: Floats) -> Floats:
+        """Compute the mean.
+
+        Parameters
+        ----------
+        theta : ndarray
+            Parameters, along the last axis.
+
+        Returns
+        -------
+        ndarray
+            One value for each set of parameters. It may be infinite.
+        """
 
     @abstractmethod
-    def sd(self, theta: Floats) -> Floats: ...
+    def sd(self, theta: Floats) -> Floats:
+        """Compute the standard deviation.
+
+        Parameters
+        ----------
+        theta : ndarray
+            Parameters, along the last axis.
+
+        Returns
+        -------
+        ndarray
+            One value for each set of parameters. It may be infinite.
+        """
 
     @abstractmethod
     def from_uniform(self, u: Floats, theta: Floats) -> Floats:
-        """One sample for each uniform number in (0, 1); usually the quantile function."""
+        """Turn uniform numbers into samples, usually by the quantile function.
+
+        Parameters
+        ----------
+        u : ndarray
+            Numbers in (0, 1).
+        theta : ndarray
+            Parameters, along the last axis.
+
+        Returns
+        -------
+        ndarray
+            One sample for each uniform number.
+        """
 
     def sampler(self, theta: Floats) -> Recipe | Table | None:
-        """A faster way than `from_uniform` to sample these (draw, parameter) rows.
+        """Describe a faster way to sample than `from_uniform`, if there is one.
 
         Whether there is one must not depend on `theta`, or results would depend on block sizes.
+
+        Parameters
+        ----------
+        theta : ndarray
+            Parameters, as (draw, parameter).
+
+        Returns
+        -------
+        Recipe, Table or None
+            What the compiled samplers need.
         """
         return None
 
     def warp(self, totals: Floats, theta: Floats) -> Floats:
-        """For a time-varying family, arrival times from running totals of its plain samples.
+        """For a time-varying family, turn running totals of its plain samples into arrival times.
 
-        A model receives the gaps between these times.
+        Parameters
+        ----------
+        totals : ndarray
+            The running totals.
+        theta : ndarray
+            Parameters, along the last axis.
+
+        Returns
+        -------
+        ndarray
+            The arrival times. A model receives the gaps between them.
         """
         return totals
 
     def describe(self, theta: Floats) -> dict[str, Any]:
-        """One draw's parameters by name, as a model sees them."""
+        """Name one draw's parameters, as a model sees them.
+
+        Parameters
+        ----------
+        theta : ndarray
+            The parameters of one draw.
+
+        Returns
+        -------
+        dict
+            Plain values by name.
+        """
         return dict(zip(self.parameter_names, theta.tolist(), strict=True))
 
     def columns(self, theta: Floats) -> dict[str, Floats]:
-        """Many draws' parameters by name, each as one flat array."""
+        """Name the parameters of many draws.
+
+        Parameters
+        ----------
+        theta : ndarray
+            Parameters, as (draw, parameter).
+
+        Returns
+        -------
+        dict of str to ndarray
+            Each parameter's value in each draw.
+        """
         return {name: theta[..., i] for i, name in enumerate(self.parameter_names)}
 
 
 @dataclass(frozen=True)
 class Draws:
-    """One input's distribution in each of several draws, whose families may differ."""
+    """One input's distribution in each of several draws, whose families may differ.
+
+    Parameters
+    ----------
+    families : tuple of Family
+        The families that a draw may have.
+    which : ndarray of int
+        Each draw's index into `families`.
+    theta : ndarray
+        Parameters, as (draw, parameter), with NaN past the end of a family's own.
+
+    Examples
+    --------
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> family = known_distribution({"family": "poisson", "mean": 1}, place="x").families[0]
+    >>> draws = Draws.of(family, [[4.0], [9.0]])
+    >>> len(draws), draws.means(), draws.sds()
+    (2, array([4., 9.]), array([2., 3.]))
+    """
 
     families: tuple[Family, ...]
-    which: Ints  # (draw,): index into `families`
-    theta: Floats  # (draw, parameter): NaN past the end of a family's parameters
+    which: Ints
+    theta: Floats
 
     @classmethod
     def of(cls, family: Family, theta: Floats | Sequence[float]) -> "Draws":
-        """Draws from one family, from a (draw, parameter) array or a single row."""
+        """Make draws that all have one family.
+
+        Parameters
+        ----------
+        family : Family
+            The family.
+        theta : array_like
+            Parameters, as (draw, parameter), or a single row.
+
+        Returns
+        -------
+        Draws
+            One draw for each row.
+        """
         rows = np.atleast_2d(np.asarray(theta, dtype=np.float64))
         return cls((family,), np.zeros(len(rows), dtype=np.int64), rows)
 
@@ -80,6 +208,18 @@ class Draws:
         return len(self.which)
 
     def take(self, rows: Ints | slice) -> "Draws":
+        """Select some of the draws.
+
+        Parameters
+        ----------
+        rows : ndarray of int or slice
+            Their positions.
+
+        Returns
+        -------
+        Draws
+            Those draws.
+        """
         return Draws(families=self.families, which=self.which[rows], theta=self.theta[rows])
 
     def by_family(self) -> list[tuple[Family, Ints, Floats]]:
@@ -92,12 +232,14 @@ class Draws:
         return found
 
     def means(self) -> Floats:
+        """The mean of each draw's distribution."""
         result = np.empty(len(self))
         for family, rows, theta in self.by_family():
             result[rows] = family.mean(theta)
         return result
 
     def sds(self) -> Floats:
+        """The standard deviation of each draw's distribution."""
         result = np.empty(len(self))
         for family, rows, theta in self.by_family():
             result[rows] = family.sd(theta)

@@ -81,10 +81,29 @@ def find_family(
 
 
 def register_family(family: _Own) -> _Own:
-    """Make a `Distribution`, or a subclass that takes no arguments, available by its name.
+    """Make a family of your own available by its name. It works as a class decorator.
 
-    Works as a class decorator. The class is pickled with its code, and unpickling registers it,
-    so workers need not be able to import it.
+    The class is pickled with its code, and unpickling registers it, so workers need not be able to
+    import it.
+
+    Parameters
+    ----------
+    family : Distribution or type
+        An instance, or a subclass that takes no arguments.
+
+    Returns
+    -------
+    Distribution or type
+        `family` itself.
+
+    Examples
+    --------
+    >>> from macrorep.sims.inputs import known_distribution
+    >>> @register_family
+    ... class Lifetime(Weibull):
+    ...     name = "lifetime"
+    >>> known_distribution({"family": "lifetime", "shape": 1, "scale": 5}, place="x").means()
+    array([5.])
     """
     instance = family() if isinstance(family, type) else family
     if not isinstance(instance, Distribution):
@@ -105,7 +124,21 @@ def register_family(family: _Own) -> _Own:
 
 
 def registered_families() -> tuple[Distribution, ...]:
-    """The user's own families. Pickling these to another process registers them there."""
+    """List the families that `register_family` has added.
+
+    Returns
+    -------
+    tuple of Distribution
+        The families. Unpickling them in another process registers them there.
+
+    Examples
+    --------
+    >>> @register_family
+    ... class Delay(Gamma):
+    ...     name = "delay"
+    >>> "delay" in [family.name for family in registered_families()]
+    True
+    """
     return tuple(_custom.values())
 
 

@@ -25,10 +25,34 @@ def fit_input(
     key: int,
     thorough: bool = False,
 ) -> InputFit:
-    """Fit and rank the candidate families of one input.
+    """Fit the candidate families to one input, and rank them by posterior probability.
 
-    Without observations, `options` must hold priors or statistics. All randomness comes from
-    `key`. A `thorough` fit also tries two-component mixtures when the default families fail.
+    If the default families all fail the adequacy check, the empirical input is kept in their place.
+
+    Parameters
+    ----------
+    observations : Observations or None
+        The data. Without them, `options` must hold priors or statistics.
+    options : FitOptions, optional
+        The modelling keys.
+    name : str
+        The input's name, for messages.
+    key : int
+        The seed of all randomness in the fit.
+    thorough : bool
+        Whether to try mixtures of two components when the default families fail.
+
+    Returns
+    -------
+    InputFit
+        The candidates, and those of them to simulate.
+
+    Examples
+    --------
+    >>> data = Observations(np.loadtxt("service.csv", skiprows=1))
+    >>> fit = fit_input(data, FitOptions(families=["gamma", "weibull"]), name="service", key=1)
+    >>> sorted(candidate.name for candidate in fit.candidates)
+    ['gamma', 'weibull']
     """
     options = options or FitOptions()
     place = f"inputs.{name}"

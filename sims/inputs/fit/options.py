@@ -63,7 +63,44 @@ class Statistics(_Keys):
 
 
 class FitOptions(_Keys):
-    """How to model one input. Every key is optional."""
+    """The modelling keys of a study's `[inputs.NAME]` table. Every key is optional.
+
+    docs/reference/inputs.md explains each key.
+
+    Parameters
+    ----------
+    families : list of str
+        The candidates. The default follows the kind of data.
+    priors, family_priors : dict
+        Priors on each family's parameters, and each family's prior weight.
+    evidence : {"auto", "smc", "laplace", "schwarz", "importance"}
+        How to compute each family's evidence.
+    resolution : float
+        The data were rounded to the nearest multiple of this.
+    zeros : bool
+        Whether zero is a point mass.
+    truncate : pair, dict or False
+        The range of values that can occur.
+    periods : float or list of float
+        The length, or the edges, of periods that each have an arrival rate.
+    training : int
+        How many of the first observations only make the priors proper.
+    statistics : dict
+        The `n`, `mean` and `sd` of data that are not at hand.
+    occam : float or False
+        A family this many times less probable than the best is not simulated.
+    adequacy : float
+        A family fails when its Bayes p-value is below this.
+    bounds, trials
+        The beta's range, and the binomial's number of trials.
+    shift : float
+        A known least value.
+
+    Examples
+    --------
+    >>> FitOptions(families=["Log-Normal", "shifted gamma"]).families
+    ['lognormal', 'shifted_gamma']
+    """
 
     families: list[str] | None = Field(
         default=None,

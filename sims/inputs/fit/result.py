@@ -24,18 +24,45 @@ _LARGE_ERROR = 0.3
 
 @dataclass(eq=False)
 class InputFit:
-    """All that is only for display is worked out when it is asked for."""
+    """The fit of one input. What is only for display is computed when it is asked for.
+
+    Attributes
+    ----------
+    name : str
+        The input's name.
+    candidates : list of Candidate
+        Every family that could be fitted, best first.
+    kept : list of Candidate
+        Those to simulate, best first, with probabilities that add up to one.
+    set_aside : dict of str to str
+        Why each of the other families could not be fitted.
+    rejected : list of Candidate
+        The default families that failed the adequacy check, if the empirical input replaced them.
+    warnings : list of CodedWarning
+        What to know about the reading and the fit.
+    observations : Observations or None
+        The data.
+    options : FitOptions
+        The modelling keys.
+    n : int
+        The number of observations, with those in summary statistics.
+
+    Examples
+    --------
+    >>> from macrorep.sims.inputs import fit_input
+    >>> data = Observations(np.loadtxt("service.csv", skiprows=1))
+    >>> options = FitOptions(families=["gamma", "poisson"], resolution=1)
+    >>> fit = fit_input(data, options, name="service", key=1)
+    >>> list(fit.set_aside), fit.report()["kept"]
+    (['poisson'], {'gamma': 1.0})
+    """
 
     name: str
     data: Data | None
     options: FitOptions
-    #: Every family that could be fitted, best first.
     candidates: list[Candidate]
-    #: Those to simulate, best first, with probabilities that add up to one.
     kept: list[Candidate]
-    #: Why each of the other families could not be fitted.
     set_aside: dict[str, str]
-    #: The default families that failed the check, when the empirical input took their place.
     rejected: list[Candidate] = field(default_factory=list)
     set_aside_mixtures: dict[str, str] = field(default_factory=dict)
 
@@ -50,6 +77,18 @@ class InputFit:
         return summarised + (self.data.n if self.data else 0)
 
     def all_fail(self, candidates: Sequence[Candidate]) -> bool:
+        """Tell whether every one of some candidates fails the adequacy check.
+
+        Parameters
+        ----------
+        candidates : sequence of Candidate
+            Some of this fit's candidates.
+
+        Returns
+        -------
+        bool
+            True if none passes.
+        """
         return all(map(self._fails, candidates))
 
     def _fails(self, candidate: Candidate) -> bool:
@@ -134,7 +173,18 @@ class InputFit:
             )
 
     def report(self, level: float = 0.9) -> dict[str, Any]:
-        """Everything about the fit, as strict JSON, with intervals of this probability."""
+        """Describe the whole fit in values that strict JSON can hold.
+
+        Parameters
+        ----------
+        level : float
+            The probability of the posterior intervals.
+
+        Returns
+        -------
+        dict
+            The keys that docs/reference/inputs.md lists under "What a fit reports".
+        """
         kept = {candidate.name: candidate.probability for candidate in self.kept}
         n = self.data.n if self.data else 0
         rows = [candidate_report(candidate, n, level) for candidate in self.candidates]

@@ -20,16 +20,52 @@ if TYPE_CHECKING:
 
 
 def numeric_columns(path: Path | str, sheet: str | int | None = None) -> list[str]:
-    """The columns of numbers that could be data. One with no name goes by its position."""
+    """List a file's columns of numbers that could be data. Row numbers are left out.
+
+    Parameters
+    ----------
+    path : Path or str
+        A text file or a workbook.
+    sheet : str or int, optional
+        The workbook's sheet, by name or by position from 1.
+
+    Returns
+    -------
+    list of str
+        The columns' names. One with no name goes by its position.
+
+    Examples
+    --------
+    >>> numeric_columns("service.csv")
+    ['minutes']
+    """
     source = DataSource(data=path, sheet=sheet)
     return [column.key for column in data_columns(load_table(source, Path()), source, ["number"])]
 
 
 def read_table(path: Path | str, *, expected: Iterable[str] = (), **keys: Any) -> "pd.DataFrame":
-    """A file's data as stripped text, indexed by the row numbers that its user sees.
+    """Read a whole file as text cells, without its titles and totals.
 
-    `expected` are column names that help to find the header, and `keys` are those of `DataSource`
-    that describe a file, such as `sheet`. `frame.attrs["warnings"]` lists the skipped rows.
+    Parameters
+    ----------
+    path : Path or str
+        A text file or a workbook.
+    expected : iterable of str
+        Column names that help to find the header.
+    **keys
+        The keys of `DataSource` that describe a file, such as `sheet`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Stripped text, indexed by the row numbers that an editor shows. `attrs["warnings"]` says
+        what was skipped or guessed.
+
+    Examples
+    --------
+    >>> frame = read_table("service.csv")
+    >>> list(frame.columns), len(frame), frame.attrs["warnings"]
+    (['minutes'], 30, [])
     """
     import pandas as pd
 
@@ -46,9 +82,27 @@ def read_table(path: Path | str, *, expected: Iterable[str] = (), **keys: Any) -
 
 
 def column_numbers(frame: "pd.DataFrame", column: str, **keys: Any) -> Floats:
-    """One column of `read_table`'s frame as floats, with NaN where a value is missing.
+    """Read one column of a table as numbers.
 
-    `keys` may be `decimal`, `thousands` and `missing`. Warnings join `frame.attrs["warnings"]`.
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        A table from `read_table`. New warnings are added to its `attrs["warnings"]`.
+    column : str
+        The column's name.
+    **keys
+        `decimal`, `thousands` and `missing`, as in `DataSource`.
+
+    Returns
+    -------
+    ndarray
+        Floats, with NaN where a value is missing.
+
+    Examples
+    --------
+    >>> _ = Path("costs.csv").write_text("item;cost\\nbolt;1,5\\nnut;NA\\n")
+    >>> column_numbers(read_table("costs.csv"), "cost").tolist()
+    [1.5, nan]
     """
     origin = Origin(
         frame.attrs.get("source", "the table"),

@@ -29,9 +29,30 @@ _COLUMN_KEYS = ("column", "timestamps", "start", "end", "day", "upper", "covaria
 def read_observations(
     source: DataSource, *, folder: Path, name: str = "", categorical: bool = False
 ) -> Observations:
-    """Read one input's data. Paths are relative to `folder`, and `name` is for messages.
+    """Read one input's data.
 
-    With `categorical`, a column that is mostly text is read as labels.
+    Parameters
+    ----------
+    source : DataSource
+        Where the data are, and how to read them.
+    folder : Path
+        Where a relative path starts.
+    name : str
+        The input's name, for messages.
+    categorical : bool
+        Whether to read a column that is mostly text as labels.
+
+    Returns
+    -------
+    Observations
+        The values, with a warning for whatever was skipped or guessed.
+
+    Examples
+    --------
+    >>> source = DataSource(data="service.csv", column="minutes")
+    >>> observations = read_observations(source, folder=Path())
+    >>> len(observations.values), observations.source
+    (30, 'service.csv, column "minutes"')
     """
     filters = {
         key: parse_filter(written, key)

@@ -45,7 +45,44 @@ def _key(description: str, **limits: Any) -> Any:
 
 
 class DataSource(BaseModel):
-    """The reading keys of a study's `[inputs.NAME]` table. Whatever is not set is detected."""
+    """The reading keys of a study's `[inputs.NAME]` table. Whatever is not set is detected.
+
+    docs/reference/data-files.md explains each key.
+
+    Parameters
+    ----------
+    data : str, Path, list, array, Series or DataFrame
+        A file, or the values themselves.
+    column, sheet : str or int, optional
+        The column of values and the workbook's sheet, by name or by position from 1.
+    header, footer : int, optional
+        The row of column names (False for none), and how many closing rows are not data.
+    delimiter, encoding, decimal, thousands : str, optional
+        How the text and its numbers are written.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is 1 February.
+    missing : tuple
+        More texts or numbers that mean "no value".
+    where, censored : str or dict, optional
+        Filters: the rows to keep, and the rows that are right-censored.
+    unit, duration_format : str, optional
+        The model's unit of time, and whether 1:30 is "h:mm" or "m:ss".
+    start, end : str or int, optional
+        Two columns whose difference is the value.
+    timestamps : bool or str
+        True, or a column's name, to turn arrival times into gaps.
+    day, open_hours, open_days : optional
+        The column of each arrival's day, and when arrivals can come.
+    upper, covariate : str or int, optional
+        The column of upper bounds, and the column of x for a fitted line.
+    labels : bool
+        Whether to read the values as category labels.
+
+    Examples
+    --------
+    >>> DataSource(data="service.csv", where="minutes > 1").reading_keys()
+    ['data', 'where']
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 

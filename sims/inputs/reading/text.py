@@ -21,10 +21,28 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def read_text(path: Path, *, encoding: str | None = None) -> str:
-    """A file's text, with "\\n" for every line ending and no byte-order mark.
+    """Read a text file in any usual encoding.
 
-    A byte-order mark decides the encoding, then `encoding`. Otherwise the file is taken for
-    UTF-16 or UTF-8 if it is valid as such, and for Windows-1252 if not.
+    A byte-order mark decides the encoding, then `encoding`. Otherwise the file is read as UTF-16 or
+    UTF-8 if it is valid as such, and as Windows-1252 if not.
+
+    Parameters
+    ----------
+    path : Path
+        The file.
+    encoding : str, optional
+        Its encoding, such as "cp1251".
+
+    Returns
+    -------
+    str
+        The text, with a line feed for every line ending and no byte-order mark.
+
+    Examples
+    --------
+    >>> _ = Path("notes.txt").write_text("durée", encoding="utf-16")
+    >>> read_text(Path("notes.txt"))
+    'durée'
     """
     return decode(read_bytes(Path(path)), Path(path).name, encoding)[0]
 

@@ -21,17 +21,46 @@ _MARGIN = 2.0**-53
 
 
 class Candidate(ABC):
-    """One family fitted to one input. `theta` is as `family` takes it, with a row for each draw."""
+    """One family fitted to one input: its posterior, its point estimate and its bootstrap.
 
-    #: Stable, so that it can go into seeds.
+    Draws of the parameters, `theta`, have a row for each draw and a column for each of the family's
+    parameters.
+
+    Attributes
+    ----------
+    name : str
+        The family's name. It goes into seeds, so it never changes.
+    family : Family
+        What is simulated.
+    probability : float
+        The family's posterior probability.
+    point : ndarray
+        The point estimate. `point_method` says which kind.
+    dimension : int
+        How many uniform numbers `transform` takes for each draw.
+    free_parameters : tuple of str
+        The parameters that `axes` and `at_scores` move.
+    evidence : Evidence or None
+        The log marginal likelihood, where there is a likelihood.
+    p_value : float or None
+        The Bayes p-value of the adequacy check.
+
+    Examples
+    --------
+    >>> from macrorep.sims.inputs import FitOptions, Observations, fit_input
+    >>> data = Observations(np.array([1.0, 2.0, 6.0]))
+    >>> best = fit_input(data, FitOptions(families=["exponential"]), name="x", key=1).kept[0]
+    >>> best.estimates()
+    {'mean': 3.0}
+    >>> best.transform(np.random.default_rng(1).random((100, best.dimension))).shape
+    (100, 1)
+    """
+
     name: str
     family: Family
     probability: float = 1.0
-    #: How many uniform numbers `transform` takes for each draw.
     dimension: int
-    #: The parameters that `axes` and `at_scores` move.
     free_parameters: tuple[str, ...]
-    #: None where there is no likelihood.
     evidence: Evidence | None = None
     #: The prior holds 1 / scale, so the evidence has that arbitrary constant in it.
     free_constant: bool = False
@@ -39,7 +68,18 @@ class Candidate(ABC):
     place: str = "this input"
 
     def transform(self, u: Floats) -> Floats:
-        """Posterior draws from (draw, dimension) points of the unit cube, row by row."""
+        """Turn points of the unit cube into posterior draws, row by row.
+
+        Parameters
+        ----------
+        u : ndarray
+            Uniform numbers, as (draw, `dimension`).
+
+        Returns
+        -------
+        ndarray
+            Parameters, as (draw, parameter).
+        """
         points = np.asarray(u, dtype=float)
         if points.ndim != 2 or points.shape[1] != self.dimension:
             raise InputError(f"{self.name} needs (draws, {self.dimension}), not {points.shape}")
@@ -67,15 +107,48 @@ class Candidate(ABC):
 
     @abstractmethod
     def bootstrap(self, keys: Sequence[int]) -> Floats:
-        """For each key, the estimate from as many new data, generated under `point`."""
+        """Estimate the parameters again, from new data sets generated under `point`.
+
+        Parameters
+        ----------
+        keys : sequence of int
+            A seed for each data set.
+
+        Returns
+        -------
+        ndarray
+            Parameters, as (data set, parameter).
+        """
 
     @abstractmethod
     def axes(self, z: Floats) -> Floats:
-        """For the delta method: `point` moved by z standard errors along uncorrelated axes."""
+        """Move `point` along uncorrelated axes, for the delta method.
+
+        Parameters
+        ----------
+        z : ndarray
+            Steps in standard errors, as (point, free parameter).
+
+        Returns
+        -------
+        ndarray
+            Parameters, as (point, parameter).
+        """
 
     @abstractmethod
     def log_prior(self, theta: Floats) -> Floats:
-        """The log prior density of each row, over the free parameters as they are named."""
+        """Compute the log prior density, over the free parameters as they are named.
+
+        Parameters
+        ----------
+        theta : ndarray
+            Parameters, as (draw, parameter).
+
+        Returns
+        -------
+        ndarray
+            One value for each draw.
+        """
 
     @property
     @abstractmethod
@@ -101,7 +174,18 @@ class Candidate(ABC):
         return []
 
     def cloud(self, size: int = 4096) -> Floats:
-        """Evenly spread posterior draws, the same each time."""
+        """Make evenly spread posterior draws, the same each time.
+
+        Parameters
+        ----------
+        size : int
+            How many. The empirical input may give fewer.
+
+        Returns
+        -------
+        ndarray
+            Parameters, as (draw, parameter).
+        """
         if self.dimension <= 6:
             return self.transform(lattice(size, self.dimension))
         rng = np.random.default_rng(0)
@@ -109,7 +193,18 @@ class Candidate(ABC):
         return self.transform(rng.permuted(strata, axis=1).T / size)
 
     def at_scores(self, z: Floats) -> Floats:
-        """Each free parameter at its own posterior quantile Phi(z); z is (point, parameter)."""
+        """Set each free parameter to a quantile of its own marginal posterior.
+
+        Parameters
+        ----------
+        z : ndarray
+            The quantiles as standard normal scores, as (point, free parameter).
+
+        Returns
+        -------
+        ndarray
+            Parameters, as (point, parameter).
+        """
         levels = special.ndtr(self._scores(z))
         cloud = self.cloud(2**14)
         theta = np.tile(self.point, (len(levels), 1))
@@ -133,6 +228,18 @@ class Candidate(ABC):
         return InputError(f"{self.place}: {problem}")
 
     def with_probability(self, probability: float) -> Self:
+        """Copy the candidate with another probability.
+
+        Parameters
+        ----------
+        probability : float
+            The copy's probability.
+
+        Returns
+        -------
+        Candidate
+            The copy, which shares this one's posterior.
+        """
         twin = copy.copy(self)
         twin.probability = probability
         return twin

@@ -165,7 +165,25 @@ def widened(candidate: Candidate) -> Candidate:
 
 
 def empirical_candidate(observations: Observations) -> Candidate:
-    """The data as their own distribution. Its `bootstrap` is the nonparametric one."""
+    """Use the data as their own distribution.
+
+    Its posterior is the Bayesian bootstrap, and its `bootstrap` is the nonparametric one.
+
+    Parameters
+    ----------
+    observations : Observations
+        The data, which may be censored.
+
+    Returns
+    -------
+    Candidate
+        The candidate named "empirical".
+
+    Examples
+    --------
+    >>> empirical_candidate(Observations(np.array([1.0, 3.0]))).estimates()
+    {'mean': 2.0, 'sd': 1.0}
+    """
     values, upper = observations.values, observations.upper
     sample = Sample.of(values) if upper is None else Sample.between(values, upper)
     candidate = Resampled(sample, observations.labels)

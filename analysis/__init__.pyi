@@ -1,14 +1,14 @@
 import macrorep.errors
 
+from . import plots as plots
 from .collection.collection_plan import CollectionPlan as CollectionPlan, plan as plan
-from .experiment.macroreplications import outcomes as outcomes
-from .experiment.reductions import (
+from .experiment.collected import collected as collected
+from .experiment.input_models import (
     allocations as allocations,
-    collected as collected,
-    differences as differences,
     family_probabilities as family_probabilities,
-    performance as performance,
 )
+from .experiment.outcomes import outcomes as outcomes
+from .experiment.performance import differences as differences, performance as performance
 from .experiment.summary import ExperimentSummary as ExperimentSummary
 from .export import rows as rows
 from .risk import Risk as Risk, assess_risk as assess_risk

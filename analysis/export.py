@@ -8,13 +8,14 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from macrorep.analysis.store.schema import Kind
-from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.errors import AnalysisError
+from macrorep.messages import advice
 
-from .experiment.macroreplications import arm_outcomes
+from .experiment.outcomes import arm_outcomes
 from .stats.strata import DONE
 from .store.runs import MethodRuns, macroreplications
+from .store.schema import Kind
+from .store.view import StoreLike, StoreView
 from .summaries import summarise
 
 Row = dict[str, Any]
@@ -54,7 +55,8 @@ def _draws(view: StoreView) -> Iterator[Row]:
         for part in runs.parts:
             for position, (name, columns) in enumerate(part.parameters().items()):
                 for draw, parameter in itertools.product(range(len(part.batch)), columns):
-                    if not math.isnan(value := float(columns[parameter][draw])):
+                    value = float(columns[parameter][draw])
+                    if not math.isnan(value):
                         yield where | {
                             "input_model": part.name,
                             "draw": draw,
@@ -77,9 +79,10 @@ def _flat(record: Mapping[str, Any], prefix: str = "") -> Row:
 
 def _results(view: StoreView) -> Iterator[Row]:
     if view.kind not in (Kind.STUDY, Kind.EXPERIMENT):
-        raise AnalysisError(
-            "This store's results are not one table. Use `macrorep summary --json`."
+        instead = advice(
+            shell="`macrorep summary --json`", python="`macrorep.summarise(store).to_dict()`"
         )
+        raise AnalysisError(f"This store's results are not one table. Use {instead}.")
     rows = [_flat(result) for result in summarise(view).to_dict()["results"]]
     # A key that is a table in one row and null in another gives both kinds of column.
     names = dict.fromkeys(name for row in rows for name in row)
@@ -103,16 +106,38 @@ TABLES = {
 
 
 def rows(tree: StoreLike, table: str = "runs") -> Iterator[Row]:
-    """One of the store's tables, a row at a time. `pandas.DataFrame(rows(tree))` holds it whole."""
+    """Give one of a store's tables, a row at a time.
+
+    Parameters
+    ----------
+    tree : result, path or xarray.DataTree
+        Anything that was run: the result of its run, its store's path, or the store's tree.
+    table : {"runs", "draws", "results", "macroreplications"}
+        A row is one output of a run, one parameter of a draw, one result of the summary, or one
+        outcome of an experiment's macroreplication.
+
+    Returns
+    -------
+    iterator of dict
+        Each row by column. `pandas.DataFrame(rows(tree))` holds the whole table.
+
+    Examples
+    --------
+    >>> first = next(rows("results.zarr"))
+    >>> first["scenario"], first["output"], first["status"]
+    ('one', 'wait', 'done')
+    """
     if table not in TABLES:
         raise AnalysisError(f'There is no table "{table}". Choose from: {", ".join(TABLES)}.')
     return TABLES[table](StoreView.of(tree))
 
 
+def _could_be_formula(text: str) -> bool:
+    return text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+
+
 def _cell(value: Any) -> Any:
-    if isinstance(value, str) and (
-        value.lstrip()[:1] in tuple("=+-@") or value[:1] in tuple("\t\r")
-    ):
+    if isinstance(value, str) and _could_be_formula(value):
         return f"'{value}"
     return "" if isinstance(value, float) and math.isnan(value) else value
 

@@ -3,11 +3,11 @@
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, TypeAlias
 
-from macrorep.analysis.store.schema import Kind
-from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.errors import AnalysisError
 
 from .experiment.summary import ExperimentSummary, summarise_experiment
+from .store.schema import Kind
+from .store.view import StoreLike, StoreView
 from .study.summary import Summary, summarise_study
 
 if TYPE_CHECKING:
@@ -24,9 +24,33 @@ def summarise(
     interval: str | None = None,
     executor: Executor | None = None,
 ) -> AnySummary:
-    """A store's results, at its own level and with its own intervals unless others are given.
+    """Give a store's results. Nothing is simulated.
 
-    An experiment is analysed side by side if there is an `executor`.
+    Parameters
+    ----------
+    tree : result, path or xarray.DataTree
+        A study, an experiment, a selection or a sensitivity analysis: the result of its run, its
+        store's path, or the store's tree.
+    level : float, optional
+        The probability of each interval, such as 0.95. By default, the study's.
+    interval : str, optional
+        Another kind of interval, such as "percentile", for the methods that offer it.
+    executor : concurrent.futures.Executor, optional
+        Analyses an experiment's macroreplications in parallel. A Dask client's `get_executor()`
+        gives one.
+
+    Returns
+    -------
+    Summary, ExperimentSummary, Selection or SensitivitySummary
+        The one that suits the kind of store.
+
+    Examples
+    --------
+    >>> summary = macrorep.summarise("results.zarr", level=0.8)
+    >>> summary.level, summary.complete
+    (0.8, True)
+    >>> macrorep.summarise(summary, interval="normal").result().interval
+    'normal'
     """
     view = StoreView.of(tree)
     kind = view.kind
@@ -36,6 +60,7 @@ def summarise(
         return summarise_experiment(view, level=level, interval=interval, executor=executor)
     if interval is not None:
         raise AnalysisError(f'A store of the kind "{kind}" has no choice of interval.')
+    # Imported here, so that a study's summary does not wait for them.
     if kind == Kind.SELECTION:
         from .selection import summarise_selection
 

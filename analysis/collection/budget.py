@@ -11,6 +11,8 @@ Objective = Callable[[Ints], Floats]
 
 #: Up to this many affordable plans, all are tried. Rounding is what makes small budgets hard.
 MAX_PLANS = 100_000
+#: A count that stands for as many as could be wanted.
+UNLIMITED = 10**12
 _GREEDY_STEPS = 200
 
 
@@ -61,18 +63,20 @@ def _exchange(objective: Objective, costs: Floats, budget: float, plan: Ints) ->
     )
     rows = np.arange(len(sold))
     while True:
-        trials = np.tile(plan, (len(rows), 1))
-        trials[rows, sold] -= np.minimum(amount, plan[sold])
-        trials[rows, bought] += np.maximum(
-            _affordable(budget - trials @ costs, costs[bought]) - gap, 0
+        candidates = np.tile(plan, (len(rows), 1))
+        candidates[rows, sold] -= np.minimum(amount, plan[sold])
+        candidates[rows, bought] += np.maximum(
+            _affordable(budget - candidates @ costs, costs[bought]) - gap, 0
         )
-        spare = _affordable((budget - trials @ costs)[:, None], costs)
-        topped = [trials + np.eye(size, dtype=np.int64)[i] * spare[:, i, None] for i in range(size)]
-        trials = np.vstack([trials, *topped])
-        values = objective(trials)
+        spare = _affordable((budget - candidates @ costs)[:, None], costs)
+        topped = [
+            candidates + np.eye(size, dtype=np.int64)[i] * spare[:, i, None] for i in range(size)
+        ]
+        candidates = np.vstack([candidates, *topped])
+        values = objective(candidates)
         if values.min() >= objective(plan[None])[0] * (1 - 1e-12):
             return plan
-        plan = trials[values.argmin()]
+        plan = candidates[values.argmin()]
 
 
 def cheapest_plan(objective: Objective, costs: Floats, target: float) -> Ints | None:
@@ -80,16 +84,19 @@ def cheapest_plan(objective: Objective, costs: Floats, target: float) -> Ints | 
     none = np.zeros(len(costs), dtype=np.int64)
     if objective(none[None])[0] <= target:
         return none
-    if objective(none[None] + 10**12)[0] > target:
+    if objective(none[None] + UNLIMITED)[0] > target:
         return None
     low, high = 0.0, float(costs.min())
-    while objective((plan := best_plan(objective, costs, high))[None])[0] > target:
+    plan = best_plan(objective, costs, high)
+    while objective(plan[None])[0] > target:
         low, high = high, 2 * high
+        plan = best_plan(objective, costs, high)
     high = float(plan @ costs)
     while high - low > 1e-4 * costs.min() and high - low > 1e-9 * high:
-        trial = best_plan(objective, costs, middle := (low + high) / 2)
-        if objective(trial[None])[0] <= target:
-            plan, high = trial, min(middle, float(trial @ costs))
+        middle = (low + high) / 2
+        candidate = best_plan(objective, costs, middle)
+        if objective(candidate[None])[0] <= target:
+            plan, high = candidate, min(middle, float(candidate @ costs))
         else:
             low = middle
     return plan

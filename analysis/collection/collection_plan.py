@@ -11,14 +11,16 @@ from macrorep.analysis.display.numbers import level_text, percent, percent_with_
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats import intervals
 from macrorep.analysis.stats.denoising import noise_ratio
-from macrorep.analysis.stats.shares import additive, drawn, input_shares
-from macrorep.analysis.stats.strata import usable
+from macrorep.analysis.stats.shares import additive, input_shares, pool_draws
+from macrorep.analysis.stats.strata import Ints, Stratum, usable
+from macrorep.analysis.store.runs import MethodRuns
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.errors import AnalysisError
 from macrorep.messages import CodedWarning
 
-from .forecast import Prices, forecast
+from .budget import UNLIMITED
+from .forecast import Forecast, Prices, forecast
 
 #: Below this share of the input variance, a linear response is a poor guide.
 LINEAR_ENOUGH = 0.8
@@ -26,15 +28,49 @@ LINEAR_ENOUGH = 0.8
 
 @dataclass(frozen=True, repr=False)
 class CollectionPlan(Shown):
+    """Which data to collect next, and what that should achieve.
+
+    Attributes
+    ----------
+    scenario, output : str
+        What the plan is for.
+    level : float
+        The probability of the interval.
+    collect : dict
+        Further observations, by input.
+    runs : int
+        Further runs.
+    cost : float
+        Of all of those.
+    observations : dict
+        Those in hand, by input. A prior counts as the observations that it is worth.
+    shares, shares_se : dict
+        Each input's share of the input variance, and its standard error.
+    unexplained : float
+        The share that belongs to no one input.
+    length_now, length_after : float
+        The interval's length, and the one to expect.
+    variance_now, variance_after : float
+        The variance of the estimate, and the one to expect.
+    linearity : float
+        The share of the input variance that a linear response explains.
+    warnings : list of CodedWarning
+        What to know before relying on it.
+
+    Examples
+    --------
+    >>> found = macrorep.plan("results.zarr", budget=100)
+    >>> found.length_after < found.length_now
+    True
+    """
+
     scenario: str
     output: str
     level: float
-    #: Further observations of each input, and further runs.
     collect: Mapping[str, int]
     runs: int
     cost: float
     observations: Mapping[str, float]
-    #: Fractions of the input variance, which add up to one with `unexplained`.
     shares: Mapping[str, float]
     shares_se: Mapping[str, float]
     unexplained: float
@@ -42,11 +78,11 @@ class CollectionPlan(Shown):
     length_after: float
     variance_now: float
     variance_after: float
-    #: The share of the input variance that a linear response explains.
     linearity: float
     warnings: Sequence[CodedWarning]
 
     def table(self) -> Table:
+        """Each input's share, its observations, and how many more to collect."""
         rows = [
             [
                 name,
@@ -65,7 +101,8 @@ class CollectionPlan(Shown):
         return Table(header, rows)
 
     def sentence(self) -> str:
-        runs = f", with {self.runs:,} more runs," * bool(self.runs)
+        """The plan's cost and effect, in words."""
+        runs = f", with {self.runs:,} more runs," if self.runs else ""
         return (
             f"This plan{runs} costs {self.cost:,.10g}. Expect it to take the length of the "
             f"{level_text(self.level)} interval for {self.output} from {self.length_now:.3g} to "
@@ -91,77 +128,129 @@ def plan(
     output: str | None = None,
     method: str | None = None,
 ) -> CollectionPlan:
-    """The observations that cut the variance most for a `budget`, or reach a `length` most cheaply.
+    """Find which field data to collect next. Nothing is simulated.
 
-    An observation costs 1 unless `costs` says otherwise. Runs are bought only if `run_cost` is
-    given. Each group in `together` is observed all at once, at the sum of its members' costs.
+    The plan cuts the variance most for a `budget`, or reaches an interval `length` most cheaply.
+    Give one of the two.
+
+    Parameters
+    ----------
+    tree : result, path or xarray.DataTree
+        A study: the result of its run, its store's path, or the store's tree.
+    budget : float, optional
+        The most to spend.
+    length : float, optional
+        The length of interval to reach.
+    costs : dict, optional
+        The cost of one observation, by input. It is 1 by default; give infinity for an input that
+        cannot be observed.
+    run_cost : float, optional
+        The cost of one run. Without it, no runs are bought.
+    together : list of lists of str
+        Inputs that are observed all at once, at the sum of their costs.
+    objective : {"variance", "mse"}
+        "mse" also counts the squared bias of the plug-in estimate. It needs a budget.
+    level : float, optional
+        The probability of each interval, such as 0.95. By default, the study's.
+    scenario, output : str, optional
+        By default, the first of each.
+    method : str, optional
+        The name of one of the study's methods. By default, the first that draws inputs.
+
+    Returns
+    -------
+    CollectionPlan
+        How many observations of each input to collect, and the length to expect.
+
+    References
+    ----------
+    Ng and Chick (2006), Reducing parameter uncertainty for stochastic systems.
+
+    Examples
+    --------
+    >>> found = macrorep.plan("results.zarr", budget=100, costs={"service": 2})
+    >>> found.collect
+    {'service': 50}
     """
     view = StoreView.of(tree, Kind.STUDY)
     if (budget is None) == (length is None):
         raise AnalysisError("Give either a budget or a length to reach.")
     runs = view.method_runs(method, needs_draws=True)
-    cell = runs.position("scenario", scenario), runs.position("output", output)
+    row, column = runs.cell(scenario, output)
     names, level = list(runs.inputs), view.level(level)
-    data = drawn(runs.parts, *cell, names)
+    draws = pool_draws(runs.parts, row, column, names)
     counts = {name: runs.inputs[name].n for name in names}
-    outlook = forecast(data, counts, informed=view.inputs_with_priors)
+    outlook = forecast(draws, counts, informed=view.inputs_with_priors)
     prices = Prices.of(names, costs or {}, together, run_cost)
-    strata = usable(runs.strata(*cell))
-    # An interval for the estimate alone would not narrow with data.
-    real = intervals.INTERVALS[runs.interval].target is not intervals.Target.ESTIMATE
-    length_now = intervals.interval(runs.interval if real else "credible", strata, level).length
-    now = float(outlook.value(np.zeros(len(names), dtype=np.int64)))
-    if not now or not length_now:
+
+    strata = usable(runs.strata(row, column))
+    length_now = _present_length(runs, strata, level)
+    if not outlook.now or not length_now:
         raise AnalysisError(
-            f'"{runs.outputs[cell[1]]}" is the same in every run: no data would change it.'
+            f'"{runs.outputs[column]}" is the same in every run: no data would change it.'
         )
     if length is None:
         bought = prices.best(outlook, budget or 0.0, objective)
-    elif objective != "variance" or not length > 0:
+    elif objective == "variance" and length > 0:
+        bought = _cheapest_for_length(outlook, prices, length=length, length_now=length_now)
+    else:
         raise AnalysisError('A length must be above 0, and goes with the objective "variance".')
-    elif (reaching := prices.cheapest(outlook, now * (length / length_now) ** 2)) is None:
-        floor = outlook.value(*prices.split(np.full(len(prices.costs), 10**12)))
+
+    more, more_runs = prices.split(bought)
+    variance_after = float(outlook.value(more, more_runs))
+    shares = input_shares(draws)
+    linearity = 1 - float(additive(draws, curved=False).fractions[-1])
+    return CollectionPlan(
+        scenario=runs.scenarios[row],
+        output=runs.outputs[column],
+        level=level,
+        collect=dict(zip(names, more.tolist(), strict=True)),
+        runs=int(more_runs),
+        cost=float(bought @ prices.costs),
+        observations=dict(zip(names, outlook.counts.tolist(), strict=True)),
+        shares={name: share.value for name, share in shares.inputs.items()},
+        shares_se={name: share.standard_error for name, share in shares.inputs.items()},
+        unexplained=shares.unexplained.value,
+        length_now=length_now,
+        length_after=length_now * math.sqrt(variance_after / outlook.now),
+        variance_now=outlook.now,
+        variance_after=variance_after,
+        linearity=linearity,
+        warnings=[*view.warnings(runs), *_warnings(strata, linearity)],
+    )
+
+
+def _present_length(runs: MethodRuns, strata: Sequence[Stratum], level: float) -> float:
+    name = runs.interval
+    # An interval for the estimate alone would not narrow with data.
+    if intervals.INTERVALS[name].target is intervals.Target.ESTIMATE:
+        name = intervals.CREDIBLE
+    return intervals.interval(name, strata, level).length
+
+
+def _cheapest_for_length(
+    outlook: Forecast, prices: Prices, *, length: float, length_now: float
+) -> Ints:
+    bought = prices.cheapest(outlook, outlook.now * (length / length_now) ** 2)
+    if bought is None:
+        floor = outlook.value(*prices.split(np.full(len(prices.costs), UNLIMITED)))
+        shortest = length_now * math.sqrt(floor / outlook.now)
         raise AnalysisError(
             f"No plan reaches a length of {length:g}: at these costs it cannot fall below "
-            f"{length_now * math.sqrt(floor / now):.3g}. Give a cost for runs, or for every input."
+            f"{shortest:.3g}. Give a cost for runs, or for every input."
         )
-    else:
-        bought = reaching
-    more, more_runs = prices.split(bought)
-    after = float(outlook.value(more, more_runs))
-    shares = input_shares(data)
-    linearity = 1 - float(additive(data, curved=False).fractions[-1])
-    warnings = view.warnings(runs)
+    return bought
+
+
+def _warnings(strata: Sequence[Stratum], linearity: float) -> Iterator[CodedWarning]:
     if linearity < LINEAR_ENOUGH:
-        warnings.append(
-            CodedWarning(
-                "nonlinear-response",
-                f"A linear response explains only {percent(linearity)} of the input variance, so "
-                "the plan and its length are rough. Collect part of it, then plan again.",
-            )
+        yield CodedWarning(
+            "nonlinear-response",
+            f"A linear response explains only {percent(linearity)} of the input variance, so the "
+            "plan and its length are rough. Collect part of it, then plan again.",
         )
     if noise_ratio(strata) > 1:
-        warnings.append(
-            CodedWarning(
-                "noise-dominates",
-                "Simulation noise dominates, so the shares are rough. Raise replications.",
-            )
+        yield CodedWarning(
+            "noise-dominates",
+            "Simulation noise dominates, so the shares are rough. Raise replications.",
         )
-    return CollectionPlan(
-        runs.scenarios[cell[0]],
-        runs.outputs[cell[1]],
-        level,
-        dict(zip(names, more.tolist(), strict=True)),
-        int(more_runs),
-        float(bought @ prices.costs),
-        dict(zip(names, outlook.counts.tolist(), strict=True)),
-        {name: share.value for name, share in shares.inputs.items()},
-        {name: share.standard_error for name, share in shares.inputs.items()},
-        shares.unexplained.value,
-        length_now,
-        length_now * math.sqrt(after / now),
-        now,
-        after,
-        linearity,
-        warnings,
-    )

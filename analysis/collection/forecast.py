@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macrorep.analysis.stats.shares import Drawn, additive, basis
+from macrorep.analysis.stats.shares import PooledDraws, additive, basis
 from macrorep.analysis.stats.strata import Floats, Ints
 from macrorep.errors import AnalysisError
 
@@ -34,21 +34,26 @@ class Forecast:
     #: Input variance that is in no one input. It is taken to fall in step with the rest.
     unexplained: float = 0.0
 
+    @property
+    def now(self) -> float:
+        """The variance with nothing more collected."""
+        return float(self.value(np.zeros(len(self.inputs), dtype=np.int64)))
+
     def value(self, more: Ints, more_runs: Ints | int = 0, objective: str = "variance") -> Floats:
         """Their (14), and with the objective "mse" the squared bias of (16) as well."""
         left = self.counts / (self.counts + more)
         runs_left = self.runs / (self.runs + np.asarray(more_runs))
         explained = self.variances.sum()
-        inputs = (
-            left @ self.variances * (1 + self.unexplained / explained)
-            if explained
-            else self.unexplained
-        )
+        inputs: Floats | float = self.unexplained
+        if explained:
+            inputs = left @ self.variances * (1 + self.unexplained / explained)
         total: Floats = inputs + runs_left * (self.stochastic + left @ self.slope_errors)
         return total + (left @ self.biases) ** 2 if objective == "mse" else total
 
 
-def forecast(data: Drawn, counts: Mapping[str, float], *, informed: Sequence[str] = ()) -> Forecast:
+def forecast(
+    data: PooledDraws, counts: Mapping[str, float], *, informed: Sequence[str] = ()
+) -> Forecast:
     """`informed` inputs have a prior that may be worth observations of its own."""
     fit, runs = additive(data), round(len(data.means) * data.replications)
     worth = [
@@ -58,14 +63,14 @@ def forecast(data: Drawn, counts: Mapping[str, float], *, informed: Sequence[str
         for name, columns in data.parameters.items()
     ]
     return Forecast(
-        tuple(data.parameters),
-        np.array(worth, dtype=float),
-        fit.variances,
-        additive(data, curved=False).fitting_noise,
-        _biases(data),
-        data.noise / len(data.means),
-        runs,
-        fit.unexplained,
+        inputs=tuple(data.parameters),
+        counts=np.array(worth, dtype=float),
+        variances=fit.variances,
+        slope_errors=additive(data, curved=False).fitting_noise,
+        biases=_biases(data),
+        stochastic=data.noise / len(data.means),
+        runs=runs,
+        unexplained=fit.unexplained,
     )
 
 
@@ -77,7 +82,7 @@ def _worth(columns: Mapping[str, Floats], weights: Floats) -> float:
     return worth if math.isfinite(worth) and worth > 1 else 1.0
 
 
-def _biases(data: Drawn) -> Floats:
+def _biases(data: PooledDraws) -> Floats:
     """½ tr(HΣ) for each input, from a quadratic in its mean and sd.
 
     On uncorrelated axes of variance 1, that is the sum of the squared terms' coefficients.
@@ -88,7 +93,9 @@ def _biases(data: Drawn) -> Floats:
         moments = [each["implied_mean"], each["implied_sd"]]
         axes = basis([values for values in moments if np.isfinite(values).all()], data.weights).T
         squared.append(list(range(len(columns), len(columns) + len(axes))))
-        columns += [*axes**2, *axes, *([axes[0] * axes[1]] if len(axes) == 2 else [])]
+        columns += [*axes**2, *axes]
+        if len(axes) == 2:
+            columns.append(axes[0] * axes[1])
     if len(columns) > len(data.means) / 2:
         return np.full(len(squared), np.nan)
     root = np.sqrt(data.weights)
@@ -98,7 +105,7 @@ def _biases(data: Drawn) -> Floats:
 
 @dataclass(frozen=True)
 class Prices:
-    """What can be bought: one observation of each group of inputs, and perhaps one run."""
+    """What can be bought: an observation of an input or of several at once, and perhaps a run."""
 
     #: (item, input): 1 where buying the item observes the input. Runs are a last row of zeros.
     observes: Ints
@@ -113,33 +120,28 @@ class Prices:
         together: Sequence[Sequence[str]] = (),
         run_cost: float | None = None,
     ) -> "Prices":
-        """An input costs 1 unless told, or infinity if it cannot be observed; a group, the sum."""
-        grouped = [name for group in together for name in group]
-        for name in [*costs, *grouped]:
-            if name not in inputs:
-                raise AnalysisError(
-                    f'No uncertain input is called "{name}". Choose from: {", ".join(inputs)}.'
-                )
-            if grouped.count(name) > 1:
-                raise AnalysisError(
-                    f'The input "{name}" is listed twice among those observed together.'
-                )
-        for name, cost in [*costs.items(), ("a run", 1.0 if run_cost is None else run_cost)]:
-            if not cost > 0:
-                raise AnalysisError(f"The cost of {name} is {cost:g}. Give a number above 0.")
-        groups = [*together, *([name] for name in inputs if name not in grouped)]
-        priced = [(group, sum(costs.get(name, 1.0) for name in group)) for group in groups]
-        if sells_runs := run_cost is not None and math.isfinite(run_cost):
-            priced.append(((), run_cost or 0.0))
-        priced = [(group, cost) for group, cost in priced if math.isfinite(cost)]
-        if not priced:
+        """An input costs 1 unless told. Inputs that are observed together cost their sum."""
+        _check_prices(inputs, costs, together, run_cost)
+        bundled = {name for bundle in together for name in bundle}
+        bundles = [*together, *([name] for name in inputs if name not in bundled)]
+        items = [(bundle, sum(costs.get(name, 1.0) for name in bundle)) for bundle in bundles]
+        items.append(((), math.inf if run_cost is None else run_cost))
+        sells_runs = math.isfinite(items[-1][1])
+        # What has an infinite cost cannot be had.
+        items = [(bundle, cost) for bundle, cost in items if math.isfinite(cost)]
+        if not items:
             raise AnalysisError("Every cost is infinite, so there is nothing to plan.")
-        observes = [[name in group for name in inputs] for group, _ in priced]
-        return cls(np.array(observes, dtype=np.int64), np.array([c for _, c in priced]), sells_runs)
+        observes = [[name in bundle for name in inputs] for bundle, _ in items]
+        return cls(
+            observes=np.array(observes, dtype=np.int64),
+            costs=np.array([cost for _, cost in items]),
+            sells_runs=sells_runs,
+        )
 
     def split(self, bought: Ints) -> tuple[Ints, Ints]:
         """Observations of each input, and runs."""
-        return bought @ self.observes, bought[..., -1] * self.sells_runs
+        last = bought[..., -1]
+        return bought @ self.observes, last if self.sells_runs else np.zeros_like(last)
 
     def objective(self, outlook: Forecast, name: str) -> Objective:
         if name not in OBJECTIVES:
@@ -159,3 +161,24 @@ class Prices:
 
     def cheapest(self, outlook: Forecast, variance: float) -> Ints | None:
         return cheapest_plan(self.objective(outlook, "variance"), self.costs, variance)
+
+
+def _check_prices(
+    inputs: Sequence[str],
+    costs: Mapping[str, float],
+    together: Sequence[Sequence[str]],
+    run_cost: float | None,
+) -> None:
+    bundled = [name for bundle in together for name in bundle]
+    for name in [*costs, *bundled]:
+        if name not in inputs:
+            raise AnalysisError(
+                f'No uncertain input is called "{name}". Choose from: {", ".join(inputs)}.'
+            )
+        if bundled.count(name) > 1:
+            raise AnalysisError(
+                f'The input "{name}" is listed twice among those observed together.'
+            )
+    for name, cost in [*costs.items(), ("a run", run_cost)]:
+        if cost is not None and not cost > 0:
+            raise AnalysisError(f"The cost of {name} is {cost:g}. Give a number above 0.")

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from macrorep.messages import CodedWarning
+
 
 class Style(StrEnum):
     PLAIN = "plain"
@@ -30,7 +32,8 @@ class Table(NamedTuple):
 
     @classmethod
     def from_columns(cls, columns: Mapping[str, Sequence[str]], names: int = 1) -> "Table":
-        return cls(list(columns), [list(row) for row in zip(*columns.values(), strict=True)], names)
+        rows = [list(row) for row in zip(*columns.values(), strict=True)]
+        return cls(header=list(columns), rows=rows, names=names)
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ Block = Paragraph | Table | Bullets | Code | Figures
 @dataclass(frozen=True)
 class Document:
     blocks: Sequence[Block]
-    warnings: Sequence[str] = ()
+    warnings: Sequence[CodedWarning] = ()
 
 
 def lead(text: str) -> Paragraph:

@@ -1,6 +1,7 @@
-"""Numbers as text, rounded to their precision."""
+"""Numbers and lists as text. A number is rounded to its precision."""
 
 import math
+from collections.abc import Sequence
 
 
 def _matters(value: float, error: float) -> bool:
@@ -43,23 +44,32 @@ def with_error(value: float | None, error: float | None) -> str:
     return f"({both})e{exponent}" if exponent else both
 
 
-def span(lower: float, upper: float, error: float | None = None) -> str:
+def span(lower: float, upper: float, error: float | None = None, *, joiner: str = "to") -> str:
     """Both ends to the same place. With no error given, that is a tenth of the length."""
     error = min(error or math.inf, (upper - lower) / (2 if error else 10))
-    return f"{rounded(lower, error)} to {rounded(upper, error)}"
+    return f"{rounded(lower, error)} {joiner} {rounded(upper, error)}"
 
 
 def percent(fraction: float | None, digits: int = 0) -> str:
-    return (
-        "-" if fraction is None or not math.isfinite(fraction) else f"{100 * fraction:.{digits}f}%"
-    )
+    if fraction is None or not math.isfinite(fraction):
+        return "-"
+    return f"{100 * fraction:.{digits}f}%"
 
 
 def percent_with_error(fraction: float, error: float) -> str:
     if not math.isfinite(error):
         return percent(fraction)
-    digits = int(error < 0.02)
-    return f"{percent(fraction, digits)} ± {percent(error, digits).rstrip('%')}"
+    digits = 1 if error < 0.02 else 0
+    return f"{percent(fraction, digits)} ± {100 * error:.{digits}f}"
+
+
+def chance(probability: float) -> str:
+    """A percentage that is never 0 or 100, for no finite number of runs makes anything certain."""
+    if probability > 0.995:
+        return ">99%"
+    if probability < 0.005:
+        return "<1%"
+    return percent(probability)
 
 
 def level_text(level: float) -> str:
@@ -69,3 +79,9 @@ def level_text(level: float) -> str:
 def counted(count: int, noun: str) -> str:
     """Such as "1 run" or "1,200 runs"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listed(items: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last

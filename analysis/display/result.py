@@ -9,7 +9,7 @@ import numpy as np
 
 from macrorep.messages import CodedWarning
 
-from .document import Block, Document
+from .document import Block, Code, Document
 from .html import document_html
 from .text import document_text
 
@@ -27,7 +27,7 @@ class Shown:
         return Document(list(self.blocks()), warnings)
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as strict JSON: what its command prints with `--json`."""
+        """Give the result as strict JSON: what its command prints with `--json`."""
         found: dict[str, Any] = jsonable(self)
         if hasattr(self, "warnings"):
             found["warning_codes"] = [getattr(each, "code", "other") for each in self.warnings]
@@ -40,13 +40,13 @@ class Shown:
         return to_html(self)
 
 
-def to_html(result: Shown) -> str:
+def to_html(result: object) -> str:
     """Give the HTML that a notebook shows for a result.
 
     Parameters
     ----------
-    result
-        Any of macrorep's results.
+    result : object
+        Any of macrorep's results. A piece of one is shown as it prints.
 
     Returns
     -------
@@ -58,7 +58,9 @@ def to_html(result: Shown) -> str:
     >>> "<table>" in to_html(macrorep.summarise("results.zarr"))
     True
     """
-    return document_html(result.document())
+    if isinstance(result, Shown):
+        return document_html(result.document())
+    return document_html(Document([Code(repr(result))], getattr(result, "warnings", ())))
 
 
 def jsonable(value: Any) -> Any:

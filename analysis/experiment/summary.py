@@ -8,12 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from macrorep.analysis.display.document import (
-    Block,
-    Paragraph,
-    Table,
-    note,
-)
+from macrorep.analysis.display.document import Block, Paragraph, Table, note
 from macrorep.analysis.display.numbers import level_text, percent_with_error, rounded, with_error
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats.intervals import INTERVALS
@@ -22,18 +17,37 @@ from macrorep.analysis.store.view import Arm, FromStore, StoreLike, StoreView
 from macrorep.analysis.store.warnings import failed_warning
 from macrorep.messages import CodedWarning, distinct
 
-from .macroreplications import arm_outcomes
-from .reductions import performance
+from .outcomes import arm_outcomes
+from .performance import performance
 
 
 @dataclass(frozen=True, repr=False)
 class ExperimentSummary(Shown, FromStore):
-    #: One for each case, method, scenario and output, with the variables of `performance`.
+    """How an experiment's methods did. Any analysis takes it in place of its store.
+
+    Attributes
+    ----------
+    results : list of dict
+        One for each `case`, `method`, `scenario` and `output`, with the case's `labels`, the
+        `interval`, what that `covers`, and the variables of `macrorep.analysis.performance`.
+    complete : bool
+        False if the store is partial.
+    warnings : list of CodedWarning
+        What to know before relying on it.
+
+    Examples
+    --------
+    >>> summary = macrorep.summarise("experiment.zarr")
+    >>> [(row["method"], row["macroreplications"]) for row in summary.results]
+    [('bayes', 6), ('plugin', 6)]
+    """
+
     results: Sequence[Mapping[str, Any]]
     complete: bool
     warnings: Sequence[CodedWarning]
 
     def table(self) -> Table:
+        """Each method's risk, coverage and interval length."""
         rows = self.results
         varying = [key for key in ("case", "scenario", "output") if len({r[key] for r in rows}) > 1]
         columns = {key: [row[key] for row in rows] for key in (*varying, "method", "interval")}
@@ -60,7 +74,9 @@ class ExperimentSummary(Shown, FromStore):
         yield self.table()
         counts = sorted({row["macroreplications"] for row in self.results})
         levels = ", ".join(sorted({level_text(row["level"]) for row in self.results}))
-        many = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
+        many = f"{counts[0]:,}"
+        if len(counts) > 1:
+            many += f" to {counts[-1]:,}"
         notes = [f"Nominal level {levels}; macroreplications: {many}; ± is one standard error."]
         if keys := list(self.results[0]["labels"]):
             notes[0] += f" A case is {', '.join(keys)}."
@@ -81,14 +97,18 @@ def summarise_experiment(
     executor: Executor | None = None,
 ) -> ExperimentSummary:
     view = StoreView.of(tree, Kind.EXPERIMENT)
-    results, warnings = [], view.summary_warnings()
+    results = []
+    warnings: list[CodedWarning] = []
     for arm, outcomes in arm_outcomes(view, level=level, interval=interval, executor=executor):
         for row in _rows(arm, performance(outcomes)):
             warnings += _warnings(row, outcomes)
             if row["macroreplications"]:
                 results.append(row)
     return ExperimentSummary(
-        results=results, complete=view.complete, warnings=distinct(warnings), origin=view.origin
+        results=results,
+        complete=view.complete,
+        warnings=distinct([*view.summary_warnings(), *warnings]),
+        origin=view.origin,
     )
 
 

@@ -1,7 +1,9 @@
 """Plots of results. Each draws on the axes `ax`, or on a new figure, and returns the axes."""
 
-from .experiments import allocations, coverage, length, risk
-from .inputs import input_fit, input_qq
+from .experiments import coverage, length, risk
+from .input_models import allocations
+from .inputs import input_fit
+from .qq import input_qq
 from .scenarios import differences, probability_best
 from .studies import collection, intervals, response, variance_by_input, variance_by_source
 

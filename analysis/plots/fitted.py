@@ -2,23 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias, cast
 
 import numpy as np
-import xarray as xr
 
 from macrorep.analysis.stats.strata import Floats
 from macrorep.analysis.store.runs import choice
+from macrorep.analysis.store.schema import CandidateReport, FitReport
 from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.errors import AnalysisError
 
-_FAMILIES_SHOWN = 4
 #: A fit keeps at most so many Q-Q pairs, at evenly spaced probabilities.
 MOST_PAIRS = 200
+_FAMILIES_SHOWN = 4
+#: Data whose largest value is so many times their median are drawn on a log scale.
+_LONG_TAIL = 25
+#: A family has `x` with one of the next three, and may have the Q-Q pairs.
+_CURVES = ("x", "density", "mass", "rate", "theoretical", "observed")
 
 
 class Fit(Protocol):
-    """What `macrorep.pipeline.fit` returns."""
+    """What `macrorep.fit` returns."""
 
     @property
     def observations(self) -> Any: ...
@@ -26,10 +30,14 @@ class Fit(Protocol):
     def curves(self) -> dict[str, dict[str, Floats]]: ...
 
 
-@dataclass(frozen=True)
+#: What the plots of an input take.
+FitLike: TypeAlias = "StoreLike | Fit | Fitted"
+
+
+@dataclass(frozen=True, kw_only=True)
 class Fitted:
-    report: Mapping[str, Any]
-    #: By family: `x` with `density`, `mass` or `rate`, and the pairs `theoretical` and `observed`.
+    report: FitReport
+    #: By family, and then by one of the names in `_CURVES`.
     curves: Mapping[str, Mapping[str, Floats]]
     values: Floats
     upper: Floats | None = None
@@ -38,81 +46,92 @@ class Fitted:
     labels: Sequence[str] | None = None
 
     @classmethod
-    def of(
-        cls, source: "xr.DataTree | StoreView | Fit | Fitted", name: str | None = None
-    ) -> "Fitted":
-        if isinstance(source, xr.DataTree | StoreView):
-            return cls._stored(source, name)
+    def of(cls, source: FitLike, name: str | None = None) -> "Fitted":
+        """`name` picks one of a store's inputs."""
+        if not hasattr(source, "curves"):
+            return cls._stored(StoreView.of(source), name)
         if name is not None:
             raise AnalysisError(f'A fit is of one input. Remove the name "{name}".')
-        if isinstance(source, Fitted):
-            return source
-        data = source.observations
-        if data is None:
-            return cls(source.report(), source.curves(), np.empty(0))
-        clock = data.arrivals and data.arrivals.clock
-        columns = data.values, data.upper, data.covariate, clock, data.labels
-        return cls(source.report(), source.curves(), *columns)
+        return source if isinstance(source, Fitted) else cls._of_fit(cast("Fit", source))
 
     @classmethod
-    def _stored(cls, tree: StoreLike, name: str | None) -> "Fitted":
-        view = StoreView.of(tree)
-        groups = view.root.inputs
-        if not groups:
+    def _of_fit(cls, fit: Fit) -> "Fitted":
+        report, data = FitReport.model_validate(fit.report()), fit.observations
+        if data is None:
+            return cls(report=report, curves=fit.curves(), values=np.empty(0))
+        return cls(
+            report=report,
+            curves=fit.curves(),
+            values=data.values,
+            upper=data.upper,
+            covariate=data.covariate,
+            clock=data.arrivals.clock if data.arrivals else None,
+            labels=data.labels,
+        )
+
+    @classmethod
+    def _stored(cls, view: StoreView, name: str | None) -> "Fitted":
+        names = list(view.root.inputs)
+        if not names:
             raise AnalysisError("This store holds no fitted input.")
-        name = choice("fitted input", name or next(iter(groups)), list(groups))
+        name = choice("fitted input", name or names[0], names)
         node = view.input_node(name)
         if node is None or "curve_x" not in node.data_vars:
             raise AnalysisError(f'The store is partial, and has no fit of "{name}" yet.')
         arrays = {str(key): each.values for key, each in node.data_vars.items()}
+        tables = {key: arrays[f"curve_{key}"] for key in _CURVES if f"curve_{key}" in arrays}
         curves: dict[str, dict[str, Floats]] = {}
         for row, family in enumerate(node.coords["family"].values):
-            lines = {
-                key.removeprefix("curve_"): _unpadded(table[row])
-                for key, table in arrays.items()
-                if key.startswith("curve_")
-            }
+            lines = {key: _unpadded(table[row]) for key, table in tables.items()}
             curves[str(family)] = {key: line for key, line in lines.items() if len(line)}
         return cls(
-            view.inputs[name].fit,
-            curves,
-            arrays.get("value", np.empty(0)),
-            arrays.get("upper"),
-            arrays.get("covariate"),
-            arrays.get("clock"),
-            view.inputs[name].labels,
+            report=view.inputs[name].report,
+            curves=curves,
+            values=arrays.get("value", np.empty(0)),
+            upper=arrays.get("upper"),
+            covariate=arrays.get("covariate"),
+            clock=arrays.get("clock"),
+            labels=view.inputs[name].labels,
         )
 
     @property
     def name(self) -> str:
-        return str(self.report["name"])
+        return self.report.name
 
     @property
-    def best(self) -> Mapping[str, Any]:
-        """The report of the likeliest family that is simulated, or else of the likeliest."""
-        rows = self.report["candidates"]
-        found: Mapping[str, Any] = next((row for row in rows if row["kept"]), rows[0])
-        return found
+    def best(self) -> CandidateReport:
+        """The likeliest family that is simulated, or else the likeliest."""
+        candidates = self.report.candidates
+        return next((each for each in candidates if each.kept), candidates[0])
 
     def families(self, *keys: str) -> list[tuple[str, str]]:
         """The likeliest families that have one of these curves, each with its legend entry."""
-        kept, found = self.report["kept"], []
-        for row in self.report["candidates"]:
-            family = row["family"]
-            curves = self.curves.get(family, {})
-            if family != "empirical" and any(len(curves.get(key, ())) for key in keys):
-                likely = row["probability"] or 0.0
-                unused = f"{likely:.0%}, unused" if likely > 0.05 else "unused"
-                share = f"{kept[family]:.0%}" if family in kept else unused
-                found.append((family, f"{family} ({share})"))
+        found = []
+        for candidate in self.report.candidates:
+            curves = self.curves.get(candidate.family, {})
+            if candidate.family != "empirical" and any(len(curves.get(key, ())) for key in keys):
+                found.append((candidate.family, f"{candidate.family} ({self._share(candidate)})"))
         return found[:_FAMILIES_SHOWN]
+
+    def _share(self, candidate: CandidateReport) -> str:
+        if candidate.family in self.report.kept:
+            return f"{self.report.kept[candidate.family]:.0%}"
+        probability = candidate.probability or 0.0
+        return f"{probability:.0%}, unused" if probability > 0.05 else "unused"
 
     @property
     def has_pairs(self) -> bool:
         """Whether there is a Q-Q plot to draw."""
-        if self.report["kind"] == "binary":
+        if self.report.kind == "binary":
             return False
         return bool(self.families("theoretical") or (self.families("rate") and len(self.values)))
+
+
+def long_tailed(values: Floats) -> bool:
+    """Whether these values are better drawn on a log scale."""
+    if len(values) < 10:
+        return False
+    return bool(values.min() > 0 and np.median(values) < values.max() / _LONG_TAIL)
 
 
 def _unpadded(line: Floats) -> Floats:

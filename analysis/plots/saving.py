@@ -38,7 +38,9 @@ def picture(plots: Sequence[Plot], kind: str = "svg") -> Picture:
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.filterwarnings("always", "Glyph .* missing from")
-        size = style.WIDTH * len(plots), style.HEIGHT + 0.7 * (len(plots) > 1)
+        # A lone plot grows to fit its legend. Several are given the room beforehand.
+        height = style.HEIGHT + 0.7 if len(plots) > 1 else style.HEIGHT
+        size = style.WIDTH * len(plots), height
         figure = Figure(figsize=size, layout="constrained")
         for ax, plot in zip(figure.subplots(1, len(plots), squeeze=False)[0], plots, strict=True):
             ax.set_gid(style.RESIZABLE if len(plots) == 1 else None)
@@ -49,4 +51,9 @@ def picture(plots: Sequence[Plot], kind: str = "svg") -> Picture:
     for each in others:
         warnings.warn(each.message, stacklevel=2)
     lacks_glyphs = len(others) < len(caught) and kind != "svg"
-    return Picture(file.getvalue(), figure.get_figwidth(), figure.get_figheight(), lacks_glyphs)
+    return Picture(
+        content=file.getvalue(),
+        width=figure.get_figwidth(),
+        height=figure.get_figheight(),
+        lacks_glyphs=lacks_glyphs,
+    )

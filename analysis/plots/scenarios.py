@@ -2,14 +2,33 @@
 
 from matplotlib.axes import Axes
 
-from macrorep.analysis.display.numbers import level_text
-from macrorep.analysis.selection.comparison import Comparison, chance
+from macrorep.analysis.display.numbers import chance, level_text
+from macrorep.analysis.selection.comparison import Comparison
 
 from . import style
 
 
 def differences(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
-    """Each scenario's mean less the baseline's, with its interval."""
+    """Draw each scenario's mean less the baseline's, with its interval.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        From `macrorep.compare`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from macrorep.analysis import plots
+    >>> plots.differences(macrorep.compare("results.zarr")).get_xlabel()
+    'difference in mean wait'
+    """
     others = [each for each in comparison.scenarios if each.scenario != comparison.baseline]
     ax, heights = style.axes(ax), range(len(others))
     bars = style.spans(ax, heights, others, style.BLUE)
@@ -24,7 +43,26 @@ def differences(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
 
 
 def probability_best(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
-    """Each scenario's probability of having the best mean."""
+    """Draw each scenario's probability of having the best mean.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        From `macrorep.compare`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from macrorep.analysis import plots
+    >>> plots.probability_best(macrorep.compare("results.zarr")).get_xlabel()
+    'probability of the lowest mean'
+    """
     ax, chances = style.axes(ax), [each.probability_best for each in comparison.scenarios]
     bars = ax.barh(range(len(chances)), chances, 0.7, color=style.BLUE)
     ax.bar_label(bars, list(map(chance, chances)), padding=3)

@@ -11,16 +11,17 @@ from macrorep.analysis.display.numbers import level_text, percent
 from macrorep.analysis.stats import intervals as kinds
 from macrorep.analysis.stats.denoising import mean_response
 from macrorep.analysis.stats.densities import density, natural_floor
-from macrorep.analysis.stats.estimates import estimate, fitted_point, variance_split
+from macrorep.analysis.stats.estimates import estimate, variance_split
 from macrorep.analysis.stats.strata import Floats, Stratum, uncertain, usable
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import StoreLike, StoreView
-from macrorep.analysis.study.results import Result
-from macrorep.analysis.study.summary import Summary
+from macrorep.analysis.study.results import Result, naive_interval
+from macrorep.analysis.study.summary import Summary, summarise_study
 from macrorep.analysis.study.wording import variance_fractions
 from macrorep.errors import AnalysisError
 
 from . import style
+from .style import Entries
 
 NAIVE = "ignoring input uncertainty"
 _SOURCES = {"model": style.ORANGE, "parameter": style.BLUE, "stochastic": style.GREY}
@@ -36,34 +37,55 @@ def response(
     level: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The distribution of the real system's mean response, over our interval and the naive one.
+    """Draw the distribution of the real system's mean response, over both intervals.
 
-    Without input uncertainty there is no such distribution, and it shows that of single runs.
+    The second interval is the one that ignores input uncertainty. Without input uncertainty there
+    is no such distribution, and the plot shows that of single runs.
+
+    Parameters
+    ----------
+    tree : result, path or xarray.DataTree
+        A study: the result of its run, its store's path, or the store's tree.
+    output, scenario, method : str, optional
+        By default, the first of each.
+    level : float, optional
+        The probability of each interval, such as 0.95. By default, the study's.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from macrorep.analysis import plots
+    >>> plots.response("results.zarr", scenario="two").get_xlabel()
+    'mean wait'
     """
     view = StoreView.of(tree, Kind.STUDY)
     runs, level = view.method_runs(method), view.level(level)
-    cell = runs.position("scenario", scenario), runs.position("output", output)
-    strata = usable(runs.strata(*cell))
-    centre, point = estimate(strata).value, fitted_point(strata)
+    row, column = runs.cell(scenario, output)
+    strata = usable(runs.strata(row, column))
+    centre = estimate(strata).value
     ends = kinds.interval(runs.interval, strata, level)
-    ax, name = style.axes(ax), runs.outputs[cell[1]]
+    ax, name = style.axes(ax), runs.outputs[column]
 
     x, y = _mean_density(strata, centre, level)
-    entries: list[tuple[Artist, str]] = []
+    entries: Entries = []
     if len(x):
         ax.fill_between(x, y / y.max(), color=style.PALE, lw=0)
         ax.plot(x, y / y.max(), color=style.BLUE, lw=1)
         name = f"mean {name}"
     else:
         entries.append((_single_runs(ax, strata), "single runs"))
-    naive_only = runs.role == "point" and bool(runs.inputs)
-    label = f"{level_text(level)} interval" + f", {NAIVE}" * naive_only
-    entries.append(
-        (style.spans(ax, [-0.1], [ends], style.ORANGE if naive_only else style.BLUE), label)
-    )
+    label, colour = f"{level_text(level)} interval", style.BLUE
+    if runs.role == "point" and runs.inputs:
+        label, colour = f"{label}, {NAIVE}", style.ORANGE
+    entries.append((style.spans(ax, [-0.1], [ends], colour), label))
     style.estimates(ax, [centre], [-0.1])
-    if point and runs.inputs and not naive_only:
-        naive = kinds.interval("t", [point], level)
+    if naive := naive_interval(runs, strata, level):
         entries.append((style.spans(ax, [-0.24], [naive], style.ORANGE), NAIVE))
     ax.set(ylim=(-0.35, 1.05), yticks=[], xlabel=style.text(name))
     ax.spines["left"].set_visible(False)
@@ -99,6 +121,10 @@ def _single_runs(ax: Axes, strata: Sequence[Stratum]) -> Artist:
     return style.histogram(ax, edges, counts / counts.max())
 
 
+def _summary(source: StoreLike) -> Summary:
+    return source if isinstance(source, Summary) else summarise_study(source)
+
+
 def _results(summary: Summary, output: str | None) -> tuple[list[Result], list[str]]:
     """Those of one output, and the names that tell them apart."""
     name = summary.result(output).output
@@ -107,15 +133,39 @@ def _results(summary: Summary, output: str | None) -> tuple[list[Result], list[s
     return found, [", ".join(getattr(r, key) for key in keys) or name for r in found]
 
 
-def intervals(summary: Summary, *, output: str | None = None, ax: Axes | None = None) -> Axes:
-    """Each scenario's and method's interval, over the one that ignores input uncertainty."""
-    (found, names), ax = _results(summary, output), style.axes(ax)
-    heights = [row - 0.14 * bool(result.naive) for row, result in enumerate(found)]
+def intervals(summary: StoreLike, *, output: str | None = None, ax: Axes | None = None) -> Axes:
+    """Draw each scenario's and method's interval, over the one that ignores input uncertainty.
+
+    Parameters
+    ----------
+    summary : Summary, path or xarray.DataTree
+        A study's summary, or its store.
+    output : str, optional
+        By default, the first.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from macrorep.analysis import plots
+    >>> plots.intervals("results.zarr").get_xlabel()
+    'mean wait'
+    """
+    summary = _summary(summary)
+    found, names = _results(summary, output)
+    ax = style.axes(ax)
+    heights = [row - 0.14 if result.naive else row for row, result in enumerate(found)]
     entries = [
         (style.spans(ax, heights, found, style.BLUE), f"{level_text(summary.level)} interval")
     ]
     style.estimates(ax, [result.estimate for result in found], heights)
-    if naive := {row + 0.2: result.naive for row, result in enumerate(found) if result.naive}:
+    naive = {row + 0.2: result.naive for row, result in enumerate(found) if result.naive}
+    if naive:
         entries.append((style.spans(ax, list(naive), list(naive.values()), style.ORANGE), NAIVE))
     style.rows(ax, names, marks=3)
     style.number_axis(ax.xaxis)
@@ -125,16 +175,38 @@ def intervals(summary: Summary, *, output: str | None = None, ax: Axes | None = 
 
 
 def variance_by_source(
-    summary: Summary, *, output: str | None = None, ax: Axes | None = None
+    summary: StoreLike, *, output: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """One run's variance: from not knowing the families, or their parameters, and from chance."""
-    (found, names), ax = _results(summary, output), style.axes(ax)
+    """Draw one run's variance, split into its model, parameter and stochastic parts.
+
+    Parameters
+    ----------
+    summary : Summary, path or xarray.DataTree
+        A study's summary, or its store.
+    output : str, optional
+        By default, the first.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from macrorep.analysis import plots
+    >>> plots.variance_by_source("results.zarr").get_xlabel()
+    "share of one run's variance"
+    """
+    found, names = _results(_summary(summary), output)
+    ax = style.axes(ax)
     fractions = np.nan_to_num([variance_fractions(result) for result in found])
     starts = fractions.cumsum(axis=1) - fractions
-    entries: list[tuple[Artist, str]] = []
+    entries: Entries = []
     for widths, left, (source, colour) in zip(fractions.T, starts.T, _SOURCES.items(), strict=True):
         bars = ax.barh(range(len(found)), widths, 0.7, left, color=colour)
-        labels = [percent(width) * bool(width >= 0.14) for width in widths]
+        labels = [percent(width) if width >= 0.14 else "" for width in widths]
         ink = "black" if colour == style.GREY else "white"
         ax.bar_label(bars, labels, label_type="center", color=ink)
         entries.append((bars[0], source))
@@ -146,7 +218,27 @@ def variance_by_source(
 
 
 def variance_by_input(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Each input's share of the input variance, with one standard error either side."""
+    """Draw each input's share of the input variance, with one standard error either side.
+
+    Parameters
+    ----------
+    result : Result
+        From a summary's `result()`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from macrorep.analysis import plots
+    >>> result = macrorep.summarise("results.zarr").result()
+    >>> plots.variance_by_input(result).get_xlabel()
+    'share of the input variance'
+    """
     if result.shares is None:
         raise AnalysisError(
             f'The variance of "{result.output}" cannot be split by input. That needs enough draws '
@@ -170,12 +262,31 @@ def variance_by_input(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def collection(plan: CollectionPlan, *, ax: Axes | None = None) -> Axes:
-    """Each input's observations so far, and those that the plan would add."""
+    """Draw each input's observations so far, and those that a collection plan would add.
+
+    Parameters
+    ----------
+    plan : CollectionPlan
+        From `macrorep.plan`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from macrorep.analysis import plots
+    >>> plots.collection(macrorep.plan("results.zarr", budget=50)).get_xlabel()
+    'observations'
+    """
     ax, names = style.axes(ax), sorted(plan.collect, key=lambda name: -plan.collect[name])
     now, more = ([counts[name] for name in names] for counts in (plan.observations, plan.collect))
     held = ax.barh(range(len(names)), now, 0.7, color=style.GREY)
     added = ax.barh(range(len(names)), more, 0.7, now, color=style.BLUE)
-    ax.bar_label(added, [f"+{count:,}" * bool(count) for count in more], padding=3)
+    ax.bar_label(added, [f"+{count:,}" if count else "" for count in more], padding=3)
     style.rows(ax, names)
     ax.set(xlim=(0, 1.2 * np.add(now, more).max()), xlabel="observations")
     style.number_axis(ax.xaxis)

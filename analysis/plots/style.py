@@ -29,6 +29,8 @@ WIDTH, HEIGHT = 4.8, 3.1
 LINE, NAME = 46, 19
 #: Marks axes whose figure is ours, and so may grow to fit its rows.
 RESIZABLE = "macrorep"
+#: For a legend: what was drawn, each with its label.
+Entries = list[tuple[Artist, str]]
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -41,6 +43,11 @@ def axes(ax: Axes | None) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
     return ax
+
+
+def look(index: int) -> tuple[str, str]:
+    """The colour and the marker of one of several series."""
+    return COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
 
 
 def _grow(ax: Axes, inches: float, *, base: float | None = None) -> None:

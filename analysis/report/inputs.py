@@ -1,31 +1,30 @@
 """The section on a study's inputs."""
 
-from collections.abc import Iterator
 from functools import partial
 
 from macrorep.analysis import plots
-from macrorep.analysis.display.document import Block, Figures, Table, heading, note
+from macrorep.analysis.display.document import Block, Figures, Paragraph, Table, heading, note
 from macrorep.analysis.display.numbers import counted, percent, rounded
 from macrorep.analysis.plots.fitted import Fitted
 from macrorep.analysis.store.view import StoreView
 from macrorep.errors import AnalysisError
 
-from .blocks import figure
+from .sections import Content, figure
 
 #: Each takes a quarter of a second to draw.
 _INPUTS_DRAWN = 24
 
 
-def input_blocks(view: StoreView) -> Iterator[Block | str]:
-    keys = view.input_names
-    fitted = [name for name in keys if name in view.root.inputs]
+def input_blocks(view: StoreView) -> Content:
+    names = view.input_names
+    fitted = [name for name in names if name in view.root.inputs]
     if fitted:
-        yield (
+        yield Paragraph(
             "An input's family is the shape of its distribution. The data seldom single out one "
             "family, so each has a probability. The curves show each family at its best fit."
         )
-    if fixed := [f'"{name}"' for name in keys if view.is_fixed(name)]:
-        yield f"Taken as known, with no uncertainty: {', '.join(fixed)}."
+    if fixed := [f'"{name}"' for name in names if view.is_fixed(name)]:
+        yield Paragraph(f"Taken as known, with no uncertainty: {', '.join(fixed)}.")
     for position, name in enumerate(fitted):
         yield heading(name)
         try:
@@ -33,10 +32,10 @@ def input_blocks(view: StoreView) -> Iterator[Block | str]:
         except AnalysisError as error:
             yield note(str(error))
             continue
-        yield f"{_basis(fit)} {_use(fit)}"
+        yield Paragraph(f"{_basis(fit)} {_use(fit)}")
         if position < _INPUTS_DRAWN:
             yield _figures(fit)
-        if len(fit.report["candidates"]) > 1 or fit.best["p_value"] is not None:
+        if len(fit.report.candidates) > 1 or fit.best.p_value is not None:
             yield _candidates(fit)
     if len(fitted) > _INPUTS_DRAWN:
         yield note(f"Only the first {_INPUTS_DRAWN} inputs are drawn.")
@@ -46,19 +45,20 @@ def input_blocks(view: StoreView) -> Iterator[Block | str]:
 
 def _basis(fit: Fitted) -> str:
     report = fit.report
-    if report["kind"] == "opinion":
+    if report.kind == "opinion":
         return "There is no data: this input rests on expert opinion alone."
-    source = "summary statistics" if report["kind"] == "statistics" else report["source"]
-    text = f"{counted(report['n'], 'observation')} from {source}"
-    if report["mean"] is not None and not report["censored"]:
-        text += f", with mean {rounded(report['mean'])}"
-    if odd := [f"{report[key]:,} {key}" for key in ("censored", "missing") if report[key]]:
+    source = "summary statistics" if report.kind == "statistics" else report.source
+    text = f"{counted(report.n, 'observation')} from {source}"
+    if report.mean is not None and not report.censored:
+        text += f", with mean {rounded(report.mean)}"
+    counts = {"censored": report.censored, "missing": report.missing}
+    if odd := [f"{count:,} {name}" for name, count in counts.items() if count]:
         text += f" ({', '.join(odd)})"
     return f"{text}."
 
 
 def _use(fit: Fitted) -> str:
-    kept = fit.report["kept"]
+    kept = fit.report.kept
     if list(kept) == ["empirical"]:
         return "The simulation resamples the data themselves, with no family."
     if len(kept) == 1:
@@ -77,12 +77,12 @@ def _figures(fit: Fitted) -> Figures:
 def _candidates(fit: Fitted) -> Block:
     rows = [
         [
-            row["family"],
-            percent(row["probability"], 1),
-            rounded(row["mean"]),
-            rounded(row["sd"]),
-            "-" if row["p_value"] is None else f"{row['p_value']:.3f}",
+            row.family,
+            percent(row.probability, 1),
+            rounded(row.mean),
+            rounded(row.sd),
+            "-" if row.p_value is None else f"{row.p_value:.3f}",
         ]
-        for row in fit.report["candidates"]
+        for row in fit.report.candidates
     ]
-    return Table(["family", "probability", "mean", "sd", "adequacy p"], rows, 1)
+    return Table(["family", "probability", "mean", "sd", "adequacy p"], rows)

@@ -20,11 +20,12 @@ from macrorep.analysis.store.warnings import (
 )
 from macrorep.analysis.study.summary import Summary
 from macrorep.analysis.summaries import summarise
+from macrorep.messages import distinct
 
-from .blocks import section
-from .choices import Choices
 from .experiment import experiment_sections
-from .provenance import reproduction
+from .options import Options
+from .reproduction import reproduction
+from .sections import section
 from .study import study_sections
 
 
@@ -40,34 +41,65 @@ def report_html(
     costs: Mapping[str, float] | None = None,
     title: str | None = None,
 ) -> str:
-    """The report on a store, from the store alone.
+    """Make one self-contained web page about a store.
 
-    One table holds every result; `output`, `scenario` and `method` choose the one that the page
-    dwells on. `best` says which way is better when scenarios are compared. `budget` and `costs` are
-    those of `plan`: by default, the page shows how best to double the observations.
+    Parameters
+    ----------
+    tree : result, path or xarray.DataTree
+        Anything that was run: the result of its run, its store's path, or the store's tree.
+    level : float, optional
+        The probability of each interval, such as 0.95. By default, the study's.
+    output, scenario, method : str, optional
+        The result that the words and plots are about. One table holds every result.
+    best : {"min", "max"}, optional
+        Which way is better, when scenarios are compared.
+    budget : float, optional
+        As in `plan`. By default, the page shows how best to double the observations.
+    costs : dict, optional
+        As in `plan`. They need a budget.
+    title : str, optional
+        The heading. By default, the study's name.
+
+    Returns
+    -------
+    str
+        The page. Save it as UTF-8.
+
+    Examples
+    --------
+    >>> page = macrorep.report_html("experiment.zarr", title="One queue")
+    >>> "<h1>One queue</h1>" in page
+    True
     """
-    choices = Choices(level, output, scenario, method, best, budget, costs)
+    options = Options(
+        level=level,
+        output=output,
+        scenario=scenario,
+        method=method,
+        best=best,
+        budget=budget,
+        costs=costs,
+    )
     view = StoreView.of(tree)
     summary = summarise(view, level=level)
     if isinstance(summary, Summary):
-        sections = study_sections(view, summary, choices)
+        sections = study_sections(view, summary, options)
     elif isinstance(summary, ExperimentSummary):
-        sections = experiment_sections(view, summary, choices)
+        sections = experiment_sections(view, summary, options)
     else:
-        choices.only(view.root.kind, "level")
+        options.only(view.kind, "level")
         sections = [section("answer", "The answer", summary.blocks())]
-    warnings = [text for each in sections for text in each.document.warnings]
-    warnings = list(dict.fromkeys([*summary.warnings, *warnings]))
+    in_sections = [warning for each in sections for warning in each.document.warnings]
+    warnings = distinct([*summary.warnings, *in_sections])
     listing = Bullets(warnings) if warnings else Paragraph("None.")
     sections += [
         section("warnings", "Warnings", [listing]),
-        section("reproduce", "How to reproduce it", reproduction(view, choices)),
+        section("reproduce", "How to reproduce it", reproduction(view, options)),
     ]
-    partial = not summary.complete
     return _page(
         title=_title(view) if title is None else title,
-        kind=view.root.kind,
-        partial=partial,
+        kind=view.kind,
+        partial=not summary.complete,
         warnings=any(warning.code != PARTIAL for warning in summary.warnings),
         sections=[each for each in sections if each.document.blocks],
         render=lambda document: Markup(blocks_html(document.blocks)),

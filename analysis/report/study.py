@@ -1,11 +1,18 @@
 """The sections of a study's report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from macrorep.analysis import plots
-from macrorep.analysis.display.document import Block, Figures, Paragraph, Style, Table, lead, note
+from macrorep.analysis.display.document import (
+    Figures,
+    Paragraph,
+    Style,
+    Table,
+    lead,
+    note,
+)
 from macrorep.analysis.display.numbers import counted, percent
 from macrorep.analysis.selection.paired import loss_sign
 from macrorep.analysis.store.view import StoreView
@@ -14,59 +21,83 @@ from macrorep.analysis.study.results import Result
 from macrorep.analysis.study.summary import Summary
 from macrorep.errors import AnalysisError
 
-from .blocks import Section, figure, section
-from .choices import Choices
-from .decisions import collection_blocks, comparison_blocks, data_plan
+from .collection import collection_blocks, data_plan
 from .inputs import input_blocks
+from .options import Options
+from .scenarios import comparison_blocks
+from .sections import Content, Section, figure, section
 
 _OUTPUTS_DRAWN = 12
 
 
-def study_sections(view: StoreView, summary: Summary, choices: Choices) -> list[Section]:
-    _check(view, choices)
-    if choices.output is None:
-        choices = replace(choices, output=view.select_output)
+def study_sections(view: StoreView, summary: Summary, options: Options) -> list[Section]:
+    _check(view, options)
+    if options.output is None:
+        options = replace(options, output=view.select_output)
     inputs = section("inputs", "The inputs", input_blocks(view))
     if not summary.results:
-        return [section("answer", "The answer", ["Too few runs have finished for one."]), inputs]
-    result = summary.result(choices.output, scenario=choices.scenario, method=choices.method)
-    # A budget that cannot be planned for is the user's to mend, so it is not just noted.
-    asked = None if choices.budget is None else data_plan(view, summary, choices)
-    compared = comparison_blocks(view, summary, choices) if len(view.root.scenarios) > 1 else ()
+        no_answer = Paragraph("Too few runs have finished for one.")
+        return [section("answer", "The answer", [no_answer]), inputs]
+    result = summary.result(options.output, scenario=options.scenario, method=options.method)
+    # A budget that cannot be planned for is an error, and not just a note on the page.
+    asked = None if options.budget is None else data_plan(view, summary, options)
+    compared = comparison_blocks(view, summary, options) if len(view.root.scenarios) > 1 else ()
     comparison = section("scenarios", "Scenarios compared", compared)
     verdict = [
-        b for b in comparison.document.blocks if isinstance(b, Paragraph) and b.style == Style.LEAD
+        block
+        for block in comparison.document.blocks
+        if isinstance(block, Paragraph) and block.style == Style.LEAD
     ]
     return [
         section("answer", "The answer", _answer(view, summary, result, verdict)),
         section("variance", "Where the uncertainty comes from", _variance(view, summary, result)),
         comparison,
         section(
-            "collect", "What to collect next", collection_blocks(view, summary, choices, asked)
+            "collect", "What to collect next", collection_blocks(view, summary, options, asked)
         ),
         inputs,
     ]
 
 
-def _check(view: StoreView, choices: Choices) -> None:
-    if choices.best is not None:
-        loss_sign(choices.best)
+def _check(view: StoreView, options: Options) -> None:
+    if options.best is not None:
+        loss_sign(options.best)
         if len(view.root.scenarios) < 2:
             raise AnalysisError("The study has one scenario, so none is best. Remove best.")
-    if choices.costs and choices.budget is None:
+    if options.costs and options.budget is None:
         raise AnalysisError("Costs need a budget. Give one, or remove them.")
 
 
 def _answer(
     view: StoreView, summary: Summary, result: Result, verdict: Sequence[Paragraph]
-) -> Iterator[Block | str]:
+) -> Content:
     named = len(view.root.scenarios) > 1
     yield lead(wording.answer(result, summary.level, named=named))
-    by = f'This is by the method "{result.method}". ' * (len(view.root.methods) > 1)
     yield from verdict
-    if text := by + wording.advice(result):
-        yield text
-    where = f' in "{result.scenario}"' * named
+    text = wording.advice(result)
+    if len(view.root.methods) > 1:
+        text = f'This is by the method "{result.method}". {text}'
+    if text:
+        yield Paragraph(text)
+    outputs = list(dict.fromkeys([result.output, *(each.output for each in summary.results)]))
+    yield _answer_figures(view, summary, result, outputs)
+    yield _without_lone_output(summary.table())
+    text = (
+        "A dot marks the estimate. A figure after ± is a Monte Carlo standard error, which more "
+        f"runs would shrink. The answer rests on {counted(result.runs, 'run')}."
+    )
+    if len(outputs) > _OUTPUTS_DRAWN:
+        text += f" Only the first {_OUTPUTS_DRAWN} outputs are drawn."
+    yield note(text)
+    for kind, covers in {each.interval: each.covers for each in summary.results}.items():
+        if kind != result.interval:
+            yield note(f"The {kind} interval covers {covers}.")
+
+
+def _answer_figures(
+    view: StoreView, summary: Summary, result: Result, outputs: Sequence[str]
+) -> Figures:
+    several_scenarios = len(view.root.scenarios) > 1
     response = partial(
         plots.response,
         view,
@@ -76,30 +107,21 @@ def _answer(
         level=summary.level,
     )
     caption = "Where the mean may lie" if result.variance.input else "How single runs vary"
-    figures = [figure(caption + where, response)]
-    outputs = list(dict.fromkeys([result.output, *(each.output for each in summary.results)]))
+    if several_scenarios:
+        caption += f' in "{result.scenario}"'
+    figures = [figure(caption, response)]
     for output in outputs[:_OUTPUTS_DRAWN]:
         if len(summary.results) > len(outputs):
-            side = "Scenarios" if named else "Methods"
+            side = "Scenarios" if several_scenarios else "Methods"
             plot = partial(plots.intervals, summary, output=output)
             figures.append(figure(f"{side} side by side: {output}", plot))
         elif output != result.output:
             figures.append(figure(f"Also: {output}", partial(response, output=output)))
-    yield Figures(figures)
-    yield _trimmed(summary.table())
-    yield note(
-        "A dot marks the estimate. A figure after ± is a Monte Carlo standard error, which more "
-        f"runs would shrink. The answer rests on {counted(result.runs, 'run')}."
-        + f" Only the first {_OUTPUTS_DRAWN} outputs are drawn."
-        * (len(outputs) > _OUTPUTS_DRAWN)
-    )
-    for kind, covers in {each.interval: each.covers for each in summary.results}.items():
-        if kind != result.interval:
-            yield note(f"The {kind} interval covers {covers}.")
+    return Figures(figures)
 
 
-def _trimmed(content: Table) -> Table:
-    """Without the column of outputs, if there is just one and other names tell the rows apart."""
+def _without_lone_output(content: Table) -> Table:
+    """The table less its column of outputs, if there is just one and other names tell the rows apart."""
     header, rows, names = content
     if names == 1 or len({row[names - 1] for row in rows}) > 1:
         return content
@@ -107,7 +129,7 @@ def _trimmed(content: Table) -> Table:
     return Table(header, rows, names - 1)
 
 
-def _variance(view: StoreView, summary: Summary, result: Result) -> Iterator[Block | str]:
+def _variance(view: StoreView, summary: Summary, result: Result) -> Content:
     if not summary.inputs:
         yield note("Every input is taken as known, so all variation is chance within the model.")
         return
@@ -119,9 +141,9 @@ def _variance(view: StoreView, summary: Summary, result: Result) -> Iterator[Blo
     summary = replace(summary, results=measured)
     if result not in measured:
         result = summary.result(result.output, scenario=result.scenario)
-    yield (
-        "One run's result varies for three reasons: the data leave each input's family in doubt "
-        "(model), they leave its parameters in doubt (parameter), and chance acts within the run "
+    yield Paragraph(
+        "One run's result varies for three reasons: the data leave each input's family uncertain "
+        "(model), they leave its parameters uncertain (parameter), and chance acts within the run "
         "(stochastic). More runs average out chance. Only more data reduce the other two, which "
         "together are the input variance."
     )
@@ -129,16 +151,16 @@ def _variance(view: StoreView, summary: Summary, result: Result) -> Iterator[Blo
     figures = [figure(f"By source: {result.output}", plot)]
     if result.shares and len(result.shares.inputs) > 1:
         largest = result.shares.largest
-        where = f' in "{result.scenario}"' * (len({each.scenario for each in measured}) > 1)
+        where = f' in "{result.scenario}"' if len(view.root.scenarios) > 1 else ""
         share = percent(result.shares.inputs[largest].value)
-        yield (
+        yield Paragraph(
             f"Of the input variance of {result.output}{where}, the most comes from "
             f'"{largest}": {share}.'
         )
         figures.append(figure(f"By input{where}", partial(plots.variance_by_input, result)))
     yield Figures(figures)
     own = [each for each in measured if each.output == result.output]
-    yield _trimmed(replace(summary, results=own).variance_table())
+    yield _without_lone_output(replace(summary, results=own).variance_table())
     if any(view.role(each.method) != "posterior" for each in own):
         yield note(
             "The bootstrap and delta methods keep one family, so they see no model variance."

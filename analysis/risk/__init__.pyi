@@ -1,6 +1,2 @@
-from .assessment import (
-    Quantile as Quantile,
-    Risk as Risk,
-    Spread as Spread,
-    assess_risk as assess_risk,
-)
+from .assessment import Risk as Risk, assess_risk as assess_risk
+from .spreads import Quantile as Quantile, Spread as Spread

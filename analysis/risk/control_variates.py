@@ -1,4 +1,4 @@
-"""The posterior mean, with the luck of the parameter draws taken out."""
+"""The posterior mean, with control variates to reduce the sampling error of the draws."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -65,7 +65,7 @@ def _control(
             changed = held**entry.power if entry.power else np.log(held)
             values[own] = (changed - means.mean()) / entry.sd
             errors.append(own.mean() * (means - means.mean()) / entry.sd)
-    return Control(name, values, np.sum(errors, axis=0))
+    return Control(name=name, values=values, errors=np.sum(errors, axis=0))
 
 
 def adjust(stratum: Stratum, controls: Floats) -> tuple[Stratum, Floats]:
@@ -81,8 +81,8 @@ def adjust(stratum: Stratum, controls: Floats) -> tuple[Stratum, Floats]:
         others, means = controls[fold != number], stratum.means[fold != number]
         fit = np.linalg.lstsq(others - others.mean(axis=0), means - means.mean(), rcond=1e-3)
         slopes[fold == number] = fit[0]
-    luck = (slopes * controls).sum(axis=1)
-    return replace(stratum, response=stratum.response - luck[:, None]), slopes.mean(axis=0)
+    explained = (slopes * controls).sum(axis=1)
+    return replace(stratum, response=stratum.response - explained[:, None]), slopes.mean(axis=0)
 
 
 def controlled_mean(
@@ -117,4 +117,9 @@ def controlled_mean(
     error = np.sum(errors, axis=0)
     variance += float(error.var(ddof=1)) / len(error)
     plain = weighted_mean(strata).standard_error ** 2
-    return Controlled(value, variance**0.5, 1 - variance / plain if plain else 0.0, list(used))
+    return Controlled(
+        estimate=value,
+        standard_error=variance**0.5,
+        variance_saved=1 - variance / plain if plain else 0.0,
+        controls=list(used),
+    )

@@ -1,2 +1,3 @@
-from .comparison import Comparison as Comparison, compare as compare
+from .compare_scenarios import compare as compare
+from .comparison import Comparison as Comparison
 from .outcome import Selection as Selection, summarise_selection as summarise_selection

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macrorep.analysis.stats.shares import Drawn, basis, feature_bases, normal_scores
+from macrorep.analysis.stats.shares import PooledDraws, basis, feature_bases, normal_scores
 from macrorep.analysis.stats.strata import Floats
 from macrorep.errors import TooFewRuns
 
@@ -28,10 +28,10 @@ class Denoised:
     noise: Floats
 
 
-def input_bases(drawn: Drawn | None) -> list[Floats]:
+def input_bases(draws: PooledDraws | None) -> list[Floats]:
     """Functions of each input's draw; none if the draws are too few to fit them."""
     try:
-        return feature_bases(drawn, 2) if drawn else []
+        return feature_bases(draws, 2) if draws else []
     except TooFewRuns:
         return []
 
@@ -65,20 +65,20 @@ def denoise(runs: Paired, reference: int, bases: Sequence[Floats]) -> Denoised:
     error = np.einsum("d,dri,drj->ij", shares * weights, scatter, scatter, optimize=True)
     error += found[0 if bases else 1].faint / len(means)
     cloud = values[:, None] + scale[:, None, None] * _errors(error, degrees, len(means))
-    return Denoised(values, cloud, shares @ np.sum(scatter**2, axis=1))
+    return Denoised(values=values, cloud=cloud, noise=shares @ np.sum(scatter**2, axis=1))
 
 
 def _noise_scale(runs: Paired, scatter: Floats) -> Floats:
     """How large each draw's noise is beside the average, as a smooth function of the inputs."""
     even, rows = np.ones(len(scatter)), runs.counts > 1
-    if runs.drawn is None or not scatter.any():
+    if runs.draws is None or not scatter.any():
         return even
     variances = np.sum(scatter[rows] ** 2, axis=1) / (runs.counts[rows, None] - 1)
     variances = variances[:, variances.any(axis=0)]
     sizes = (variances / variances.mean(axis=0)).mean(axis=1)
     logs = np.log(sizes + 0.01 * np.median(sizes[sizes > 0])) / 2
     moments = [
-        each[f"implied_{m}"] for each in runs.drawn.parameters.values() for m in ("mean", "sd")
+        each[f"implied_{m}"] for each in runs.draws.parameters.values() for m in ("mean", "sd")
     ]
     design = basis([normal_scores(np.nan_to_num(each)) for each in moments], even / len(even))
     terms = design.shape[1]

@@ -37,42 +37,43 @@ class Evidence:
         return gaps
 
     @cached_property
-    def doubtful(self) -> Ints:
+    def unresolved(self) -> Ints:
         """The scenarios whose gap has any error at all."""
         return np.flatnonzero(self.errors > 0)
 
     @cached_property
     def scores(self) -> Floats:
-        """The doubtful gaps over their errors."""
-        return self.gaps[self.doubtful] / self.errors[self.doubtful]
+        """The unresolved gaps over their errors."""
+        return self.gaps[self.unresolved] / self.errors[self.unresolved]
 
     @cached_property
     def log_densities(self) -> Floats:
-        degrees = self.degrees[self.doubtful]
+        degrees = self.degrees[self.unresolved]
         logs: Floats = -special.betaln(degrees / 2, 0.5) - np.log(degrees) / 2
         return logs - (degrees + 1) / 2 * np.log1p(self.scores**2 / degrees)
 
     @cached_property
-    def upsets(self) -> Floats:
+    def probability_better(self) -> Floats:
         """The probability that each scenario's mean is better than the leader's."""
-        upsets = np.zeros(len(self.means))
-        upsets[self.doubtful] = special.stdtr(self.degrees[self.doubtful], -self.scores)
-        return upsets
+        found = np.zeros(len(self.means))
+        found[self.unresolved] = special.stdtr(self.degrees[self.unresolved], -self.scores)
+        return found
 
     @property
     def probability_correct(self) -> float:
         """A lower bound: Slepian's for independent scenarios, and otherwise Bonferroni's."""
         if self.correlated:
-            return max(0.0, 1 - float(self.upsets.sum()))
-        return float(np.prod(1 - self.upsets))
+            return max(0.0, 1 - float(self.probability_better.sum()))
+        return float(np.prod(1 - self.probability_better))
 
     @property
     def opportunity_cost(self) -> float:
         """An upper bound: the sum of the expected losses to each other scenario."""
-        z, degrees = self.scores, self.degrees[self.doubtful]
+        z, degrees = self.scores, self.degrees[self.unresolved]
         tails = (degrees + z**2) / (degrees - 1) * np.exp(self.log_densities)
         return float(
-            self.errors[self.doubtful] @ np.maximum(tails - z * self.upsets[self.doubtful], 0)
+            self.errors[self.unresolved]
+            @ np.maximum(tails - z * self.probability_better[self.unresolved], 0)
         )
 
 
@@ -141,7 +142,15 @@ def _independent(losses: Floats) -> Evidence:
     degrees = 1 / (share**2 / (counts - 1) + (1 - share) ** 2 / (counts[leader] - 1))
     total[leader] = 0
     return Evidence(
-        counts, means, np.sqrt(own), leader, variances, 0 * own, np.sqrt(total), degrees, False
+        counts=counts,
+        means=means,
+        mean_errors=np.sqrt(own),
+        leader=leader,
+        variances=variances,
+        correlations=0 * own,
+        errors=np.sqrt(total),
+        degrees=degrees,
+        correlated=False,
     )
 
 
@@ -176,13 +185,13 @@ def _correlated(losses: Floats) -> Evidence:
     total[total <= _ROUNDING * (variances + variances[leader]) / counts[control]] = 0
     total[leader] = 0
     return Evidence(
-        counts,
-        means,
-        np.sqrt(alone + slopes**2 * control_variance / counts[control]),
-        leader,
-        variances,
-        _correlations(losses, seen, leader),
-        np.sqrt(total),
-        np.maximum(np.minimum(degrees, degrees[leader]), 2),
-        True,
+        counts=counts,
+        means=means,
+        mean_errors=np.sqrt(alone + slopes**2 * control_variance / counts[control]),
+        leader=leader,
+        variances=variances,
+        correlations=_correlations(losses, seen, leader),
+        errors=np.sqrt(total),
+        degrees=np.maximum(np.minimum(degrees, degrees[leader]), 2),
+        correlated=True,
     )

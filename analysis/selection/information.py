@@ -53,7 +53,7 @@ def sample_information(
     alone = [value_of_knowing(mean + f * e, weights) for f, e in zip(learnt, effects, strict=True)]
     # A fitted effect can stray to where no draw goes, but part of the data cannot be worth more.
     by_input = {name: min(value, own) for name, own in zip(bases, alone, strict=True)}
-    return SampleInformation(dict(more), value, by_input)
+    return SampleInformation(observations=dict(more), value=value, by_input=by_input)
 
 
 def _effects(means: Floats, weights: Floats, bases: Sequence[Floats]) -> Floats:

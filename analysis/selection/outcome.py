@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from macrorep.analysis.display.document import Block, Paragraph, Table
-from macrorep.analysis.display.numbers import with_error
+from macrorep.analysis.display.numbers import chance, with_error
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats.strata import NOT_RUN
 from macrorep.analysis.store.notes import SelectionNotes, Stopped
@@ -15,12 +15,17 @@ from macrorep.analysis.store.runs import MethodRuns
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import FromStore, StoreLike, StoreView
 from macrorep.errors import TooFewRuns
-from macrorep.messages import CodedWarning
+from macrorep.messages import CodedWarning, command
 
-from .comparison import Comparison, chance, compare_runs, direction
+from .compare_scenarios import compare_runs
+from .comparison import Comparison, Limit, direction
 from .evidence import MIN_DRAWS, Evidence, draw_means, evidence, usable_draws
 from .paired import loss_sign
 from .procedures import TITLES
+
+_FAILURE_EFFECT = (
+    "They count against the budget, and bias the selection if failure depends on the response."
+)
 
 
 @dataclass(frozen=True)
@@ -42,70 +47,99 @@ class Contender:
         if self.probability_really_better is None:
             return "-"
         error = round(100 * (self.probability_really_better_se or 0))
-        return chance(self.probability_really_better) + f" ± {error}" * bool(error)
+        text = chance(self.probability_really_better)
+        return f"{text} ± {error}" if error else text
 
 
 @dataclass(frozen=True, repr=False)
 class Selection(Shown, FromStore):
-    """With uncertain inputs, the best scenario is the one with the best posterior mean."""
+    """The scenario that a selection chose. With uncertain inputs, it has the best posterior mean.
 
-    #: None, like the fields that depend on it, until every scenario has a few runs.
+    Attributes
+    ----------
+    selected : str or None
+        None, like the figures that depend on it, until every scenario has a few runs.
+    output, best, procedure : str or None
+        What was selected on, which way, and how.
+    probability_correct : float or None
+        A lower bound on the probability that unlimited runs would agree.
+    opportunity_cost : float or None
+        An upper bound on the expected loss.
+    scenarios : list of Contender
+        Each one's runs, mean, difference and chance of being better.
+    budget, spent : float or None
+        In the units of the scenarios' costs.
+    stopped : {"budget", "target", None}
+        Why it ended. None in a partial store.
+    rounds : list of dict
+        After each round: `spent`, `leader`, `probability_correct` and `opportunity_cost`.
+    needs_data : list of str
+        The rivals that only more field data can separate from the selected scenario, closest first.
+    complete : bool
+        False if the store is partial.
+    warnings : list of CodedWarning
+        What to know before relying on it.
+
+    Examples
+    --------
+    >>> study = macrorep.Study.load("study.toml")
+    >>> found = macrorep.select(study, "selection.zarr", budget=80, workers=0)
+    >>> found.selected, found.stopped == "budget"
+    ('two', True)
+    """
+
     selected: str | None = None
     output: str | None = None
     best: str | None = None
     procedure: str | None = None
-    #: A lower bound on the probability of correct selection, and an upper one on the expected loss.
     probability_correct: float | None = None
     opportunity_cost: float | None = None
     scenarios: Sequence[Contender] = ()
     budget: float | None = None
     spent: float | None = None
-    #: Why it ended: "budget" or "target". None in a partial store.
-    stopped: str | None = None
-    #: What had been spent and what was believed, after each round.
+    stopped: Stopped | None = None
     rounds: Sequence[Mapping[str, Any]] = ()
-    #: The rivals that only more field data can separate from the selected scenario, closest first.
     needs_data: Sequence[str] = ()
     complete: bool = False
     warnings: Sequence[CodedWarning] = ()
 
     def table(self) -> Table:
-        real = any(each.probability_really_better is not None for each in self.scenarios)
+        """Each scenario's runs, mean, and chance of being better than the selected one."""
         header = ["scenario", "runs", f"mean {self.output}", "difference", "P(better\nmean)"]
-        header += ["P(better in\nthe real system)"] * real
-        rows = []
-        for each in self.scenarios:
-            row = [each.scenario, f"{each.runs:,}", with_error(each.estimate, each.estimate_se)]
-            if each.scenario == self.selected:
-                rows.append([*row, "selected", "", *[""] * real])
-                continue
-            row += [
-                with_error(each.difference, each.difference_se),
-                chance(each.probability_better),
-            ]
-            rows.append(row + [each.real_chance()] * real)
-        return Table(header, rows)
+        if any(each.probability_really_better is not None for each in self.scenarios):
+            header.append("P(better in\nthe real system)")
+        return Table(header, [self._row(each)[: len(header)] for each in self.scenarios])
+
+    def _row(self, contender: Contender) -> list[str]:
+        mean = with_error(contender.estimate, contender.estimate_se)
+        row = [contender.scenario, f"{contender.runs:,}", mean]
+        if contender.scenario == self.selected:
+            return [*row, "selected", "", ""]
+        difference = with_error(contender.difference, contender.difference_se)
+        return [*row, difference, chance(contender.probability_better), contender.real_chance()]
 
     def sentence(self) -> str:
+        """What was selected and how sure that is, in words."""
         if self.selected is None:
             return "Too few runs have finished to select a scenario."
         verb = "selects" if self.complete else "so far favours"
+        spending = f"{self.spent:,.10g} of a budget of {self.budget:,.10g}"
+        if self.stopped == Stopped.TARGET:
+            spending += " to reach its target"
+        at_least = min(99, int(100 * (self.probability_correct or 0)))
         text = (
             f"{direction(str(self.best), str(self.output))}, {TITLES[str(self.procedure)]} {verb} "
-            f'"{self.selected}". It spent {self.spent:,.10g} of a budget of {self.budget:,.10g}'
-            + " to reach its target"
-            * (self.stopped == "target")
-            + f". The probability that unlimited runs would agree is at least "
-            f"{min(99, int(100 * (self.probability_correct or 0)))}%, and the expected opportunity "
-            f"cost is at most {self.opportunity_cost:.2g}."
+            f'"{self.selected}". It spent {spending}. The probability that unlimited runs would '
+            f"agree is at least {at_least}%, and the expected opportunity cost is at most "
+            f"{self.opportunity_cost:.2g}."
         )
         if not self.needs_data:
             return text
         rivals = " or ".join(f'"{name}"' for name in self.needs_data)
         return (
             f"{text} In the real system {rivals} may still be better. Only more field data can "
-            "separate them: more runs will not. `macrorep run` and then `compare` say what that "
-            "data is worth."
+            f"separate them: more runs will not. {command('run')} and then {command('compare')} "
+            "say what that data is worth."
         )
 
     def blocks(self) -> Iterator[Block]:
@@ -115,10 +149,31 @@ class Selection(Shown, FromStore):
 
 
 def summarise_selection(tree: StoreLike, *, level: float | None = None) -> Selection:
-    """More field data is called for when the inputs give a rival more than 1 − `level`."""
+    """Give the result of a selection, from its store alone.
+
+    Parameters
+    ----------
+    tree : result, path or xarray.DataTree
+        A selection: the result of its run, its store's path, or the store's tree.
+    level : float, optional
+        More field data is called for when the inputs give a rival a probability above 1 − `level`.
+        By default, the study's.
+
+    Returns
+    -------
+    Selection
+        The selected scenario, and how sure that is.
+
+    Examples
+    --------
+    >>> study = macrorep.Study.load("study.toml")
+    >>> found = macrorep.select(study, "selection.zarr", budget=80, workers=0)
+    >>> summarise_selection("selection.zarr").selected == found.selected
+    True
+    """
     view = StoreView.of(tree, Kind.SELECTION)
     level, runs = view.level(level), view.method_runs()
-    warnings = view.summary_warnings(runs)
+    warnings = view.summary_warnings(runs, effect=_FAILURE_EFFECT)
     if not runs.notes or not runs.outputs:
         return Selection(warnings=warnings, origin=view.origin)
     notes = SelectionNotes.model_validate(runs.notes)
@@ -140,20 +195,20 @@ def summarise_selection(tree: StoreLike, *, level: float | None = None) -> Selec
     if usable_draws(losses, correlated=notes.correlated).min() < MIN_DRAWS:
         return begun
     found = evidence(losses, correlated=notes.correlated)
-    duels = dict(_duels(runs, found.leader, output, notes.best, level))
-    real = {name: duel.standing(name) for name, duel in duels.items()}
-    unsettled = [name for name, duel in duels.items() if duel.limited_by == "data"]
+    pairs = dict(_leader_against_each(runs, found.leader, output, notes.best, level))
+    real = {name: pair.standing(name) for name, pair in pairs.items()}
+    unsettled = [name for name, pair in pairs.items() if pair.limited_by == Limit.DATA]
     contenders = [
         Contender(
-            name,
-            made[index],
-            float(sign * found.means[index]),
-            float(found.mean_errors[index]),
-            float(sign * found.gaps[index]) + 0.0,
-            float(found.errors[index]),
-            float(found.upsets[index]),
-            real[name].probability_better if name in real else None,
-            real[name].probability_best_se if name in real else None,
+            scenario=name,
+            runs=made[index],
+            estimate=float(sign * found.means[index]),
+            estimate_se=float(found.mean_errors[index]),
+            difference=float(sign * found.gaps[index]) + 0.0,
+            difference_se=float(found.errors[index]),
+            probability_better=float(found.probability_better[index]),
+            probability_really_better=real[name].probability_better if name in real else None,
+            probability_really_better_se=real[name].probability_best_se if name in real else None,
         )
         for index, name in enumerate(runs.scenarios)
     ]
@@ -164,14 +219,11 @@ def summarise_selection(tree: StoreLike, *, level: float | None = None) -> Selec
         opportunity_cost=found.opportunity_cost,
         scenarios=contenders,
         needs_data=sorted(unsettled, key=lambda name: -real[name].probability_better),
-        warnings=[
-            *warnings,
-            *_warnings(runs, notes, found),
-        ],
+        warnings=[*warnings, *_warnings(runs, notes, found)],
     )
 
 
-def _duels(
+def _leader_against_each(
     runs: MethodRuns, leader: int, output: int, best: str, level: float
 ) -> Iterator[tuple[str, Comparison]]:
     """The leader against each rival, on the draws that both have."""
@@ -188,9 +240,10 @@ def _duels(
             response=np.stack([runs.parts[index].response[index, draws] for index in pair]),
             status=np.stack([runs.parts[index].status[index, draws] for index in pair]),
         )
-        duel = replace(runs, scenarios=(runs.scenarios[leader], name), parts=[both])
+        baseline = runs.scenarios[leader]
+        two = replace(runs, scenarios=(baseline, name), parts=[both])
         try:
-            found = compare_runs(duel, output, best=best, level=level, baseline=duel.scenarios[0])
+            found = compare_runs(two, output, best=best, level=level, baseline=baseline)
         except TooFewRuns:
             continue
         yield name, found
@@ -203,17 +256,23 @@ def _warnings(runs: MethodRuns, notes: SelectionNotes, found: Evidence) -> Itera
             "target-not-met",
             "The budget ran out before the target was met. Raise it and run again to go on.",
         )
-    steady = [n for i, n in enumerate(runs.scenarios) if i != found.leader and not found.errors[i]]
-    if steady:
+    constant = [
+        name
+        for index, name in enumerate(runs.scenarios)
+        if index != found.leader and not found.errors[index]
+    ]
+    if constant:
         yield CodedWarning(
             "constant-difference",
             f'The difference from "{runs.scenarios[found.leader]}" was the same in every run of: '
-            f"{', '.join(steady)}. It is taken as exact; if rare events matter, raise first_stage.",
+            f"{', '.join(constant)}. It is taken as exact; if rare events matter, raise "
+            "first_stage.",
         )
     if part.role == "point" and runs.inputs:
         yield CodedWarning(
             "ignores-input-uncertainty",
-            'The method "plugin" runs at the fitted inputs, so this ignores input uncertainty.',
+            f'The method "{runs.method}" runs at the fitted inputs, so this ignores input '
+            "uncertainty.",
         )
     if part.role == "posterior" and part.response.shape[2] < 2:
         yield CodedWarning(

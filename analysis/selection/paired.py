@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from macrorep.analysis.stats.estimates import Estimate, fitted_point, weighted_mean
-from macrorep.analysis.stats.shares import Drawn, drawn
-from macrorep.analysis.stats.strata import Floats, Ints, Part, Stratum, probabilities
+from macrorep.analysis.stats.shares import PooledDraws, pool_draws
+from macrorep.analysis.stats.strata import SPREAD_ROLES, Floats, Ints, Part, Stratum, probabilities
 from macrorep.errors import AnalysisError, TooFewRuns
 
 
@@ -28,7 +28,7 @@ class Paired:
     weights: Floats
     #: The input models and batches that the draws came in. Empty for runs at one fit.
     strata: Sequence[Stratum]
-    drawn: Drawn | None
+    draws: PooledDraws | None
     #: Finished runs that are left out for want of partners.
     unpaired: int
     #: The probability of the input models that are left out for want of runs.
@@ -48,7 +48,7 @@ class Paired:
     def average(self, values: Floats) -> Estimate:
         """The mean of one value for each draw, with the error of having sampled the draws."""
         if not self.strata:
-            return Estimate(float(values[0]), 0.0, np.inf)
+            return Estimate(value=float(values[0]), standard_error=0.0, degrees=np.inf)
         ends = np.cumsum([stratum.draws for stratum in self.strata])[:-1]
         pieces = zip(self.strata, np.split(values, ends), strict=True)
         return weighted_mean([replace(each, response=own[:, None]) for each, own in pieces])
@@ -61,15 +61,13 @@ class Paired:
 
 
 def paired(parts: Sequence[Part], output: int, inputs: Sequence[str]) -> Paired:
-    spread = [part for part in parts if part.role in ("posterior", "resample")]
+    spread = [part for part in parts if part.role in SPREAD_ROLES]
     finished = [np.isfinite(part.response[..., output]) for part in spread or parts]
     unpaired = sum(int(np.count_nonzero(each & ~each.all(axis=0))) for each in finished)
-    whole = [
-        replace(
-            part, response=np.where(each.all(axis=0), part.response[..., output], np.nan)[..., None]
-        )
-        for part, each in zip(spread or parts, finished, strict=True)
-    ]
+    whole = []
+    for part, done in zip(spread or parts, finished, strict=True):
+        response = np.where(done.all(axis=0), part.response[..., output], np.nan)
+        whole.append(replace(part, response=response[..., None]))
     return _over_draws(whole, inputs, unpaired) if spread else _at_fit(whole, unpaired)
 
 
@@ -79,7 +77,13 @@ def _at_fit(parts: Sequence[Part], unpaired: int) -> Paired:
     columns = [each.response[np.isfinite(each.response)] for each in points if each is not None]
     if not columns or len(columns[0]) < 3:
         raise TooFewRuns("A comparison needs 3 runs that have finished in every scenario.")
-    return Paired(np.transpose(columns)[None], np.ones(1), [], None, unpaired)
+    return Paired(
+        runs=np.transpose(columns)[None],
+        weights=np.ones(1),
+        strata=[],
+        draws=None,
+        unpaired=unpaired,
+    )
 
 
 def _over_draws(parts: Sequence[Part], inputs: Sequence[str], unpaired: int) -> Paired:
@@ -89,7 +93,8 @@ def _over_draws(parts: Sequence[Part], inputs: Sequence[str], unpaired: int) -> 
     kept = [replace(part, probability=part.probability / total) for part in kept]
     strata = [part.stratum(0, 0) for part in kept]
     sizes = [stratum.draws for stratum in strata]
-    if sum(sizes) < (needed := len(parts[0].response) + 1):
+    needed = len(parts[0].response) + 1
+    if sum(sizes) < needed:
         raise TooFewRuns(
             f"{sum(sizes)} draws have finished in every scenario, and this comparison needs "
             f"{needed}. Raise draws, or let the study finish."
@@ -97,4 +102,11 @@ def _over_draws(parts: Sequence[Part], inputs: Sequence[str], unpaired: int) -> 
     runs = np.concatenate([np.moveaxis(part.response[..., 0], 0, -1) for part in kept])
     runs = runs[np.isfinite(runs[:, :, 0]).any(axis=1)]
     weights = np.repeat(probabilities(strata) / sizes, sizes)
-    return Paired(runs, weights, strata, drawn(kept, 0, 0, inputs), unpaired, lost)
+    return Paired(
+        runs=runs,
+        weights=weights,
+        strata=strata,
+        draws=pool_draws(kept, 0, 0, inputs),
+        unpaired=unpaired,
+        lost=lost,
+    )

@@ -1,7 +1,5 @@
-"""Metamodels of the mean response over the input parameters, from a designed experiment."""
+"""Sensitivity analysis: which parameters matter, from a metamodel of a designed set of runs."""
 
-from .base import Prediction
-from .results import SensitivityResult, SensitivitySummary
-from .summary import summarise_sensitivity
+import lazy_loader
 
-__all__ = ["Prediction", "SensitivityResult", "SensitivitySummary", "summarise_sensitivity"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

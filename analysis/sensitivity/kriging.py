@@ -8,7 +8,7 @@ import numpy as np
 from macrorep.analysis.stats.strata import Floats
 from macrorep.errors import AnalysisError
 
-from .base import Belief, Points, Validation
+from .metamodel import Points, StudentT, Validation
 
 #: Fitting takes time in the cube of this.
 MOST_POINTS = 1000
@@ -66,20 +66,22 @@ class Kriging:
         root = np.linalg.inv(self._process.L_)
         self._root, self._weights = root, self._process.alpha_
 
-    def _belief(self, cross: Floats, prior: Floats, offset: float) -> Belief:
+    def _posterior(self, cross: Floats, prior: Floats, offset: float) -> StudentT:
         """From a quantity's covariances with the points, and its own prior variance."""
         variance = prior - ((cross @ self._root.T) ** 2).sum(axis=1)
         mean = offset + self._unit * (cross @ self._weights)
         degrees = np.full(len(mean), max(1.0, len(self.points.x) - 1.0))
-        return Belief(mean, self._unit * np.sqrt(variance.clip(0)), degrees)
+        return StudentT(
+            mean=mean, standard_error=self._unit * np.sqrt(variance.clip(0)), degrees=degrees
+        )
 
-    def predict(self, x: Floats) -> Belief:
-        return self._belief(self.kernel(x, self.points.x), self.kernel.diag(x), self._centre)
+    def predict(self, x: Floats) -> StudentT:
+        return self._posterior(self.kernel(x, self.points.x), self.kernel.diag(x), self._centre)
 
-    def difference(self, start: Floats, end: Floats) -> Belief:
+    def difference(self, start: Floats, end: Floats) -> StudentT:
         cross = self.kernel(end, self.points.x) - self.kernel(start, self.points.x)
         prior = 2 * (self.kernel.diag(start) - np.diag(self.kernel(start, end)))
-        return self._belief(cross, prior, 0.0)
+        return self._posterior(cross, prior, 0.0)
 
     def validate(self) -> Validation:
         """Leaving a point out keeps the covariance's parameters as they are."""

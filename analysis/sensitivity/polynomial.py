@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -9,7 +10,7 @@ from scipy import special
 from macrorep.analysis.stats.strata import Floats
 from macrorep.errors import TooFewRuns
 
-from .base import Belief, Points, Validation
+from .metamodel import Points, StudentT, Validation
 
 #: The factors that are multiplied: () is the intercept, and (1, 1) a square.
 Term = tuple[int, ...]
@@ -38,7 +39,8 @@ def estimable(coded: Floats, terms: Sequence[Term]) -> dict[Term, list[Term]]:
     basis, lost = np.empty((len(coded), 0)), []
     for term, column in zip(terms, columns(coded, terms).T, strict=True):
         rest = column - basis @ (basis.T @ column)
-        if (size := np.linalg.norm(rest)) > 1e-7 * max(1.0, float(np.linalg.norm(column))):
+        size = np.linalg.norm(rest)
+        if size > 1e-7 * max(1.0, float(np.linalg.norm(column))):
             basis, found[term] = np.column_stack([basis, rest / size]), []
         else:
             lost.append(term)
@@ -102,7 +104,7 @@ class Polynomial:
             spread = total**2 / squares if squares > 0 else 1.0
         return total, float(np.clip(spread, 1, self._spare))
 
-    def _belief(self, rows: Floats, *, misfits: int = 0) -> Belief:
+    def _posterior(self, rows: Floats, *, misfits: int = 0) -> StudentT:
         """Of linear functions of the coefficients, with Satterthwaite's degrees of freedom."""
         points, weights = self.points, rows @ self._inverse
         if points.common_numbers:
@@ -112,27 +114,37 @@ class Polynomial:
         else:
             noise, squares = weights**2 @ points.noise, weights**4 @ points.noise**2
         misfit = self._misfit * ((weights**2).sum(axis=1) + misfits)
-        doubt = squares / (points.degrees or 1) + misfit**2 / (self._spare or 1)
+        variance_of_variance = squares / (points.degrees or 1) + misfit**2 / (self._spare or 1)
         variance = noise + misfit
-        degrees = np.divide(variance**2, doubt, out=np.ones(len(rows)), where=doubt > 0)
+        degrees = np.divide(
+            variance**2,
+            variance_of_variance,
+            out=np.ones(len(rows)),
+            where=variance_of_variance > 0,
+        )
         error = np.where(variance > self.resolution**2, np.sqrt(variance), 0.0)
         mean = rows @ self._coefficients
-        return Belief(np.where(abs(mean) > self.resolution, mean, 0.0), error, degrees.clip(1))
+        return StudentT(
+            mean=np.where(abs(mean) > self.resolution, mean, 0.0),
+            standard_error=error,
+            degrees=degrees.clip(1),
+        )
 
-    def coefficients(self) -> Belief:
-        return self._belief(np.eye(len(self.terms)))
+    def coefficients(self) -> StudentT:
+        return self._posterior(np.eye(len(self.terms)))
 
-    def predict(self, x: Floats) -> Belief:
+    def predict(self, x: Floats) -> StudentT:
         """The real mean response may stray from the polynomial, so lack of fit is added."""
-        return self._belief(columns(x, self.terms), misfits=1)
+        return self._posterior(columns(x, self.terms), misfits=1)
 
-    def difference(self, start: Floats, end: Floats) -> Belief:
-        return self._belief(columns(end, self.terms) - columns(start, self.terms))
+    def difference(self, start: Floats, end: Floats) -> StudentT:
+        return self._posterior(columns(end, self.terms) - columns(start, self.terms))
 
     def validate(self) -> Validation:
         left_out = self._residuals / np.where(self._leverage < 1 - 1e-9, 1 - self._leverage, np.nan)
         size = self._misfit**0.5 if self._spare and self.points.degrees else np.nan
-        return Validation.of(self.points, self._residuals, left_out, size, self._p_value())
+        checks = Validation.of(self.points, self._residuals, left_out)
+        return replace(checks, lack_of_fit=size, lack_of_fit_p=self._p_value())
 
     def _p_value(self) -> float:
         """The F test of lack of fit, with Box's degrees of freedom for uneven noise."""

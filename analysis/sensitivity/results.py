@@ -8,7 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from macrorep.analysis.display.document import Block, Paragraph, Table, heading
-from macrorep.analysis.display.numbers import level_text, percent, rounded, span, with_error
+from macrorep.analysis.display.numbers import (
+    counted,
+    level_text,
+    percent,
+    rounded,
+    span,
+    with_error,
+)
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats.strata import Floats
 from macrorep.analysis.store.runs import choice
@@ -16,7 +23,7 @@ from macrorep.analysis.store.view import FromStore
 from macrorep.errors import AnalysisError, TooFewRuns
 from macrorep.messages import CodedWarning
 
-from .base import Factor, Metamodel, Prediction, Validation
+from .metamodel import Factor, Metamodel, Prediction, Validation
 
 _DESIGNS = {
     "factorial": "full factorial design",
@@ -25,6 +32,8 @@ _DESIGNS = {
     "lhs": "Latin hypercube",
 }
 _ROMAN = dict(enumerate(["III", "IV", "V", "VI", "VII", "VIII"], 3))
+#: Above this inclusion probability, a factor or a term clearly matters.
+_CLEAR = 0.9
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,8 @@ class Effect:
     inclusion: float
     #: Terms that the design cannot tell from this one.
     aliases: Sequence[str] = ()
+    #: How many factors the term multiplies: 0 for the intercept, 2 for a square or an interaction.
+    order: int = field(default=1, repr=False)
 
     def cells(self) -> list[str]:
         error = self.standard_error
@@ -49,34 +60,83 @@ class Effect:
 
 @dataclass(frozen=True, repr=False)
 class SensitivityResult(Shown):
-    """The metamodel of one output of one scenario."""
+    """The metamodel of one output of one scenario.
+
+    Attributes
+    ----------
+    scenario, output : str
+        Which result this is.
+    metamodel : str
+        Its kind, such as "quadratic".
+    level : float
+        The probability of each interval.
+    centre, centre_se : float
+        The mean response with every factor at its centre, and its standard error.
+    effects : list of Effect
+        For each factor, the change from its low end to its high end, with the others at the centre.
+    coefficients : list of Effect
+        Per half range, measured from the centre. Kriging has none.
+    validation : Validation
+        How well it fits, and predicts points that are left out.
+    means, means_se : numpy.ndarray
+        The mean of the runs at each design point, and its standard error. NaN where there are none.
+    factors : list of Factor
+        Their ranges.
+    fitted : Metamodel
+        What `predict` uses.
+
+    Examples
+    --------
+    >>> study = macrorep.Study.load("study.toml")
+    >>> found = macrorep.sensitivity(study, "design.zarr", workers=0)
+    >>> result = found.result("wait", scenario="one")
+    >>> len(result.effects) == len(result.factors)
+    True
+    """
 
     scenario: str
     output: str
     metamodel: str
     level: float
-    #: The mean response with every factor at its centre.
     centre: float
     centre_se: float
-    #: For each factor, the change from its low end to its high end, with the others at the centre.
     effects: Sequence[Effect]
-    #: Per half range, measured from the centre. Kriging has none.
     coefficients: Sequence[Effect]
     validation: Validation
-    #: The mean of the runs at each design point, and its standard error; NaN where there are none.
     means: Floats
     means_se: Floats
     factors: Sequence[Factor] = field(repr=False)
     fitted: Metamodel | None = field(compare=False, repr=False)
 
     def effect(self, factor: str) -> Effect:
+        """Pick one factor's effect.
+
+        Parameters
+        ----------
+        factor : str
+            Its name, such as "service.mean".
+
+        Returns
+        -------
+        Effect
+            Its entry in `effects`.
+        """
         names = [each.name for each in self.effects]
         return self.effects[names.index(choice("factor", factor, names))]
 
     def predict(self, values: Mapping[str, ArrayLike]) -> Prediction:
-        """The mean response at these values of the factors, and with the others at their centres.
+        """Predict the mean response.
 
-        Values are in the parameters' own units, and arrays broadcast against one another.
+        Parameters
+        ----------
+        values : dict
+            For some factors, a number or an array, in the parameter's own units. Arrays broadcast
+            against one another. Other factors stay at their centres.
+
+        Returns
+        -------
+        Prediction
+            Arrays of the broadcast shape.
         """
         assert self.fitted is not None
         for name in values:
@@ -90,17 +150,20 @@ class SensitivityResult(Shown):
         for factor, each in pairs:
             if not np.isfinite(each).all():
                 raise AnalysisError(f"{factor.name} has a value that is not a finite number.")
-        belief = self.fitted.predict(np.column_stack([f.scaled(v).ravel() for f, v in pairs]))
-        arrays = belief.mean, belief.standard_error, *belief.interval(self.level)
+        posterior = self.fitted.predict(np.column_stack([f.scaled(v).ravel() for f, v in pairs]))
+        arrays = posterior.mean, posterior.standard_error, *posterior.interval(self.level)
         mean, error, lower, upper = (each.reshape(given[0].shape) for each in arrays)
         outside = np.logical_or.reduce([(v < f.low) | (v > f.high) for f, v in pairs])
-        return Prediction(mean, error, lower, upper, outside)
+        return Prediction(
+            mean=mean, standard_error=error, lower=lower, upper=upper, extrapolated=outside
+        )
 
     def ranked(self) -> list[Effect]:
+        """The effects, largest first."""
         return sorted(self.effects, key=lambda effect: -abs(effect.estimate))
 
     def table(self) -> Table:
-        """Header, rows, and how many of the columns are names. The largest effect comes first."""
+        """Each factor's effect, largest first."""
         header = ["factor", "effect, low to high", f"{level_text(self.level)} interval", "matters"]
         return Table(header, [[self._label(each.name), *each.cells()] for each in self.ranked()])
 
@@ -112,14 +175,18 @@ class SensitivityResult(Shown):
         return f"{name} (others follow)" if factor.carries else name
 
     def sentence(self) -> str:
+        """What matters most and how well the metamodel fits, in words."""
         found = [f"At the centre, {self.output} is {with_error(self.centre, self.centre_se)}."]
-        if clear := [each for each in self.ranked() if each.inclusion > 0.9]:
+        if clear := [each for each in self.ranked() if each.inclusion > _CLEAR]:
             found.append(f"It depends most on {self._label(clear[0].name)}.")
         else:
             found.append("No factor clearly matters.")
-        second = [c for c in self.coefficients if c.inclusion > 0.9 and set("*^") & set(c.name)]
+        second = [each for each in self.coefficients if each.inclusion > _CLEAR and each.order == 2]
         second.sort(key=lambda each: -abs(each.estimate))
-        if listed := [f"{c.name} ({with_error(c.estimate, c.standard_error)})" for c in second[:3]]:
+        listed = [
+            f"{each.name} ({with_error(each.estimate, each.standard_error)})" for each in second[:3]
+        ]
+        if listed:
             found.append(f"Leading second-order coefficients: {', '.join(listed)}.")
         return " ".join([*found, *self._fit()])
 
@@ -131,8 +198,9 @@ class SensitivityResult(Shown):
             if math.isfinite(checks.loo_r_squared):
                 text += f", and {checks.loo_r_squared:.3f} with each point left out"
             yield f"{text}."
-        if math.isfinite(p := checks.lack_of_fit_p):
-            shown = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+        p_value = checks.lack_of_fit_p
+        if math.isfinite(p_value):
+            shown = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
             yield f"Its lack of fit is {checks.lack_of_fit:.2g} ({shown})."
 
     def blocks(self) -> Iterator[Block]:
@@ -158,8 +226,32 @@ class DesignSummary:
 
 @dataclass(frozen=True, repr=False)
 class SensitivitySummary(Shown, FromStore):
+    """The results of a sensitivity analysis.
+
+    Attributes
+    ----------
+    level : float
+        The probability of each interval.
+    design : DesignSummary or None
+        The points that were run. None for a store that stopped before it had a plan.
+    factors : list of Factor
+        The parameters that were varied, with their ranges.
+    results : list of SensitivityResult
+        One for each scenario and output.
+    complete : bool
+        False if the store is partial.
+    warnings : list of CodedWarning
+        What to know before relying on it.
+
+    Examples
+    --------
+    >>> study = macrorep.Study.load("study.toml")
+    >>> found = macrorep.sensitivity(study, "design.zarr", workers=0)
+    >>> [result.scenario for result in found.results]
+    ['one', 'two']
+    """
+
     level: float
-    #: None for a store that stopped before it had a plan.
     design: DesignSummary | None
     factors: Sequence[Factor]
     results: Sequence[SensitivityResult]
@@ -169,7 +261,18 @@ class SensitivitySummary(Shown, FromStore):
     def result(
         self, output: str | None = None, *, scenario: str | None = None
     ) -> SensitivityResult:
-        """The first result with these names."""
+        """Pick one result.
+
+        Parameters
+        ----------
+        output, scenario : str, optional
+            The names that it must have.
+
+        Returns
+        -------
+        SensitivityResult
+            The first with these names.
+        """
         if not self.results:
             raise TooFewRuns("Too few runs have finished for any metamodel.")
         found = self.results
@@ -186,7 +289,21 @@ class SensitivitySummary(Shown, FromStore):
         output: str | None = None,
         scenario: str | None = None,
     ) -> Prediction:
-        """See `SensitivityResult.predict`."""
+        """Predict one output's mean response in one scenario.
+
+        Parameters
+        ----------
+        values : dict
+            For some factors, a number or an array, in the parameter's own units. Arrays broadcast
+            against one another. Other factors stay at their centres.
+        scenario, output : str, optional
+            By default, the first of each.
+
+        Returns
+        -------
+        Prediction
+            Arrays of the broadcast shape.
+        """
         return self.result(output, scenario=scenario).predict(values)
 
     def table(self) -> Table:
@@ -202,17 +319,21 @@ class SensitivitySummary(Shown, FromStore):
         return Table(["factor", "family", "low", "centre", "high"], rows, names=2)
 
     def sentence(self) -> str:
-        if (design := self.design) is None:
+        """The design, in words."""
+        design = self.design
+        if design is None:
             return "No runs have been planned yet."
         name = _DESIGNS[design.name]
         if design.resolution:
             name += f" of resolution {_ROMAN.get(design.resolution, design.resolution)}"
         elif design.name == "fractional":
             name = _DESIGNS["factorial"]
+        repeats = counted(design.replications, "time")
+        if design.common_numbers:
+            repeats += " on common random numbers"
         found = [
             f"A {name} over {level_text(design.range)} credible ranges: {design.points:,} points, "
-            f"each run {design.replications:,} time{'s' * (design.replications > 1)}"
-            f"{' on common random numbers' * design.common_numbers}."
+            f"each run {repeats}."
         ]
         if carried := [f.name for f in self.factors if f.carries]:
             found.append(

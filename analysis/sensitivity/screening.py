@@ -7,7 +7,7 @@ from scipy import special
 
 from macrorep.analysis.stats.strata import Floats
 
-from .base import Belief
+from .metamodel import StudentT
 from .polynomial import Term
 
 #: The spike's standard deviation, as a share of the largest coefficient. With none, enough runs
@@ -28,19 +28,19 @@ def log_marginal(estimate: float, error: float, degrees: float, prior_sd: float)
     return float(special.logsumexp(log_weights + densities))
 
 
-def term_inclusion(terms: Sequence[Term], belief: Belief, factors: int) -> Floats:
+def term_inclusion(terms: Sequence[Term], posterior: StudentT, factors: int) -> Floats:
     """Each term is judged by its own marginal posterior. The intercept, first, is always in."""
-    largest = float(np.abs(belief.mean[1:]).max())
+    largest = float(np.abs(posterior.mean[1:]).max())
     found = np.ones(len(terms))
     for index in range(1, len(terms)):
-        estimate, error = belief.mean[index], belief.standard_error[index]
+        estimate, error = posterior.mean[index], posterior.standard_error[index]
         # Where all is noise, an effect worth the name would still stand out from it.
         slab = max(largest, 3 * error)
         if not slab:
             found[index] = 0.0
             continue
         active, inert = (
-            log_marginal(estimate / slab, error / slab, belief.degrees[index], sd)
+            log_marginal(estimate / slab, error / slab, posterior.degrees[index], sd)
             for sd in (1.0, NEGLIGIBLE * largest / slab)
         )
         prior = MAIN if len(terms[index]) == 1 else SECOND_ORDER / factors

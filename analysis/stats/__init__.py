@@ -1,1 +1,1 @@
-"""Statistics on NumPy arrays of runs. They know nothing of stores or of wording."""
+"""Statistics on NumPy arrays of runs. They know nothing of stores or of display."""

@@ -58,7 +58,9 @@ def weighted_mean(strata: Sequence[Stratum]) -> Estimate:
         ]
     )
     return Estimate(
-        float(means[0] + weights @ (means - means[0])), float(np.sqrt(total)), float(pooled)
+        value=float(means[0] + weights @ (means - means[0])),
+        standard_error=float(np.sqrt(total)),
+        degrees=float(pooled),
     )
 
 
@@ -80,7 +82,9 @@ def variance_split(strata: Sequence[Stratum]) -> VarianceSplit:
         raise TooFewRuns("No runs have finished.")
     stochastic = point.error_of_mean()[0] * int(point.counts.sum())
     steps = with_role(strata, "delta")
-    return VarianceSplit(0.0, _delta_variance(steps[0]) if steps else 0.0, stochastic)
+    return VarianceSplit(
+        model=0.0, parameter=_delta_variance(steps[0]) if steps else 0.0, stochastic=stochastic
+    )
 
 
 def _random_effects(strata: Sequence[Stratum]) -> VarianceSplit:

@@ -97,7 +97,11 @@ class Scaled:
 def rescale(stratum: Stratum, scale: Scale) -> Scaled:
     """The jackknife gives the noise on the new scale, and the bias that its curvature causes."""
     if not scale.side or not stratum.within_degrees:
-        return Scaled(scale.forward(stratum.means), stratum.noise, stratum.within_degrees)
+        return Scaled(
+            means=scale.forward(stratum.means),
+            noise=stratum.noise,
+            noise_degrees=stratum.within_degrees,
+        )
     means = scale.forward(stratum.means)
     repeated = stratum.counts > 1
     counts = stratum.counts[repeated]
@@ -106,4 +110,4 @@ def rescale(stratum: Stratum, scale: Scale) -> Scaled:
     variances = np.nansum((partial - centre[:, None]) ** 2, axis=1) * (counts - 1) / counts
     bias = np.mean((counts - 1) * (centre - means[repeated]))
     noise = np.mean(variances * counts) * np.mean(1 / stratum.counts)
-    return Scaled(means - bias, float(noise), stratum.within_degrees)
+    return Scaled(means=means - bias, noise=float(noise), noise_degrees=stratum.within_degrees)

@@ -8,13 +8,13 @@ from scipy import special
 
 from macrorep.errors import AnalysisError, TooFewRuns
 
-from .strata import Floats, Ints, Part, probabilities, uncertain
+from .strata import SPREAD_ROLES, Floats, Ints, Part, probabilities, uncertain
 
 _IMPLIED = ("implied_mean", "implied_sd")
 
 
 @dataclass(frozen=True)
-class Drawn:
+class PooledDraws:
     """The draws of every input model together, each weighted by its model's probability."""
 
     means: Floats
@@ -26,8 +26,10 @@ class Drawn:
     parameters: Mapping[str, Mapping[str, Floats]]
 
 
-def drawn(parts: Sequence[Part], scenario: int, output: int, inputs: Sequence[str]) -> Drawn:
-    parts = [part for part in parts if part.role in ("posterior", "resample")]
+def pool_draws(
+    parts: Sequence[Part], scenario: int, output: int, inputs: Sequence[str]
+) -> PooledDraws:
+    parts = [part for part in parts if part.role in SPREAD_ROLES]
     if not parts:
         raise AnalysisError(
             'This needs draws of the inputs: use the method "bayes" or "bootstrap".'
@@ -53,13 +55,16 @@ def drawn(parts: Sequence[Part], scenario: int, output: int, inputs: Sequence[st
             for key in dict.fromkeys(key for each in own for key in each)
         }
     sizes = [stratum.draws for stratum in strata]
-    return Drawn(
-        np.concatenate([stratum.means for stratum in strata]),
-        np.repeat(weights / sizes, sizes),
-        float(weights @ [stratum.noise for stratum in strata]),
-        float(np.mean(np.concatenate([stratum.counts for stratum in strata]))),
-        parameters,
+    return PooledDraws(
+        means=np.concatenate([stratum.means for stratum in strata]),
+        weights=np.repeat(weights / sizes, sizes),
+        noise=float(weights @ [stratum.noise for stratum in strata]),
+        replications=float(np.mean(np.concatenate([stratum.counts for stratum in strata]))),
+        parameters=parameters,
     )
+
+
+drawn = pool_draws
 
 
 def _family_codes(part: Part, name: str, column: int) -> Floats:
@@ -88,7 +93,9 @@ def _features(columns: Mapping[str, Floats], detail: int) -> list[Floats]:
             features += [np.nan_to_num(values, posinf=0, neginf=0) for values in others]
     if detail >= 2 or not np.isfinite(mean).all():
         z, w = normal_scores(mean), normal_scores(sd)
-        features += [z, w] + [mean**2, z**2, z**3, w**2, z * w] * (detail >= 2)
+        features += [z, w]
+        if detail >= 2:
+            features += [mean**2, z**2, z**3, w**2, z * w]
     return [values for values in features if np.isfinite(values).all()]
 
 
@@ -129,7 +136,7 @@ class Additive:
         return parts / (self.total or 1.0)
 
 
-def _fit(bases: Sequence[Floats], data: Drawn, rows: Ints) -> Additive:
+def _fit(bases: Sequence[Floats], data: PooledDraws, rows: Ints) -> Additive:
     weights = data.weights[rows] / data.weights[rows].sum()
     root = np.sqrt(weights)
     blocks = [each[rows] - weights @ each[rows] for each in bases]
@@ -141,15 +148,18 @@ def _fit(bases: Sequence[Floats], data: Drawn, rows: Ints) -> Additive:
     squares = (target - design @ coefficients) ** 2 / (1 - leverage)
     variances, noise, start = [], [], 1
     for block in blocks:
-        own = slice(start, start := start + block.shape[1])
+        own = slice(start, start + block.shape[1])
+        start = own.stop
         gram = design[:, own].T @ design[:, own]
         noise.append(np.sum(gram * ((inverse[own] * squares) @ inverse[own].T)))
         variances.append(coefficients[own] @ gram @ coefficients[own] - noise[-1])
     left = max(0.0, float(squares.sum()) - data.noise)
-    return Additive(np.maximum(variances, 0), np.array(noise), left)
+    return Additive(
+        variances=np.maximum(variances, 0), fitting_noise=np.array(noise), unexplained=left
+    )
 
 
-def feature_bases(data: Drawn, detail: int) -> list[Floats]:
+def feature_bases(data: PooledDraws, detail: int) -> list[Floats]:
     """The richest functions that the number of draws can support."""
     for level in range(detail, -1, -1):
         bases = [basis(_features(each, level), data.weights) for each in data.parameters.values()]
@@ -161,7 +171,7 @@ def feature_bases(data: Drawn, detail: int) -> list[Floats]:
     )
 
 
-def additive(data: Drawn, *, curved: bool = True) -> Additive:
+def additive(data: PooledDraws, *, curved: bool = True) -> Additive:
     return _fit(feature_bases(data, 2 if curved else 1), data, np.arange(len(data.means)))
 
 
@@ -183,7 +193,7 @@ class Shares:
         return max(self.inputs, key=lambda name: self.inputs[name].value)
 
 
-def input_shares(data: Drawn, *, resamples: int = 50) -> Shares:
+def input_shares(data: PooledDraws, *, resamples: int = 50) -> Shares:
     """Standard errors come from resampling the draws."""
     bases, count = feature_bases(data, 2), len(data.means)
     rng = np.random.default_rng(0)

@@ -57,13 +57,26 @@ class Stratum:
     ) -> "Stratum":
         """Independent draws of a single input model."""
         draws = len(response)
-        no_inputs = np.zeros((draws, 0), dtype=np.int64)
-        return cls(name, role, probability, response, np.arange(draws), np.zeros(draws), no_inputs)
+        return cls(
+            name=name,
+            role=role,
+            probability=probability,
+            response=response,
+            batch=np.arange(draws),
+            offset=np.zeros(draws),
+            family=np.zeros((draws, 0), dtype=np.int64),
+        )
 
     def take(self, rows: Ints) -> "Stratum":
-        columns = (self.response, self.batch, self.offset, self.family)
-        response, batch, offset, family = (column[rows] for column in columns)
-        return Stratum(self.name, self.role, self.probability, response, batch, offset, family)  # type: ignore[arg-type]
+        return Stratum(
+            name=self.name,
+            role=self.role,
+            probability=self.probability,
+            response=self.response[rows],
+            batch=self.batch[rows],
+            offset=self.offset[rows],
+            family=self.family[rows],
+        )
 
     @property
     def draws(self) -> int:
@@ -174,7 +187,13 @@ class Part:
     def stratum_of(self, response: Floats) -> Stratum:
         """A stratum for any (draw, replication) array, such as the difference of two scenarios."""
         whole = Stratum(
-            self.name, self.role, self.probability, response, self.batch, self.offset, self.family
+            name=self.name,
+            role=self.role,
+            probability=self.probability,
+            response=response,
+            batch=self.batch,
+            offset=self.offset,
+            family=self.family,
         )
         finished = np.isfinite(response).any(axis=1)
         return whole if finished.all() else whole.take(np.flatnonzero(finished))
@@ -198,7 +217,7 @@ def probabilities(strata: Sequence[Stratum]) -> Floats:
 
 def usable(strata: Sequence[Stratum]) -> list[Stratum]:
     """Without the input models that have too few finished runs, and the rest scaled up to one."""
-    spread = [s for s in strata if s.role in SPREAD_ROLES]
+    spread = with_role(strata, *SPREAD_ROLES)
     others = [s for s in strata if s.role not in SPREAD_ROLES and s.counts.sum() >= 2]
     kept = [stratum for stratum in spread if stratum.draws >= 2]
     if spread and not kept:

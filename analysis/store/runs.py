@@ -2,10 +2,11 @@
 
 from __future__ import annotations  # so that a worker need not import xarray
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,6 +60,14 @@ class MethodRuns:
     #: The uncertain inputs.
     inputs: Mapping[str, InputRecord]
 
+    def cells(self) -> Iterator[tuple[int, int]]:
+        """The indices of every scenario and output."""
+        return itertools.product(range(len(self.scenarios)), range(len(self.outputs)))
+
+    def cell(self, scenario: str | None, output: str | None) -> tuple[int, int]:
+        """The indices of one scenario and one output; by default the first of each."""
+        return self.position("scenario", scenario), self.position("output", output)
+
     def strata(self, scenario: int, output: int) -> list[Stratum]:
         return [part.stratum(scenario, output) for part in self.parts]
 
@@ -74,7 +83,7 @@ class MethodRuns:
         """The parts whose draws spread as the inputs are uncertain."""
         return [part for part in self.parts if part.role in SPREAD_ROLES]
 
-    def position(self, kind: str, name: str | None) -> int:
+    def position(self, kind: Literal["scenario", "output"], name: str | None) -> int:
         """The index of a "scenario" or an "output"; the first if no name is given."""
         names = self.scenarios if kind == "scenario" else self.outputs
         if not names:
@@ -83,6 +92,7 @@ class MethodRuns:
 
 
 def choice(kind: str, name: str, names: Sequence[str]) -> str:
+    """The name, which must be one of the store's names of this kind."""
     if name not in names:
         raise AnalysisError(f'The store has no {kind} "{name}". Choose from: {", ".join(names)}.')
     return name
@@ -144,16 +154,14 @@ def study_part(
     batch, offset = np.arange(draws), np.zeros(draws)
     family = np.zeros((draws, len(record.families)), dtype=np.int64)
     parameters: Callable[[], Parameters] = dict
-    names = {"response", "status", "batch", "offset", "family", "parameters"}
-    if node is not None and names <= set(node.data_vars) and node.sizes["output"]:
+    if node is not None and _has_arrays(node):
         attrs = PartAttributes.read(node)
-        data = node.to_dataset().isel(draw=slice(draws), replication=slice(replications))
+        data = _planned_region(node, record)
         rows, columns = slice(data.sizes["draw"]), slice(data.sizes["replication"])
-        for layer, name in enumerate(attrs.scenarios[: data.sizes["scenario"]]):
-            if name in (record.scenarios or scenarios):
-                at = (scenarios.index(name), rows, columns)
-                status[at] = data["status"][layer].values
-                response[at] = data["response"][layer].values
+        for layer, name in _planned_layers(node, record, scenarios):
+            at = (scenarios.index(name), rows, columns)
+            status[at] = data["status"][layer].values
+            response[at] = data["response"][layer].values
         batch[rows] = data["batch"].values
         offset[rows] = data["offset"].values
         family[rows] = data["family"].values
@@ -168,6 +176,33 @@ def study_part(
         family=family,
         parameters=parameters,
     )
+
+
+def finished_runs(node: xr.DataTree | None, record: PartRecord, scenarios: Sequence[str]) -> int:
+    """How many of a planned part's runs are done or have failed. No response is read."""
+    if node is None or not _has_arrays(node):
+        return 0
+    status = _planned_region(node, record)["status"]
+    layers = _planned_layers(node, record, scenarios)
+    return sum(int(np.isin(status[layer].values, (DONE, FAILED)).sum()) for layer, _ in layers)
+
+
+def _has_arrays(node: xr.DataTree) -> bool:
+    names = {"response", "status", "batch", "offset", "family", "parameters"}
+    return names <= set(node.data_vars) and node.sizes["output"] > 0
+
+
+def _planned_region(node: xr.DataTree, record: PartRecord) -> xr.Dataset:
+    return node.to_dataset().isel(draw=slice(record.draws), replication=slice(record.replications))
+
+
+def _planned_layers(
+    node: xr.DataTree, record: PartRecord, scenarios: Sequence[str]
+) -> list[tuple[int, str]]:
+    """The stored scenarios that the part asks for, each with its index in the arrays."""
+    stored = PartAttributes.read(node).scenarios[: node.sizes["scenario"]]
+    wanted = record.scenarios or scenarios
+    return [(layer, name) for layer, name in enumerate(stored) if name in wanted]
 
 
 def _study_parameters(data: xr.Dataset, attrs: PartAttributes, draws: int) -> Parameters:

@@ -10,10 +10,10 @@ import xarray as xr
 
 from macrorep.analysis.stats.intervals import checked_level
 from macrorep.analysis.stats.strata import FAILED, SPREAD_ROLES, Role
-from macrorep.errors import AnalysisError
+from macrorep.errors import AnalysisError, StudyError
 from macrorep.messages import CodedWarning, distinct
 
-from .runs import MethodRuns, child, choice, finished_plans, study_part
+from .runs import MethodRuns, child, choice, finished_plans, finished_runs, study_part
 from .schema import (
     FORMAT,
     ArmAttributes,
@@ -26,7 +26,7 @@ from .schema import (
     RootAttributes,
 )
 from .tree import check_version, open_store, source_of
-from .warnings import failed_warning, model_warnings, partial_warning
+from .warnings import BIAS, failed_warning, model_warnings, partial_warning
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,17 @@ class Origin:
 
     #: A path or a URL; the tree itself if `open_store` did not open it.
     store: str | xr.DataTree
-    #: The part of its identity that extending it leaves as it is.
-    facts: dict[str, Any]
+    kind: Kind
+    #: What its runs depended on, by section.
+    identity: dict[str, dict[str, Any]]
+
+    def matches(self, root: RootAttributes) -> bool:
+        """Extending a study may add or drop facts of the identity, but never changes one."""
+        return self.kind == root.kind and all(
+            root.identity.get(section, {}).get(fact, value) == value
+            for section, facts in self.identity.items()
+            for fact, value in facts.items()
+        )
 
 
 @dataclass(frozen=True)
@@ -87,6 +96,7 @@ class StoreView:
         self.tree = tree
         self.root = RootAttributes.read(tree)
         self._runs: dict[str, MethodRuns] = {}
+        self._finished_in_arm: dict[tuple[str, str], int] = {}
 
     @classmethod
     def of(cls, store: StoreLike, kind: Kind | None = None) -> "StoreView":
@@ -98,20 +108,28 @@ class StoreView:
         elif isinstance(store, str | os.PathLike):
             view = cls(open_store(store))
         elif isinstance(store, FromStore) and store.origin is not None:
-            view = cls.of(store.origin.store)
-            if view.origin.facts != store.origin.facts:
-                raise AnalysisError(
-                    "The store of this result has since been replaced by another study's. Run the "
-                    "study again, or give the store's path to analyse what is there now."
-                )
+            view = cls._reopen(store.origin)
         else:
             raise AnalysisError(
-                "Give the result of a run, a store's path or its tree, not a "
-                f"{type(store).__name__}."
+                f"This {type(store).__name__} does not stand for a store. Give the result of a "
+                "run, a store's path or its tree."
             )
         if kind is not None and view.kind != kind:
             raise AnalysisError(
                 f'This needs a store of the kind "{kind}", and this one is "{view.kind}".'
+            )
+        return view
+
+    @classmethod
+    def _reopen(cls, origin: Origin) -> "StoreView":
+        try:
+            view = cls.of(origin.store)
+        except StudyError as error:
+            raise AnalysisError(f"The store of this result cannot be opened. {error}") from None
+        if not origin.matches(view.root):
+            raise AnalysisError(
+                "The store of this result has since been replaced by another study's. Run the "
+                "study again, or give the store's path to analyse what is there now."
             )
         return view
 
@@ -121,7 +139,8 @@ class StoreView:
 
     @property
     def origin(self) -> Origin:
-        return Origin(source_of(self.tree) or self.tree, self.root.identity.get("", {}))
+        store = source_of(self.tree) or self.tree
+        return Origin(store=store, kind=self.kind, identity=self.root.identity)
 
     def level(self, asked: float | None = None) -> float:
         """The level that was asked for, or else the study's own."""
@@ -176,7 +195,9 @@ class StoreView:
     @cached_property
     def inputs(self) -> dict[str, InputAttributes]:
         """The uncertain inputs that have been written so far."""
-        found = {n: InputAttributes.read_if_there(self.input_node(n)) for n in self.root.inputs}
+        found = {
+            name: InputAttributes.read_if_there(self.input_node(name)) for name in self.root.inputs
+        }
         return {name: attrs for name, attrs in found.items() if attrs is not None}
 
     def method_runs(self, method: str | None = None, *, needs_draws: bool = False) -> MethodRuns:
@@ -189,12 +210,18 @@ class StoreView:
             self._runs[method] = self._read_runs(method)
         return self._runs[method]
 
+    def _method(self, name: str) -> tuple[xr.DataTree | None, MethodAttributes]:
+        """A method that has not been begun has no group, and no parts."""
+        node = child(self.tree, Holds.METHODS, self.root.methods[name])
+        attrs = MethodAttributes.read_if_there(node)
+        if attrs is None:
+            keys = self.method_keys(name)
+            attrs = MethodAttributes(name=name, method=keys.method, interval=keys.interval)
+        return node, attrs
+
     def _read_runs(self, name: str) -> MethodRuns:
         keys, scenarios = self.method_keys(name), tuple(self.root.scenarios)
-        node = child(self.tree, Holds.METHODS, self.root.methods[name])
-        attrs = MethodAttributes.read_if_there(node) or MethodAttributes(
-            name=name, method=keys.method, interval=keys.interval
-        )
+        node, attrs = self._method(name)
         return MethodRuns(
             name=name,
             method=keys.method,
@@ -251,17 +278,40 @@ class StoreView:
 
     @cached_property
     def progress(self) -> list[Progress]:
-        if self.kind != Kind.EXPERIMENT:
-            every = map(self.method_runs, self.root.methods)
-            return [Progress(None, runs.name, runs.finished, runs.planned) for runs in every]
-        finished = {
-            (arm.case.name, arm.name): sum(1 for _ in finished_plans(arm.node)) for arm in self.arms
-        }
-        return [
-            Progress(case.name, name, finished.get((case.name, name), 0), case.macroreplications)
-            for case, _ in self._cases()
-            for name in case.methods
-        ]
+        if self.kind == Kind.EXPERIMENT:
+            return list(self._arm_progress())
+        return [self._method_progress(name) for name in self.root.methods]
+
+    def _method_progress(self, name: str) -> Progress:
+        """Of a method whose runs have not been read, only the statuses are."""
+        if name in self._runs:
+            finished, planned = self._runs[name].finished, self._runs[name].planned
+        else:
+            node, attrs = self._method(name)
+            scenarios = self.root.scenarios
+            finished = sum(
+                finished_runs(child(node, record.group), record, scenarios)
+                for record in attrs.parts
+            )
+            planned = sum(record.runs(len(scenarios)) for record in attrs.parts)
+        return Progress(case=None, method=name, finished=finished, planned=planned)
+
+    def remember_finished(self, arm: Arm, macroreplications: int) -> None:
+        """Whoever has read all of an arm says so, which spares `progress` a second reading."""
+        self._finished_in_arm[arm.case.name, arm.name] = macroreplications
+
+    def _arm_progress(self) -> Iterator[Progress]:
+        for arm in self.arms:
+            if (arm.case.name, arm.name) not in self._finished_in_arm:
+                self.remember_finished(arm, sum(1 for _ in finished_plans(arm.node)))
+        for case, _ in self._cases():
+            for name in case.methods:
+                yield Progress(
+                    case=case.name,
+                    method=name,
+                    finished=self._finished_in_arm.get((case.name, name), 0),
+                    planned=case.macroreplications,
+                )
 
     @property
     def finished(self) -> int:
@@ -276,20 +326,23 @@ class StoreView:
         """Whether the writer reached the end, and all that it planned is there."""
         return self.root.complete and self.finished == self.planned
 
-    def warnings(self, *methods: MethodRuns) -> list[CodedWarning]:
-        """What any answer from these runs must mention: that some are missing, or failed."""
+    def warnings(self, *methods: MethodRuns, effect: str = BIAS) -> list[CodedWarning]:
+        """What any answer from these runs must mention: that some are missing, or failed.
+
+        `effect` is a sentence on what leaving out failed runs does to the answer.
+        """
         found = []
         if not self.complete:
             found.append(partial_warning(self.kind, self.finished, self.planned, self.unit))
         for runs in methods:
             if failed := runs.count(FAILED):
                 where = f' of the method "{runs.name}"' if len(self.root.methods) > 1 else ""
-                found.append(failed_warning(failed, runs.finished, where))
+                found.append(failed_warning(failed, runs.finished, where, effect=effect))
         return found
 
-    def summary_warnings(self, *methods: MethodRuns) -> list[CodedWarning]:
+    def summary_warnings(self, *methods: MethodRuns, effect: str = BIAS) -> list[CodedWarning]:
         """`warnings`, and then those about the study, its data and its model."""
-        found = [*self.warnings(*methods), *self.root.coded_warnings()]
+        found = [*self.warnings(*methods, effect=effect), *self.root.coded_warnings()]
         if self.complete:
             found += model_warnings(
                 repeatable=self.root.repeatable,

@@ -16,11 +16,17 @@ IDENTICAL_REPLICATIONS = CodedWarning(
     "Remove its seed and take all randomness from inputs.NAME.sample() and inputs.rng.",
 )
 
-_RESUMED_BY = {Kind.SELECTION: "select", Kind.SENSITIVITY: "sensitivity"}
+#: The command, and the function of the same name, that writes each kind of store.
+WRITTEN_BY = {
+    Kind.STUDY: "run",
+    Kind.EXPERIMENT: "run",
+    Kind.SELECTION: "select",
+    Kind.SENSITIVITY: "sensitivity",
+}
 
 
 def partial_warning(kind: Kind, finished: int, planned: int, unit: str) -> CodedWarning:
-    again = command(_RESUMED_BY[kind]) if kind in _RESUMED_BY else "the study"
+    again = "the study" if kind in (Kind.STUDY, Kind.EXPERIMENT) else command(WRITTEN_BY[kind])
     return CodedWarning(
         PARTIAL,
         f"This store is partial: it holds {finished:,} of the {planned:,} {unit} planned so far. "

@@ -2,16 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from macrorep.analysis.display.document import (
-    Block,
-    Paragraph,
-    Table,
-)
+from macrorep.analysis.display.document import Block, Paragraph, Table
 from macrorep.analysis.display.numbers import level_text, rounded, span
 from macrorep.analysis.display.result import Shown
-from macrorep.analysis.store.schema import FitReport
+from macrorep.analysis.store.schema import CandidateReport, FitReport, ParameterInterval
 from macrorep.messages import CodedWarning
 
 #: A categorical input can have hundreds.
@@ -20,73 +17,83 @@ _PARAMETERS_SHOWN = 12
 
 @dataclass(frozen=True, repr=False)
 class FitSummary(Shown):
+    #: All of the JSON that `fit` prints. The tables read it through the schema.
     report: Mapping[str, Any]
+
+    @cached_property
+    def _fit(self) -> FitReport:
+        return FitReport.model_validate(self.report)
 
     @property
     def warnings(self) -> list[CodedWarning]:
-        return FitReport.model_validate(self.report).coded_warnings()
+        return self._fit.coded_warnings()
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(self.report)
+        return {**self.report, "warning_codes": [warning.code for warning in self.warnings]}
 
     def sentence(self) -> str:
-        report = self.report
-        text = f"{report['source'] or report['name']}: {report['n']:,} values ({report['kind']})"
-        for key in ("mean", "sd"):
-            text += f", {key} {report[key]:.5g}" if report[key] is not None else ""
-        for key in ("zeros", "censored", "missing"):
-            text += f", {report[key]:,} {key}" if report[key] else ""
-        return f"{text}."
+        """The data, in a line."""
+        fit = self._fit
+        facts = [f"{fit.source or fit.name}: {fit.n:,} values ({fit.kind})"]
+        moments = {"mean": fit.mean, "sd": fit.sd}
+        facts += [f"{name} {value:.5g}" for name, value in moments.items() if value is not None]
+        counts = {"zeros": fit.zeros, "censored": fit.censored, "missing": fit.missing}
+        facts += [f"{count:,} {name}" for name, count in counts.items() if count]
+        return ", ".join(facts) + "."
 
     def table(self) -> Table:
-        places = {
-            "probability": 3,
-            "mean": None,
-            "sd": None,
-            "aic": 1,
-            "bic": 1,
-            "ks": 3,
-            "ad": 2,
-            "p_value": 3,
-        }
+        """Each family's probability and goodness of fit."""
+        header = ["family", "probability", "mean", "sd", "AIC", "BIC", "KS", "AD", "Bayes p"]
         rows = [
-            [each["family"], *(_number(each[key], digits) for key, digits in places.items())]
-            for each in self.report["candidates"]
+            [
+                candidate.family,
+                _fixed(candidate.probability, 3),
+                rounded(candidate.mean),
+                rounded(candidate.sd),
+                _fixed(candidate.aic, 1),
+                _fixed(candidate.bic, 1),
+                _fixed(candidate.ks, 3),
+                _fixed(candidate.ad, 2),
+                _fixed(candidate.p_value, 3),
+            ]
+            for candidate in self._fit.candidates
         ]
-        return Table(
-            ["family", "probability", "mean", "sd", "AIC", "BIC", "KS", "AD", "Bayes p"], rows
-        )
+        return Table(header, rows)
 
     def parameter_table(self) -> Table:
-        rows = []
-        for each in self.report["candidates"]:
-            parameters = list(each["parameters"].items())
-            for position, (name, ends) in enumerate(parameters[:_PARAMETERS_SHOWN]):
-                finite = ends["lower"] is not None and ends["upper"] is not None
-                mle = each["mle"].get(name)
-                rows.append(
-                    [
-                        each["family"] * (position == 0),
-                        name,
-                        rounded(mle if isinstance(mle, float | int) else None),
-                        rounded(ends["median"]),
-                        span(ends["lower"], ends["upper"], (ends["upper"] - ends["lower"]) / 30)
-                        if finite
-                        else "-",
-                    ]
-                )
-            if more := len(parameters[_PARAMETERS_SHOWN:]):
-                rows.append(["", f"and {more} more", "", "", ""])
-        interval = f"{level_text(self.report['level'])} interval"
+        """Each family's parameters, with their intervals."""
+        interval = f"{level_text(self._fit.level)} interval"
+        rows = [row for candidate in self._fit.candidates for row in _parameter_rows(candidate)]
         return Table(["family", "parameter", "MLE", "median", interval], rows, names=2)
 
     def blocks(self) -> Iterator[Block]:
         yield Paragraph(self.sentence())
         yield self.table()
         yield self.parameter_table()
-        kept = ", ".join(f"{name} ({p:.2f})" for name, p in self.report["kept"].items())
+        kept = ", ".join(f"{name} ({share:.2f})" for name, share in self._fit.kept.items())
         yield Paragraph(f"A study would simulate: {kept}.")
 
 
-def _number(value: float | None, digits: int | None) -> str:
-    return rounded(value) if value is None or digits is None else f"{value:.{digits}f}"
+def _parameter_rows(candidate: CandidateReport) -> Iterator[list[str]]:
+    parameters = list(candidate.parameters.items())
+    for position, (name, posterior) in enumerate(parameters[:_PARAMETERS_SHOWN]):
+        mle = candidate.mle.get(name)
+        yield [
+            candidate.family if position == 0 else "",
+            name,
+            rounded(mle if isinstance(mle, float | int) else None),
+            rounded(posterior.median),
+            _interval_text(posterior),
+        ]
+    if len(parameters) > _PARAMETERS_SHOWN:
+        yield ["", f"and {len(parameters) - _PARAMETERS_SHOWN} more", "", "", ""]
+
+
+def _interval_text(posterior: ParameterInterval) -> str:
+    if posterior.lower is None or posterior.upper is None:
+        return "-"
+    return span(posterior.lower, posterior.upper, (posterior.upper - posterior.lower) / 30)
+
+
+def _fixed(value: float | None, digits: int) -> str:
+    return "-" if value is None else f"{value:.{digits}f}"

@@ -40,11 +40,17 @@ def weighted(strata: Sequence[Stratum], weights: Sequence[Floats], level: float)
     for stratum, each in zip(strata, weights, strict=True):
         # The strata are sampled apart, so only the spread within each is error.
         if each.any():
-            pulls = each * (stratum.means - each @ stratum.means / each.sum())
-            variance += pulls @ pulls * stratum.draws / (stratum.draws - 1)
+            deviations = each * (stratum.means - each @ stratum.means / each.sum())
+            variance += deviations @ deviations * stratum.draws / (stratum.draws - 1)
     lower, upper = mean_response(strata, weights).quantile(tails(level)).tolist()
     effective = 1 / float(sum(each @ each for each in weights))
-    return Weighted(estimate, float(np.sqrt(variance)), lower, upper, effective)
+    return Weighted(
+        estimate=estimate,
+        estimate_se=float(np.sqrt(variance)),
+        lower=lower,
+        upper=upper,
+        effective_draws=effective,
+    )
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,28 @@ class Shift:
 
 @dataclass(frozen=True, repr=False)
 class Reweighting(Shown):
+    """A study's results under its own prior and under another, from the same runs.
+
+    Attributes
+    ----------
+    level : float
+        The probability of each interval.
+    draws : int
+        How many stored draws were weighted.
+    results : list of Shift
+        For each `scenario` and `output`: `before` and `after`, each with `estimate`, `estimate_se`,
+        `lower`, `upper` and `effective_draws`.
+    warnings : list of CodedWarning
+        What to know before relying on it.
+
+    Examples
+    --------
+    >>> changes = {"inputs.service.family_priors": {"lognormal": 2}}
+    >>> shift = macrorep.reweight("results.zarr", changes).results[0]
+    >>> shift.output, shift.after.lower < shift.after.upper
+    ('wait', True)
+    """
+
     level: float
     draws: int
     results: Sequence[Shift]

@@ -1,34 +1,52 @@
 """A study's results, from its store alone."""
 
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from macrorep.analysis.display.document import Block, Paragraph, Table, heading
-from macrorep.analysis.display.numbers import percent
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats import intervals
-from macrorep.analysis.stats.strata import usable
-from macrorep.analysis.store.notes import MethodNotes
 from macrorep.analysis.store.runs import MethodRuns, choice
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import FromStore, StoreLike, StoreView
-from macrorep.analysis.store.warnings import IDENTICAL_REPLICATIONS
 from macrorep.errors import TooFewRuns
 from macrorep.messages import CodedWarning, distinct
 
-from . import wording
+from . import tables, wording
 from .results import Result, result
+from .warnings import method_warnings, result_warnings
 
 
 @dataclass(frozen=True, repr=False)
 class Summary(Shown, FromStore):
+    """A study's results. Any analysis takes it in place of its store.
+
+    Attributes
+    ----------
+    level : float
+        The probability of each interval.
+    results : list of Result
+        One for each method, scenario and output.
+    inputs : dict
+        For each uncertain input: `n`, its number of observations, and `kept`, the families that
+        were simulated with their probabilities.
+    complete : bool
+        False if the store is partial.
+    warnings : list of CodedWarning
+        What to know before relying on it.
+
+    Examples
+    --------
+    >>> summary = macrorep.summarise("results.zarr")
+    >>> [result.scenario for result in summary.results]
+    ['one', 'two']
+    >>> summary.inputs["service"]["n"]
+    30
+    """
+
     level: float
     results: Sequence[Result]
-    #: For each uncertain input: its number of observations, and the families that were simulated.
     inputs: Mapping[str, Mapping[str, Any]]
     complete: bool
     warnings: Sequence[CodedWarning]
@@ -36,7 +54,18 @@ class Summary(Shown, FromStore):
     def result(
         self, output: str | None = None, *, scenario: str | None = None, method: str | None = None
     ) -> Result:
-        """The first result with these names."""
+        """Pick one result.
+
+        Parameters
+        ----------
+        output, scenario, method : str, optional
+            The names that it must have.
+
+        Returns
+        -------
+        Result
+            The first with these names.
+        """
         found = list(self.results)
         for kind, name in (("output", output), ("scenario", scenario), ("method", method)):
             if name is not None:
@@ -48,11 +77,11 @@ class Summary(Shown, FromStore):
 
     def table(self) -> Table:
         """Each result's estimate and interval."""
-        return wording.results_table(self.results, self.level)
+        return tables.results_table(self.results, self.level)
 
     def variance_table(self) -> Table:
         """One run's variance by source, then the input variance by input."""
-        return wording.variance_table(self.results, list(self.inputs))
+        return tables.variance_table(self.results, list(self.inputs))
 
     def blocks(self) -> Iterator[Block]:
         if not self.results:
@@ -82,24 +111,17 @@ def summarise_study(
     chosen = intervals.for_methods(interval, own, view.root.method_roles)
     results, warnings = [], view.summary_warnings(*every)
     for runs in every:
-        for scenario, output in itertools.product(
-            range(len(runs.scenarios)), range(len(runs.outputs))
-        ):
-            name = f'"{runs.outputs[output]}"'
-            if len(runs.scenarios) > 1:
-                name += f' in "{runs.scenarios[scenario]}"'
-            if len(every) > 1:
-                name += f' by "{runs.name}"'
+        for cell in runs.cells():
+            name = _result_name(runs, *cell, with_method=len(every) > 1)
             try:
-                found = result(runs, scenario, output, level=level, interval=chosen[runs.name])
+                found = result(runs, *cell, level=level, interval=chosen[runs.name])
             except TooFewRuns as error:
-                warnings.append(
-                    CodedWarning("no-result", f"There is no result for {name}. {error}")
-                )
+                text = f"There is no result for {name}. {error}"
+                warnings.append(CodedWarning("no-result", text))
             else:
                 results.append(found)
-                warnings += _result_warnings(found, name, runs, scenario, output)
-        warnings += _method_warnings(view, runs)
+                warnings += result_warnings(found, name, runs.strata(*cell))
+        warnings += method_warnings(view, runs)
     return Summary(
         level=level,
         results=results,
@@ -110,66 +132,11 @@ def summarise_study(
     )
 
 
-def _result_warnings(
-    found: Result, name: str, runs: MethodRuns, scenario: int, output: int
-) -> Iterator[CodedWarning]:
-    strata = runs.strata(scenario, output)
-    kept = {stratum.name for stratum in usable(strata)}
-    if lost := sum(s.probability for s in strata if s.name not in kept and s.role == "posterior"):
-        yield CodedWarning(
-            "input-models-left-out",
-            f"The result for {name} leaves out input models with {percent(lost)} of the "
-            "probability, which have too few finished runs.",
-        )
-    if found.noise_ratio is not None and found.noise_ratio > 1:
-        yield CodedWarning(
-            "noise-dominates",
-            f"Simulation noise dominates input uncertainty in {name}, so its interval is wider "
-            "than it need be. Raise replications, or max_replications if they are automatic.",
-        )
-    if found.noise_ratio is not None and found.lower == found.upper:
-        yield CodedWarning(
-            "constant-response",
-            f"Every run gave the same {name}, so its interval has no length. If it counts a rare "
-            "event, there were too few runs to see one.",
-        )
-    if found.few_draws_carry_mean:
-        yield CodedWarning(
-            "extreme-draws",
-            f"A few extreme draws carry the mean of {name}, as when the posterior reaches an "
-            "unstable queue. The mean may not exist: rely on the median and the interval.",
-        )
-    if found.diagnostics.get("effective_sample_size", np.inf) < 400:
-        yield CodedWarning(
-            "poor-mixing", f"The Gibbs sampler mixed poorly for {name}, so its interval is rough."
-        )
-
-
-def _method_warnings(view: StoreView, runs: MethodRuns) -> Iterator[CodedWarning]:
-    spread = runs.spread_parts
-    if spread and all(part.response.shape[2] == 1 for part in spread):
-        yield CodedWarning(
-            "one-replication",
-            "With one replication a draw, any simulation noise counts as parameter variance and "
-            "widens the interval. That is harmless if the model is a formula.",
-        )
-    if view.root.reseeds and _replications_identical(runs):
-        yield IDENTICAL_REPLICATIONS
-    target = view.method_keys(runs.name).precision
-    reached = MethodNotes.model_validate(runs.notes).precision_reached
-    if target is not None and reached is not None and reached > target:
-        yield CodedWarning(
-            "precision-not-met",
-            f"The precision target of {target:g} was not met within max_draws: the "
-            f"interval's ends are steady to {reached:.2g} of its length.",
-        )
-
-
-def _replications_identical(runs: MethodRuns) -> bool:
-    strata = [
-        stratum
-        for scenario in range(len(runs.scenarios))
-        for output in range(len(runs.outputs))
-        for stratum in runs.strata(scenario, output)
-    ]
-    return any(s.within_degrees for s in strata) and not any(s.squares.any() for s in strata)
+def _result_name(runs: MethodRuns, scenario: int, output: int, *, with_method: bool) -> str:
+    """Just enough for a warning to tell this result from the others."""
+    name = f'"{runs.outputs[output]}"'
+    if len(runs.scenarios) > 1:
+        name += f' in "{runs.scenarios[scenario]}"'
+    if with_method:
+        name += f' by "{runs.name}"'
+    return name

@@ -15,7 +15,9 @@ def student(strata: Sequence[Stratum], level: float) -> Interval:
     """The t interval; across input models it is Zouaoui's (4.45)."""
     found = estimate(strata)
     half = float(special.stdtrit(found.degrees, tails(level)[1])) * found.standard_error
-    return Interval(found.value - half, found.value + half, {"degrees": found.degrees})
+    return Interval(
+        lower=found.value - half, upper=found.value + half, diagnostics={"degrees": found.degrees}
+    )
 
 
 def normal(strata: Sequence[Stratum], level: float) -> Interval:

@@ -98,4 +98,8 @@ def gibbs(strata: Sequence[Stratum], level: float, *, heavy: bool = False) -> In
     rng = np.random.default_rng(0)
     chain = probabilities(strata) @ np.array([_posterior_means(s, heavy, rng) for s in strata])
     lower, upper = np.quantile(chain, tails(level))
-    return Interval(float(lower), float(upper), {"effective_sample_size": effective_size(chain)})
+    return Interval(
+        lower=float(lower),
+        upper=float(upper),
+        diagnostics={"effective_sample_size": effective_size(chain)},
+    )

@@ -59,7 +59,7 @@ def percentile(strata: Sequence[Stratum], level: float) -> Interval:
     draws = min(stratum.draws for stratum in strata)
     averaged = probabilities(strata) @ np.array([stratum.means[:draws] for stratum in strata])
     lower, upper = _order_statistics(averaged, level)
-    return Interval(float(lower), float(upper), {"draws": draws})
+    return Interval(lower=float(lower), upper=float(upper), diagnostics={"draws": draws})
 
 
 def shrinkage(strata: Sequence[Stratum], level: float) -> Interval:
@@ -80,4 +80,4 @@ def shrinkage(strata: Sequence[Stratum], level: float) -> Interval:
     factor = float(np.quantile(1 - np.sqrt(np.maximum(0, 1 - share)), 0.025))
     centre = estimate(strata).value
     lower, upper = centre + (1 - factor) * (_order_statistics(resamples.means, level) - centre)
-    return Interval(float(lower), float(upper), {"shrinkage": factor})
+    return Interval(lower=float(lower), upper=float(upper), diagnostics={"shrinkage": factor})

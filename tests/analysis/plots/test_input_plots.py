@@ -6,7 +6,6 @@ from scipy import stats
 
 from macrorep.analysis import AnalysisError, plots
 from macrorep.pipeline import Study, StudyError, fit, open_store, run
-from macrorep.pipeline.fit_plot import save_fit_plot
 
 
 def drawn(plot, *source):
@@ -113,9 +112,9 @@ def test_a_store_gives_the_same_plots_as_the_fit(tmp_path):
 
 def test_the_file_s_name_chooses_its_format(tmp_path):
     fitted = fit(np.random.default_rng(6).exponential(1, 30), families=["exponential"])
-    assert save_fit_plot(fitted, tmp_path / "new" / "fit.PNG") == []
+    assert fitted.save_plot(tmp_path / "new" / "fit.PNG") == []
     assert (tmp_path / "new" / "fit.PNG").read_bytes().startswith(b"\x89PNG")
-    save_fit_plot(fitted, tmp_path / "fit.svg")
+    fitted.save_plot(tmp_path / "fit.svg")
     assert "fitted quantiles" in (tmp_path / "fit.svg").read_text()
     with pytest.raises(StudyError, match=r"\.png, \.svg"):
-        save_fit_plot(fitted, tmp_path / "data.csv")
+        fitted.save_plot(tmp_path / "data.csv")

@@ -8,8 +8,8 @@ from scipy import stats
 
 from macrorep.analysis import ExperimentSummary, plots
 from macrorep.analysis.display.text import printable
+from macrorep.analysis.experiment.rows import coverage_mark
 from macrorep.analysis.plots import style
-from macrorep.analysis.plots.experiments import coverage_mark
 from macrorep.analysis.plots.saving import picture
 
 

@@ -18,8 +18,9 @@ FLAGS = [
     "--disable-sync",
     # Lets the frame below look into the reports, which run no script of their own.
     "--allow-file-access-from-files",
-    *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
 ]
+if hasattr(os, "geteuid") and os.geteuid() == 0:
+    FLAGS.append("--no-sandbox")
 # A browser's window cannot be as narrow as a phone, but a frame can.
 FRAME = """<!DOCTYPE html><output></output>
 <iframe src="study.html" width="390"></iframe><iframe src="experiment.html" width="390"></iframe>

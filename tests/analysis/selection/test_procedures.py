@@ -36,7 +36,7 @@ def test_evidence_is_welchs_or_the_paired_t(correlated):
         posterior = stats.t(test.df, gap, gap / test.statistic)
         upsets.append(test.pvalue / 2)
         cost += integrate.quad(posterior.cdf, -np.inf, 0)[0]
-    assert found.upsets[rivals] == pytest.approx(upsets)
+    assert found.probability_better[rivals] == pytest.approx(upsets)
     assert found.opportunity_cost == pytest.approx(cost)
     bound = 1 - sum(upsets) if correlated else np.prod(1 - np.array(upsets))
     assert found.probability_correct == pytest.approx(bound)
@@ -80,7 +80,7 @@ def test_linear_loss_is_the_published_formula():
 def test_rates_minimise_the_linearised_loss(procedure, correlated, seed):
     losses = sample(seed, loadings=np.array([0.9, 0.7, 0.8, 0.2]) * correlated)
     found = evidence(losses, correlated=correlated)
-    best, rivals = found.leader, found.doubtful
+    best, rivals = found.leader, found.unresolved
 
     def loss(index, variance):
         posterior = stats.t(found.degrees[index], found.gaps[index], np.sqrt(variance))
@@ -109,7 +109,7 @@ def test_rates_minimise_the_linearised_loss(procedure, correlated, seed):
 
 def test_ocba_has_its_published_ratios():
     found = evidence(sample(4), correlated=False)
-    wanted, rivals, best = rates("ocba", found, COSTS), found.doubtful, found.leader
+    wanted, rivals, best = rates("ocba", found, COSTS), found.unresolved, found.leader
     ratios = wanted[rivals] * found.gaps[rivals] ** 2 / found.variances[rivals]
     assert ratios == pytest.approx([ratios[0]] * 3)
     terms = COSTS * wanted**2 / found.variances

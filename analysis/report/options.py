@@ -1,4 +1,4 @@
-"""What a user asked the report to dwell on."""
+"""The options of a report."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from macrorep.errors import AnalysisError
 
 
-@dataclass(frozen=True)
-class Choices:
+@dataclass(frozen=True, kw_only=True)
+class Options:
     level: float | None = None
     output: str | None = None
     scenario: str | None = None
@@ -21,7 +21,7 @@ class Choices:
         return {name: value for name, value in vars(self).items() if value not in (None, {})}
 
     def only(self, kind: str, *names: str) -> None:
-        """Refuse a choice that would have no effect on this kind of store."""
+        """Refuse an option that would have no effect on this kind of store."""
         if others := [name for name in self.given if name not in names]:
             raise AnalysisError(
                 f'A report on a store of the kind "{kind}" has no use for {" or ".join(others)}. '

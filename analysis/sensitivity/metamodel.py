@@ -67,8 +67,8 @@ class Points:
 
 
 @dataclass(frozen=True)
-class Belief:
-    """Student's t distributions."""
+class StudentT:
+    """Posteriors that are Student's t, one for each element."""
 
     mean: Floats
     standard_error: Floats
@@ -81,13 +81,28 @@ class Belief:
 
 @dataclass(frozen=True)
 class Prediction:
-    """The mean response at each point asked for."""
+    """A metamodel's mean response at each point that was asked for.
+
+    Attributes
+    ----------
+    mean, standard_error, lower, upper : numpy.ndarray
+        The prediction, and its credible interval.
+    extrapolated : numpy.ndarray of bool
+        True where a factor is outside its range, and the interval cannot be trusted.
+
+    Examples
+    --------
+    >>> study = macrorep.Study.load("study.toml")
+    >>> found = macrorep.sensitivity(study, "design.zarr", workers=0)
+    >>> factor = found.factors[0]
+    >>> found.predict({factor.name: [factor.centre, factor.high + 1]}).extrapolated.tolist()
+    [False, True]
+    """
 
     mean: Floats
     standard_error: Floats
     lower: Floats
     upper: Floats
-    #: Where a factor is outside its range, and the interval cannot be trusted.
     extrapolated: NDArray[np.bool_]
 
 
@@ -107,18 +122,23 @@ class Validation:
     lack_of_fit_p: float = np.nan
 
     @classmethod
-    def of(cls, points: Points, residuals: Floats, left_out: Floats, *fit: float) -> "Validation":
+    def of(cls, points: Points, residuals: Floats, left_out: Floats) -> "Validation":
+        """`left_out` are the residuals when each point is predicted from the others."""
         total = float(points.means.var()) if np.ptp(points.means) else np.nan
-        errors = float(np.mean(residuals**2)), float(np.mean(left_out**2))
-        noise = float(np.sqrt(points.noise.mean())) if points.degrees else np.nan
-        return cls(1 - errors[0] / total, 1 - errors[1] / total, errors[1] ** 0.5, noise, *fit)
+        left_out_square = float(np.mean(left_out**2))
+        return cls(
+            r_squared=1 - float(np.mean(residuals**2)) / total,
+            loo_r_squared=1 - left_out_square / total,
+            loo_error=left_out_square**0.5,
+            noise=float(np.sqrt(points.noise.mean())) if points.degrees else np.nan,
+        )
 
 
 class Metamodel(Protocol):
-    def predict(self, x: Floats) -> Belief:
+    def predict(self, x: Floats) -> StudentT:
         """The mean response at scaled (point, factor) values."""
 
-    def difference(self, start: Floats, end: Floats) -> Belief:
+    def difference(self, start: Floats, end: Floats) -> StudentT:
         """The change in the mean response from each point to its partner."""
 
     def validate(self) -> Validation: ...

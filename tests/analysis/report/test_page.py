@@ -1,16 +1,21 @@
+import html
 import re
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+import macrorep
 from macrorep.analysis import AnalysisError, plan, plots, summarise
 from macrorep.analysis.display.document import Paragraph
 from macrorep.analysis.plots.saving import Picture
-from macrorep.analysis.report import blocks, report_html
+from macrorep.analysis.report import report_html, sections
 from macrorep.analysis.study import wording
+from macrorep.messages import on_command_line
 from macrorep.pipeline import RunError, Study, StudyError, open_store, run, sensitivity
-from macrorep.pipeline.cli.reporting import report
+from macrorep.pipeline.cli.report import report
 
 OUR_TAGS = (
     "html head meta link title style body header main nav section h1 h2 h3 p a ul li strong span "
@@ -25,7 +30,7 @@ def total(inputs, extra=0.0):
 @pytest.fixture
 def undrawn(monkeypatch):
     """For tests of the words alone."""
-    monkeypatch.setattr(blocks, "picture", lambda plots: Picture(b"<svg/>", 1, 1, False))
+    monkeypatch.setattr(sections, "picture", lambda plots: Picture(b"<svg/>", 1, 1, False))
 
 
 def test_a_study_has_every_section_and_the_answer_first(study_page, study_tree):
@@ -68,7 +73,8 @@ def test_no_scenario_is_called_best_until_a_direction_is_given(
 
 def test_choices_reach_their_sections(study_tree, names, page_of, undrawn):
     money = {"budget": 90, "costs": {"kind": 3}, "output": names.other_output}
-    page = page_of(study_tree, level=0.8, scenario=names.high, title="<T>", **money)
+    with on_command_line():
+        page = page_of(study_tree, level=0.8, scenario=names.high, title="<T>", **money)
     result = summarise(study_tree, level=0.8).result(names.other_output, scenario=names.high)
     assert wording.answer(result, 0.8, named=True) in page.sections["answer"]
     count = plan(study_tree, scenario=names.high, **money).collect["kind"]
@@ -76,6 +82,29 @@ def test_choices_reach_their_sections(study_tree, names, page_of, undrawn):
     assert f'{count} of "kind"' in page.sections["collect"]
     assert "--cost=kind=3 --level=0.8" in page.sections["reproduce"]
     assert "<T>" in page.sections[""]
+
+
+def test_a_python_caller_is_given_python(study_page):
+    text = "".join(body for anchor, body in study_page.sections.items() if anchor)
+    assert 'give best="min" or best="max"' in text
+    assert "budget= and costs=" in text
+    assert not re.search(r"--[a-z]|macrorep [a-z]+ ", text)
+
+
+def test_the_python_that_reproduces_a_report_does(tmp_path, monkeypatch, undrawn):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("generated.csv", np.random.default_rng(4).exponential(1, 25))
+    Path("model.py").write_text("def simulate(inputs):\n    return inputs.x.sample(30).mean()\n")
+    Path("study.toml").write_text(
+        'model.use = "model.py:simulate"\ndesign = { draws = 20, replications = 2 }\n'
+        'inputs.x = { data = "generated.csv", families = ["exponential"] }\n'
+    )
+    summary = run(Study.load("study.toml"), "first.zarr", workers=0)
+    page = report_html(summary, level=0.8, budget=10, costs={"x": np.float64(2)})
+    program = html.unescape(re.search("<pre>(.*)</pre>", page, re.DOTALL)[1])
+    monkeypatch.setattr(macrorep, "run", partial(run, workers=0))
+    exec(program, {})
+    assert Path("report.html").read_text("utf-8") == page
 
 
 @pytest.mark.parametrize(
@@ -94,10 +123,10 @@ def test_a_bad_choice_is_an_error(study_tree, choices, message, undrawn):
 
 
 def test_an_experiment_names_the_method_that_falls_short(experiment_page, experiment_tree, names):
-    sections = experiment_page.sections
-    assert 'The intervals of "naive" held the true value clearly less often' in sections["answer"]
+    text = experiment_page.sections
+    assert 'The intervals of "naive" held the true value clearly less often' in text["answer"]
     assert len(experiment_page.pictures) == 4
-    assert names.method in sections["allocations"]
+    assert names.method in text["allocations"]
     assert "picks" not in experiment_page.pictures[-1]
     with pytest.raises(AnalysisError, match="no use for budget"):
         report_html(experiment_tree, budget=5)
@@ -137,11 +166,11 @@ def test_the_command_on_a_study_with_nothing_uncertain(stored, tmp_path, capsys)
     known = {"x": {"fixed": {"family": "constant", "value": 2}}}
     store = str(stored(model=total, inputs=known, design={"draws": 4, "replications": 2}))
     report(store, tmp_path / "new" / "page.html")
-    html = (tmp_path / "new" / "page.html").read_text("utf-8")
+    page = (tmp_path / "new" / "page.html").read_text("utf-8")
     assert "page.html" in capsys.readouterr().out
-    assert "no data to collect" in html
-    assert html.count("<img") == 1
-    assert html == report_html(open_store(store))
+    assert "no data to collect" in page
+    assert page.count("<img") == 1
+    assert page == report_html(open_store(store))
 
     (precious := tmp_path / "study.toml").write_text("mine")
     with pytest.raises(StudyError, match=r"end in \.html"):
@@ -175,11 +204,11 @@ def test_a_part_that_breaks_leaves_the_rest():
         raise KeyError("oops")
 
     with pytest.warns(RuntimeWarning, match="oops"):
-        found = blocks.section("a", "A", parts())
+        found = sections.section("a", "A", parts())
     assert found.document.blocks[0].text == "before"
     assert "oops" in found.document.blocks[1].text
     with pytest.warns(RuntimeWarning, match="ZeroDivisionError"):
-        assert not blocks.figure("caption", lambda ax: 1 / 0).svg
+        assert not sections.figure("caption", lambda ax: 1 / 0).svg
 
 
 def test_a_sensitivity_store_gets_its_tables(tmp_path, page_of):

@@ -8,7 +8,7 @@ from hypothesis import given, settings, strategies as st
 from scipy import stats
 
 from macrorep.analysis import AnalysisError
-from macrorep.analysis.selection.comparison import compare_runs
+from macrorep.analysis.selection.compare_scenarios import compare_runs
 from macrorep.analysis.selection.directions import noise_edge
 from macrorep.analysis.stats.strata import DONE, FAILED, Part
 from macrorep.analysis.store.runs import MethodRuns

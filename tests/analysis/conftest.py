@@ -77,7 +77,7 @@ def page_of():
 @pytest.fixture(scope="session")
 def stored(tmp_path_factory):
     def make(**keys):
-        path = tmp_path_factory.mktemp("report") / "store"
+        path = tmp_path_factory.mktemp("analysis") / "store"
         run(Study(**keys), path, workers=0, progress=False)
         return path
 
@@ -112,9 +112,9 @@ def study_page(page_of, study_tree):
 
 
 @pytest.fixture(scope="session")
-def experiment_tree(stored):
+def experiment_store(stored):
     truth = {"family": "gamma", "shape": 2, "scale": 1}
-    path = stored(
+    return stored(
         model=mean_of_input,
         inputs={NAMES.input: {"truth": truth, "n": 12, "families": ["exponential", "gamma"]}},
         design={"draws": 20, "replications": 1},
@@ -125,7 +125,11 @@ def experiment_tree(stored):
             "naive": {"method": "plugin"},
         },
     )
-    return open_store(path)
+
+
+@pytest.fixture(scope="session")
+def experiment_tree(experiment_store):
+    return open_store(experiment_store)
 
 
 @pytest.fixture(scope="session")

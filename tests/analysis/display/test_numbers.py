@@ -1,15 +1,7 @@
-import csv
-import io
-import json
-
-import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
 from macrorep.analysis.display.numbers import rounded, span, with_error
-from macrorep.analysis.display.result import jsonable
-from macrorep.analysis.display.text import table
-from macrorep.analysis.export import write_csv
 
 
 @pytest.mark.parametrize(
@@ -37,21 +29,3 @@ def test_rounding_moves_a_value_by_less_than_its_error(value, error):
 
 def test_the_ends_of_a_narrow_interval_stay_apart():
     assert span(1000.0001, 1000.0009) == "1000.00010 to 1000.00090"
-
-
-def test_names_cannot_control_the_terminal():
-    text = table(["name", "x"], [["\x1b[31m[bold]red\n", "1"]])
-    assert text.splitlines()[1] == r"\x1b[31m[bold]red\n  1"
-
-
-def test_json_is_strict():
-    found = jsonable({"a": np.array([1.0, np.inf]), "b": (np.float64("nan"), np.int64(2))})
-    assert json.dumps(found, allow_nan=False) == '{"a": [1.0, null], "b": [null, 2]}'
-
-
-def test_csv_cells_are_never_formulas_and_numbers_stay_numbers():
-    file = io.StringIO()
-    write_csv([{"=a": "=1+1", "b": " @x", "c": "-name", "d": -1.5, "e": np.nan, "f": ""}], file)
-    header, row = csv.reader(io.StringIO(file.getvalue()))
-    assert header[0] == "'=a"
-    assert row == ["'=1+1", "' @x", "'-name", "-1.5", "", ""]

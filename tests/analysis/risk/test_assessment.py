@@ -6,7 +6,8 @@ from scipy import stats
 from typer.testing import CliRunner
 
 from macrorep.analysis import AnalysisError
-from macrorep.analysis.risk.assessment import assess_risk, mean_spread, run_spread
+from macrorep.analysis.risk import assess_risk
+from macrorep.analysis.risk.spreads import mean_spread, run_spread
 from macrorep.analysis.stats.strata import Stratum
 from macrorep.pipeline import Study, open_store, run
 from macrorep.pipeline.cli import app

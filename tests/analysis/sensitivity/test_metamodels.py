@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from macrorep.analysis.sensitivity import kriging
-from macrorep.analysis.sensitivity.base import Points
+from macrorep.analysis.sensitivity.metamodel import Points
 from macrorep.analysis.sensitivity.polynomial import Polynomial, columns, estimable, terms_of
 from macrorep.analysis.sensitivity.screening import factor_inclusion, log_marginal, term_inclusion
 from macrorep.errors import AnalysisError, TooFewRuns
@@ -96,8 +96,8 @@ def test_marginal_likelihood_against_quadrature(estimate, degrees, sd):
 @pytest.mark.parametrize("noise", [0, 0.5])
 def test_screening_finds_a_factor_that_acts_only_through_another(noise):
     response = SURFACE[:, None] + np.random.default_rng(5).normal(0, noise, (27, 10))
-    belief = Polynomial(Points(GRID, response, False), QUADRATIC).coefficients()
-    terms = term_inclusion(QUADRATIC, belief, 3)
+    posterior = Polynomial(Points(GRID, response, False), QUADRATIC).coefficients()
+    terms = term_inclusion(QUADRATIC, posterior, 3)
     first, second, inert = factor_inclusion(estimable(GRID, QUADRATIC), terms, 3)
     assert min(first, second) > 0.99
     assert inert < 0.5

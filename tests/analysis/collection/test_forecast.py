@@ -6,7 +6,7 @@ from hypothesis import given, settings, strategies as st
 
 from macrorep.analysis.collection import budget as budgeting
 from macrorep.analysis.collection.forecast import Forecast, Prices, forecast
-from macrorep.analysis.stats.shares import Drawn, input_shares
+from macrorep.analysis.stats.shares import PooledDraws
 from macrorep.errors import AnalysisError
 
 NAMES = ("a", "b", "c")
@@ -112,17 +112,7 @@ def draws_of(response, rng, count=1500, noise=0.0):
         for name, column in zip(NAMES, x, strict=True)
     }
     means = response(*x) + rng.normal(0, np.sqrt(noise), count)
-    return Drawn(means, np.full(count, 1 / count), noise, 1, parameters)
-
-
-def test_shares_are_sobol_indices_with_noise_left_out():
-    # Variances: 4 from a, 2 from b, none from c alone, and 1 from the interaction.
-    data = draws_of(lambda a, b, c: 2 * a + b**2 + a * c, np.random.default_rng(1), noise=3)
-    shares = input_shares(data)
-    found = [*shares.inputs.values(), shares.unexplained]
-    for share, exact in zip(found, np.array([4, 2, 0, 1]) / 7, strict=True):
-        assert share.value == pytest.approx(exact, abs=4 * share.standard_error)
-    assert sum(share.value for share in found) == pytest.approx(1)
+    return PooledDraws(means, np.full(count, 1 / count), noise, 1, parameters)
 
 
 def test_bias_is_half_the_curvature_times_the_variance():

@@ -1,0 +1,68 @@
+"""When a risk analysis is rough, or leaves something out."""
+
+from collections.abc import Iterator, Sequence
+
+from macrorep.analysis.display.numbers import percent
+from macrorep.analysis.stats.denoising import noise_ratio
+from macrorep.analysis.stats.strata import Stratum
+from macrorep.analysis.store.runs import MethodRuns
+from macrorep.messages import CodedWarning
+
+from .spreads import Spread
+
+#: A tail probability that rests on fewer draws than this is rough.
+_FEWEST_IN_TAIL = 5
+
+
+def run_warnings(runs: MethodRuns, strata: Sequence[Stratum]) -> Iterator[CodedWarning]:
+    if not strata:
+        if runs.inputs:
+            yield CodedWarning(
+                "ignores-input-uncertainty",
+                f'The method "{runs.method}" draws no inputs, so this is a single run at the best '
+                'fit and leaves out input uncertainty. Use the method "bayes".',
+            )
+        return
+    kept = {stratum.name for stratum in strata}
+    if lost := sum(part.probability for part in runs.spread_parts if part.name not in kept):
+        yield CodedWarning(
+            "input-models-left-out",
+            f"Input models with {percent(lost)} of the probability have too few runs to count.",
+        )
+    if not any(stratum.within_degrees for stratum in strata):
+        yield CodedWarning(
+            "one-replication",
+            "With one replication a draw, noise cannot be removed from the mean response. That is "
+            "harmless if the model is a formula.",
+        )
+    elif noise_ratio(strata) > 1:
+        yield CodedWarning(
+            "noise-dominates",
+            "Simulation noise dominates, so the shape of the mean response's distribution is "
+            "mostly that of the noise. Raise replications.",
+        )
+
+
+def tail_warnings(
+    strata: Sequence[Stratum], levels: list[float], of_mean: Spread | None, of_run: Spread
+) -> Iterator[CodedWarning]:
+    draws, runs = sum(s.draws for s in strata), sum(int(s.counts.sum()) for s in strata)
+    for name, spread, count, unit in (
+        ("the mean response", of_mean, draws, "draws"),
+        ("a single run", of_run, runs, "runs"),
+    ):
+        if spread is None:
+            continue
+        chance = spread.probability
+        if chance is not None and min(chance, 1 - chance) * count < _FEWEST_IN_TAIL:
+            yield CodedWarning(
+                "few-in-tail",
+                f"For {name}, fewer than {_FEWEST_IN_TAIL} of {count:,} {unit} lie "
+                f"{'above' if chance < 0.5 else 'below'} the threshold, so the probability and its "
+                "error are rough. Raise draws.",
+            )
+        if min(levels[0], 1 - levels[-1]) * count < _FEWEST_IN_TAIL:
+            yield CodedWarning(
+                "few-beyond-quantiles",
+                f"For {name}, {count:,} {unit} are too few for the outer quantiles. Raise draws.",
+            )

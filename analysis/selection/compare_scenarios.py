@@ -1,0 +1,223 @@
+"""Which of a study's scenarios is best, how sure that is, and what more data would be worth."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral
+
+import numpy as np
+
+from macrorep.analysis.collection.forecast import forecast
+from macrorep.analysis.display.numbers import percent
+from macrorep.analysis.stats.strata import FAILED
+from macrorep.analysis.store.runs import MethodRuns
+from macrorep.analysis.store.schema import Kind
+from macrorep.analysis.store.view import StoreLike, StoreView
+from macrorep.analysis.store.warnings import failed_warning
+from macrorep.errors import AnalysisError
+from macrorep.messages import CodedWarning
+
+from .comparison import Comparison, Limit
+from .denoising import Denoised, denoise, input_bases
+from .information import sample_information, value_of_knowing
+from .paired import Paired, loss_sign, paired
+from .standings import Standing, standings
+
+
+def compare(
+    tree: StoreLike,
+    *,
+    output: str | None = None,
+    best: str | None = None,
+    baseline: str | None = None,
+    observations: int | Mapping[str, int] | None = None,
+    level: float | None = None,
+    method: str | None = None,
+) -> Comparison:
+    """Find which of a study's scenarios is best, and what more data would be worth.
+
+    Simulation noise is taken out first, so the probabilities are about the real system. Nothing is
+    simulated.
+
+    Parameters
+    ----------
+    tree : result, path or xarray.DataTree
+        A study: the result of its run, its store's path, or the store's tree.
+    output : str, optional
+        By default, that of the study's `[select]` table, or else the first.
+    best : {"min", "max"}, optional
+        Which mean is best. By default, what `[select]` says of its output, or else "min".
+    baseline : str, optional
+        The scenario that differences are taken from. By default, the leader.
+    observations : int or dict, optional
+        How many further observations to value, of every input or of those named. By default, as
+        many again.
+    level : float, optional
+        The probability of each interval, such as 0.95. By default, the study's.
+    method : str, optional
+        The name of one of the study's methods. By default, the first that draws inputs.
+
+    Returns
+    -------
+    Comparison
+        Each scenario's standing, and the value of information.
+
+    Examples
+    --------
+    >>> macrorep.compare("results.zarr", best="min").leader
+    'two'
+    """
+    view = StoreView.of(tree, Kind.STUDY)
+    runs = view.method_runs(method, needs_draws=True)
+    if len(runs.scenarios) < 2:
+        raise AnalysisError("The study has one scenario. Add [scenarios.NAME] tables to compare.")
+    index = runs.position("output", output or view.select_output)
+    if best is None:
+        best = stated_best(view, runs.outputs, runs.outputs[index]) or "min"
+    found = compare_runs(
+        runs,
+        index,
+        best=best,
+        level=view.level(level),
+        baseline=baseline,
+        observations=observations,
+        informed=view.inputs_with_priors,
+    )
+    return replace(found, warnings=[*view.warnings(), *found.warnings])
+
+
+def stated_best(view: StoreView, outputs: Sequence[str], output: str) -> str | None:
+    """Which way the study calls better. That is for its own output, and may not suit another."""
+    return view.select_best if output == (view.select_output or outputs[0]) else None
+
+
+def compare_runs(
+    runs: MethodRuns,
+    output: int,
+    *,
+    best: str,
+    level: float,
+    baseline: str | None = None,
+    observations: int | Mapping[str, int] | None = None,
+    informed: Sequence[str] = (),
+) -> Comparison:
+    sign = loss_sign(best)
+    data = paired(runs.parts, output, list(runs.inputs))
+    leader = int(np.argmin(sign * data.weights @ data.means))
+    base = leader if baseline is None else runs.position("scenario", baseline)
+    bases = input_bases(data.draws)
+    denoised = denoise(data, leader, bases)
+    losses = sign * denoised.values
+    scenarios = list(standings(runs.scenarios, data, denoised, sign=sign, base=base, level=level))
+    shortfall = data.average(losses[:, leader] - losses.min(axis=1))
+
+    sample = None
+    if data.draws and bases:
+        known = {name: each.n for name, each in runs.inputs.items()}
+        counts = forecast(data.draws, known, informed=informed).counts
+        sample = sample_information(
+            losses=losses,
+            noisy=sign * (data.means - data.means[:, [leader]]),
+            weights=data.weights,
+            bases=dict(zip(known, bases, strict=True)),
+            counts=counts,
+            more=_further_observations(
+                observations, dict(zip(known, counts.tolist(), strict=True))
+            ),
+        )
+    elif observations is not None:
+        raise AnalysisError(
+            'Valuing observations needs more draws of uncertain inputs, by "bayes" or "bootstrap".'
+        )
+    return Comparison(
+        output=runs.outputs[output],
+        best=best,
+        level=level,
+        leader=runs.scenarios[leader],
+        baseline=runs.scenarios[base],
+        scenarios=scenarios,
+        limited_by=_limit(scenarios[leader], ties=len(_tied_with(data, leader)), level=level),
+        perfect_information=value_of_knowing(losses, data.weights),
+        perfect_information_se=shortfall.standard_error,
+        sample_information=sample,
+        warnings=list(_warnings(runs, data, denoised, leader)),
+    )
+
+
+def _tied_with(data: Paired, leader: int) -> list[int]:
+    """The other scenarios that equal the leader at every draw."""
+    same = (data.means == data.means[:, [leader]]).all(axis=0)
+    return [index for index in np.flatnonzero(same).tolist() if index != leader]
+
+
+def _limit(leader: Standing, *, ties: int, level: float) -> Limit | None:
+    # Scenarios that tie with the leader share its probability, and are no rivals to it.
+    sharers = 1 + ties
+    if sharers * leader.probability_best >= level:
+        return None
+    if sharers * leader.probability_best_inputs_only < level:
+        return Limit.DATA
+    return Limit.RUNS
+
+
+def _further_observations(
+    wanted: int | Mapping[str, int] | None, counts: Mapping[str, float]
+) -> dict[str, int]:
+    if wanted is None:
+        return {name: round(count) for name, count in counts.items()}
+    more = dict(wanted) if isinstance(wanted, Mapping) else dict.fromkeys(counts, wanted)
+    for name, count in more.items():
+        if name not in counts:
+            raise AnalysisError(
+                f'No uncertain input is called "{name}". Choose from: {", ".join(counts)}.'
+            )
+        if not isinstance(count, Integral) or not 1 <= count <= 10**15:
+            raise AnalysisError(
+                f'{count!r} more observations of "{name}": give a whole number from 1 to 10^15.'
+            )
+    return {name: int(more.get(name, 0)) for name in counts}
+
+
+def _warnings(
+    runs: MethodRuns, data: Paired, denoised: Denoised, leader: int
+) -> Iterator[CodedWarning]:
+    if failed := runs.count(FAILED):
+        yield failed_warning(failed, runs.finished)
+    if data.unpaired:
+        yield CodedWarning(
+            "unpaired-runs",
+            f"{data.unpaired:,} finished runs are left out, since another scenario lacks them.",
+        )
+    if data.lost:
+        yield CodedWarning(
+            "input-models-left-out",
+            f"Input models with {percent(data.lost)} of the probability have too few runs.",
+        )
+    for index in _tied_with(data, leader):
+        yield CodedWarning(
+            "tied-scenarios",
+            f'"{runs.scenarios[index]}" and "{runs.scenarios[leader]}" gave the same results, so '
+            "they share their probability of being best.",
+        )
+    if not data.strata:
+        if runs.inputs:
+            yield CodedWarning(
+                "ignores-input-uncertainty",
+                f'The method "{runs.method}" gives runs at the fitted inputs only, so this '
+                'ignores input uncertainty. Use the method "bayes".',
+            )
+        return
+    if data.counts.max() == 1:
+        yield CodedWarning(
+            "one-replication",
+            "With one replication a draw, simulation noise cannot be told from input uncertainty. "
+            "Raise replications, unless the model is a formula.",
+        )
+    spread = data.weights @ (denoised.values - data.weights @ denoised.values) ** 2
+    # A gap that is large beside the noise of one draw is safe however the noise is split.
+    close = np.abs(data.weights @ denoised.values) < 3 * np.sqrt(denoised.noise)
+    if np.any(close & (denoised.noise > spread)):
+        yield CodedWarning(
+            "noise-dominates",
+            "Simulation noise is larger than any input uncertainty in some differences, so their "
+            "intervals and probabilities are rough. Raise replications.",
+        )

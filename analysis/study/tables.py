@@ -1,0 +1,88 @@
+"""A study's results as tables."""
+
+import math
+from collections.abc import Sequence
+
+from macrorep.analysis.display.document import Table
+from macrorep.analysis.display.numbers import (
+    level_text,
+    percent,
+    percent_with_error,
+    span,
+    with_error,
+)
+from macrorep.analysis.display.text import printable
+from macrorep.analysis.stats.shares import Shares
+
+from .results import Result
+from .wording import interval_text
+
+_INPUTS_SHOWN = 4
+
+
+def variance_fractions(result: Result) -> tuple[float, float, float]:
+    """The model, parameter and stochastic shares of one run's variance; NaN if there is none."""
+    split = result.variance
+    stochastic = 0 if math.isnan(split.stochastic) else split.stochastic
+    total = (split.input + stochastic) or math.nan
+    return split.model / total, split.parameter / total, split.stochastic / total
+
+
+def _names(results: Sequence[Result]) -> list[str]:
+    """The columns that tell the rows apart."""
+    varying = [key for key in ("method", "scenario") if len({getattr(r, key) for r in results}) > 1]
+    return [*varying, "output"]
+
+
+def results_table(results: Sequence[Result], level: float) -> Table:
+    names = _names(results)
+    columns = {name: [getattr(result, name) for result in results] for name in names}
+    columns["mean"] = [with_error(result.estimate, result.estimate_se) for result in results]
+    if any(result.median is not None for result in results):
+        columns["median"] = [with_error(result.median, result.median_se) for result in results]
+    columns[f"{level_text(level)} interval"] = [interval_text(result) for result in results]
+    if len({result.interval for result in results}) > 1:
+        columns["kind"] = [result.interval for result in results]
+    if any(result.naive for result in results):
+        columns["ignoring input\nuncertainty"] = [
+            span(result.naive.lower, result.naive.upper) if result.naive else "-"
+            for result in results
+        ]
+    if any(result.failed for result in results):
+        columns["failed\nruns"] = [f"{result.failed:,}" for result in results]
+    return Table.from_columns(columns, len(names))
+
+
+def variance_table(results: Sequence[Result], inputs: Sequence[str]) -> Table:
+    """One run's variance by source, then the input variance by input."""
+    names = _names(results)
+    header = [*names, "one run:\nmodel", "parameter", "stochastic"]
+    rows = [
+        [*(getattr(result, name) for name in names), *map(percent, variance_fractions(result))]
+        for result in results
+    ]
+    known = [result.shares for result in results if result.shares]
+    if not known:
+        return Table(header, rows, names=len(names))
+
+    ranked = sorted(inputs, key=lambda name: -sum(each.inputs[name].value for each in known))
+    shown, others = ranked[:_INPUTS_SHOWN], ranked[_INPUTS_SHOWN:]
+    by_input = [printable(name) for name in shown]
+    if others:
+        by_input.append("others")
+    by_input.append("unexplained")
+    header += [f"inputs:\n{by_input[0]}", *(f"\n{name}" for name in by_input[1:])]
+    for row, result in zip(rows, results, strict=True):
+        if result.shares:
+            row += _share_cells(result.shares, shown, others)
+        else:
+            row += ["-"] * len(by_input)
+    return Table(header, rows, names=len(names))
+
+
+def _share_cells(shares: Shares, shown: Sequence[str], others: Sequence[str]) -> list[str]:
+    own = [shares.inputs[name] for name in shown]
+    cells = [percent_with_error(share.value, share.standard_error) for share in own]
+    if others:
+        cells.append(percent(sum(shares.inputs[name].value for name in others)))
+    return [*cells, percent(shares.unexplained.value)]

@@ -1,0 +1,77 @@
+"""What a study's summary warns of, beyond the store's own warnings."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from macrorep.analysis.display.numbers import percent
+from macrorep.analysis.stats.strata import Stratum, usable, with_role
+from macrorep.analysis.store.notes import MethodNotes
+from macrorep.analysis.store.runs import MethodRuns
+from macrorep.analysis.store.view import StoreView
+from macrorep.analysis.store.warnings import IDENTICAL_REPLICATIONS
+from macrorep.messages import CodedWarning
+
+from .results import Result
+
+#: A Gibbs chain that is worth fewer independent values than this gives a rough interval.
+_ENOUGH_EFFECTIVE_SAMPLES = 400
+
+
+def result_warnings(found: Result, name: str, strata: Sequence[Stratum]) -> Iterator[CodedWarning]:
+    kept = {stratum.name for stratum in usable(strata)}
+    posterior = with_role(strata, "posterior")
+    if lost := sum(stratum.probability for stratum in posterior if stratum.name not in kept):
+        yield CodedWarning(
+            "input-models-left-out",
+            f"The result for {name} leaves out input models with {percent(lost)} of the "
+            "probability, which have too few finished runs.",
+        )
+    if found.noise_ratio is not None and found.noise_ratio > 1:
+        yield CodedWarning(
+            "noise-dominates",
+            f"Simulation noise dominates input uncertainty in {name}, so its interval is wider "
+            "than it need be. Raise replications, or max_replications if they are automatic.",
+        )
+    if found.noise_ratio is not None and found.lower == found.upper:
+        yield CodedWarning(
+            "constant-response",
+            f"Every run gave the same {name}, so its interval has no length. If it counts a rare "
+            "event, there were too few runs to see one.",
+        )
+    if found.few_draws_carry_mean:
+        yield CodedWarning(
+            "extreme-draws",
+            f"A few extreme draws carry the mean of {name}, as when the posterior reaches an "
+            "unstable queue. The mean may not exist: rely on the median and the interval.",
+        )
+    if found.diagnostics.get("effective_sample_size", np.inf) < _ENOUGH_EFFECTIVE_SAMPLES:
+        yield CodedWarning(
+            "poor-mixing", f"The Gibbs sampler mixed poorly for {name}, so its interval is rough."
+        )
+
+
+def method_warnings(view: StoreView, runs: MethodRuns) -> Iterator[CodedWarning]:
+    spread = runs.spread_parts
+    if spread and all(part.response.shape[2] == 1 for part in spread):
+        yield CodedWarning(
+            "one-replication",
+            "With one replication a draw, any simulation noise counts as parameter variance and "
+            "widens the interval. That is harmless if the model is a formula.",
+        )
+    if view.root.reseeds and _replications_identical(runs):
+        yield IDENTICAL_REPLICATIONS
+    target = view.method_keys(runs.name).precision
+    reached = MethodNotes.model_validate(runs.notes).precision_reached
+    if target is not None and reached is not None and reached > target:
+        yield CodedWarning(
+            "precision-not-met",
+            f"The precision target of {target:g} was not met within max_draws: the Monte "
+            f"Carlo error of the interval's endpoints is {reached:.2g} of its length.",
+        )
+
+
+def _replications_identical(runs: MethodRuns) -> bool:
+    strata = [stratum for cell in runs.cells() for stratum in runs.strata(*cell)]
+    replicated = any(stratum.within_degrees for stratum in strata)
+    return replicated and not any(stratum.squares.any() for stratum in strata)

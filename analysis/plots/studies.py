@@ -17,7 +17,7 @@ from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.analysis.study.results import Result, naive_interval
 from macrorep.analysis.study.summary import Summary, summarise_study
-from macrorep.analysis.study.wording import variance_fractions
+from macrorep.analysis.study.tables import variance_fractions
 from macrorep.errors import AnalysisError
 
 from . import style

@@ -121,7 +121,7 @@ def _answer_figures(
 
 
 def _without_lone_output(content: Table) -> Table:
-    """The table less its column of outputs, if there is just one and other names tell the rows apart."""
+    """Drop the column of outputs, if there is just one and other names tell the rows apart."""
     header, rows, names = content
     if names == 1 or len({row[names - 1] for row in rows}) > 1:
         return content

@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from macrorep.analysis.stats.strata import Floats
+from macrorep.analysis.stats.strata import Floats, Ints
 from macrorep.analysis.store.notes import SensitivityNotes
 from macrorep.analysis.store.runs import MethodRuns
 from macrorep.errors import AnalysisError, TooFewRuns
@@ -95,12 +94,12 @@ class Fitter:
             for index, term in enumerate(terms)
         ]
 
-    def _points(self, response: Floats, seen: NDArray[np.bool_]) -> Points:
+    def _points(self, response: Floats, seen: Ints) -> Points:
         """The design points that are `seen`, if they are enough for the metamodel."""
         design, terms = self.design, list(self.aliases)
         if len(estimable(design.coded[seen], terms)) < len(terms):
             raise TooFewRuns(
-                f"Only {seen.sum()} of {design.points} points have a finished run, too few for a "
+                f"Only {len(seen)} of {design.points} points have a finished run, too few for a "
                 f"{self.kind} metamodel."
             )
         points = Points(
@@ -115,7 +114,7 @@ class Fitter:
     def fit(self, scenario: str, output: str, response: Floats) -> SensitivityResult:
         """`response` is (point, replication)."""
         terms, count = list(self.aliases), len(self.factors)
-        seen = np.isfinite(response).any(axis=1)
+        seen = np.flatnonzero(np.isfinite(response).any(axis=1))
         points = self._points(response, seen)
         polynomial = Polynomial(points, terms)
         posterior = polynomial.coefficients()

@@ -79,7 +79,7 @@ class Reweighting(Shown):
 
     Examples
     --------
-    >>> changes = {"inputs.service.family_priors": {"lognormal": 2}}
+    >>> changes = {"inputs.service.family_priors": {"exponential": 1, "lognormal": 2}}
     >>> shift = macrorep.reweight("results.zarr", changes).results[0]
     >>> shift.output, shift.after.lower < shift.after.upper
     ('wait', True)

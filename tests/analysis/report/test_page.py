@@ -88,7 +88,7 @@ def test_a_python_caller_is_given_python(study_page):
     text = "".join(body for anchor, body in study_page.sections.items() if anchor)
     assert 'give best="min" or best="max"' in text
     assert "budget= and costs=" in text
-    assert not re.search(r"--[a-z]|macrorep [a-z]+ ", text)
+    assert not re.search(r"--[a-z]|macrorep (run|report|status)", text)
 
 
 def test_the_python_that_reproduces_a_report_does(tmp_path, monkeypatch, undrawn):

@@ -8,7 +8,7 @@ import macrorep
 from macrorep import AnalysisError, Study
 from macrorep.analysis.stats.strata import FAILED, NOT_RUN
 from macrorep.analysis.store import view as view_module
-from macrorep.analysis.store.schema import Kind
+from macrorep.analysis.store.schema import Kind, MethodAttributes
 from macrorep.analysis.store.view import StoreView
 from macrorep.messages import on_command_line
 
@@ -45,9 +45,11 @@ def copied(store, tmp_path):
 def with_status(store, status):
     """A view in which three of the posterior's runs have another status."""
     tree = macrorep.open_store(store).load()
-    parts = tree["methods/ours"].children.values()
-    posterior = next(part for part in parts if part["parameters"][:, 0].std() > 1e-9)
-    posterior["status"].values[0, :3, 0] = status
+    method = tree["methods/ours"]
+    (posterior,) = (
+        part for part in MethodAttributes.read(method).parts if part.role == "posterior"
+    )
+    method[posterior.group]["status"].values[0, :3, 0] = status
     return StoreView.of(tree)
 
 

@@ -15,7 +15,7 @@ from macrorep.analysis.stats.intervals import INTERVALS
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import Arm, FromStore, StoreLike, StoreView
 from macrorep.analysis.store.warnings import failed_warning
-from macrorep.messages import CodedWarning, distinct
+from macrorep.messages import CodedWarning
 
 from .outcomes import arm_outcomes
 from .performance import performance
@@ -107,7 +107,7 @@ def summarise_experiment(
     return ExperimentSummary(
         results=results,
         complete=view.complete,
-        warnings=distinct([*view.summary_warnings(), *warnings]),
+        warnings=view.summary_warnings(own=warnings),
         origin=view.origin,
     )
 

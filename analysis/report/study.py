@@ -161,7 +161,11 @@ def _variance(view: StoreView, summary: Summary, result: Result) -> Content:
     yield Figures(figures)
     own = [each for each in measured if each.output == result.output]
     yield _without_lone_output(replace(summary, results=own).variance_table())
-    if any(view.role(each.method) != "posterior" for each in own):
+    yield from _variance_notes(view, own, result)
+
+
+def _variance_notes(view: StoreView, shown: Sequence[Result], result: Result) -> Content:
+    if any(view.role(each.method) != "posterior" for each in shown):
         yield note(
             "The bootstrap and delta methods keep one family, so they see no model variance."
         )

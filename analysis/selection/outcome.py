@@ -22,6 +22,7 @@ from .comparison import Comparison, Limit, direction
 from .evidence import MIN_DRAWS, Evidence, draw_means, evidence, usable_draws
 from .paired import loss_sign
 from .procedures import TITLES
+from .standings import Standing
 
 _FAILURE_EFFECT = (
     "They count against the budget, and bias the selection if failure depends on the response."
@@ -179,7 +180,6 @@ def summarise_selection(tree: StoreLike, *, level: float | None = None) -> Selec
     notes = SelectionNotes.model_validate(runs.notes)
     output, sign = runs.position("output", notes.output), loss_sign(notes.best)
     losses = sign * draw_means(runs.parts, output)
-    made = [int(np.count_nonzero(part.status != NOT_RUN)) for part in runs.parts]
     begun = Selection(
         output=runs.outputs[output],
         best=notes.best,
@@ -187,7 +187,7 @@ def summarise_selection(tree: StoreLike, *, level: float | None = None) -> Selec
         budget=notes.budget,
         rounds=[each.to_json() for each in notes.rounds],
         origin=view.origin,
-        spent=float(np.dot(made, notes.costs)),
+        spent=float(np.dot(_runs_made(runs), notes.costs)),
         stopped=notes.stopped if view.complete else None,
         complete=view.complete,
         warnings=warnings,
@@ -198,29 +198,40 @@ def summarise_selection(tree: StoreLike, *, level: float | None = None) -> Selec
     pairs = dict(_leader_against_each(runs, found.leader, output, notes.best, level))
     real = {name: pair.standing(name) for name, pair in pairs.items()}
     unsettled = [name for name, pair in pairs.items() if pair.limited_by == Limit.DATA]
-    contenders = [
-        Contender(
-            scenario=name,
-            runs=made[index],
-            estimate=float(sign * found.means[index]),
-            estimate_se=float(found.mean_errors[index]),
-            difference=float(sign * found.gaps[index]) + 0.0,
-            difference_se=float(found.errors[index]),
-            probability_better=float(found.probability_better[index]),
-            probability_really_better=real[name].probability_better if name in real else None,
-            probability_really_better_se=real[name].probability_best_se if name in real else None,
-        )
-        for index, name in enumerate(runs.scenarios)
-    ]
+    own_warnings = _warnings(runs, notes, found)
     return replace(
         begun,
         selected=runs.scenarios[found.leader],
         probability_correct=found.probability_correct,
         opportunity_cost=found.opportunity_cost,
-        scenarios=contenders,
+        scenarios=list(_contenders(runs, found, real, sign)),
         needs_data=sorted(unsettled, key=lambda name: -real[name].probability_better),
-        warnings=[*warnings, *_warnings(runs, notes, found)],
+        warnings=view.summary_warnings(runs, own=own_warnings, effect=_FAILURE_EFFECT),
     )
+
+
+def _runs_made(runs: MethodRuns) -> list[int]:
+    """For each scenario, failed runs included."""
+    return [int(np.count_nonzero(part.status != NOT_RUN)) for part in runs.parts]
+
+
+def _contenders(
+    runs: MethodRuns, found: Evidence, real: Mapping[str, Standing], sign: float
+) -> Iterator[Contender]:
+    """`real` has the rivals' standings against the leader in the real system."""
+    made = _runs_made(runs)
+    for index, name in enumerate(runs.scenarios):
+        yield Contender(
+            scenario=name,
+            runs=made[index],
+            estimate=float(sign * found.means[index]),
+            estimate_se=float(found.mean_errors[index]),
+            difference=float(sign * found.gaps[index]) + 0.0,  # never -0.0
+            difference_se=float(found.errors[index]),
+            probability_better=float(found.probability_better[index]),
+            probability_really_better=real[name].probability_better if name in real else None,
+            probability_really_better_se=real[name].probability_best_se if name in real else None,
+        )
 
 
 def _leader_against_each(

@@ -58,7 +58,6 @@ def summarise_sensitivity(
             f'There is no metamodel "{metamodel}". Choose from: {", ".join(METAMODELS)}.'
         )
     runs = view.method_runs()
-    warnings = view.summary_warnings(runs, effect=_FAILURE_EFFECT)
     if not runs.parts:
         return SensitivitySummary(
             level=level,
@@ -66,12 +65,12 @@ def summarise_sensitivity(
             factors=[],
             results=[],
             complete=False,
-            warnings=warnings,
+            warnings=view.summary_warnings(),
             origin=view.origin,
         )
     notes = SensitivityNotes.model_validate(runs.notes)
     fitter = Fitter.of(runs, notes, metamodel or notes.metamodel, level)
-    warnings += [*notes.coded_warnings(), *fitter.design_warnings()]
+    warnings = [*notes.coded_warnings(), *fitter.design_warnings()]
     results = []
     for row, column in runs.cells():
         scenario, output = runs.scenarios[row], runs.outputs[column]
@@ -88,7 +87,7 @@ def summarise_sensitivity(
         factors=fitter.factors,
         results=results,
         complete=view.complete,
-        warnings=warnings,
+        warnings=view.summary_warnings(runs, own=warnings, effect=_FAILURE_EFFECT),
         origin=view.origin,
     )
 

@@ -117,5 +117,5 @@ def quantile_errors(
 def _batches(stratum: Stratum) -> list[np.ndarray]:
     """Rows of each batch; single draws where the batches are too few to resample."""
     order = np.argsort(stratum.batch, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(stratum.batch[order])) + 1)
-    return groups if len(groups) >= 8 else np.split(order, len(order))
+    batches = np.split(order, np.flatnonzero(np.diff(stratum.batch[order])) + 1)
+    return batches if len(batches) >= 8 else np.split(order, len(order))

@@ -1,7 +1,7 @@
 """One view of a store, which every analysis reads it through."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -340,9 +340,11 @@ class StoreView:
                 found.append(failed_warning(failed, runs.finished, where, effect=effect))
         return found
 
-    def summary_warnings(self, *methods: MethodRuns, effect: str = BIAS) -> list[CodedWarning]:
-        """`warnings`, and then those about the study, its data and its model."""
-        found = [*self.warnings(*methods, effect=effect), *self.root.coded_warnings()]
+    def summary_warnings(
+        self, *methods: MethodRuns, own: Iterable[CodedWarning] = (), effect: str = BIAS
+    ) -> list[CodedWarning]:
+        """`warnings`, those about the study and its data, the summary's `own`, then the model's."""
+        found = [*self.warnings(*methods, effect=effect), *self.root.coded_warnings(), *own]
         if self.complete:
             found += model_warnings(
                 repeatable=self.root.repeatable,

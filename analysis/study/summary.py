@@ -11,7 +11,7 @@ from macrorep.analysis.store.runs import MethodRuns, choice
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import FromStore, StoreLike, StoreView
 from macrorep.errors import TooFewRuns
-from macrorep.messages import CodedWarning, distinct
+from macrorep.messages import CodedWarning
 
 from . import tables, wording
 from .results import Result, result
@@ -109,7 +109,7 @@ def summarise_study(
     every = [view.method_runs(name) for name in view.root.methods]
     own = {runs.name: (runs.method, runs.interval) for runs in every}
     chosen = intervals.for_methods(interval, own, view.root.method_roles)
-    results, warnings = [], view.summary_warnings(*every)
+    results, warnings = [], []
     for runs in every:
         for cell in runs.cells():
             name = _result_name(runs, *cell, with_method=len(every) > 1)
@@ -127,7 +127,7 @@ def summarise_study(
         results=results,
         inputs={name: {"n": each.n, "kept": each.kept} for name, each in view.inputs.items()},
         complete=view.complete,
-        warnings=distinct(warnings),
+        warnings=view.summary_warnings(*every, own=warnings),
         origin=view.origin,
     )
 

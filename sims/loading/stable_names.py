@@ -2,6 +2,7 @@
 
 A store resumes only with a model of the same hash, so these must not change when our code moves.
 Format 1 stores hashed the module that defined each object at the time. That is frozen here.
+An instance that a model holds, such as a family, is hashed with the names of its attributes too.
 """
 
 from importlib import import_module

@@ -5,11 +5,7 @@ from functools import partial
 from macrorep.analysis import plots
 from macrorep.analysis.collection.collection_plan import CollectionPlan, plan
 from macrorep.analysis.display.document import Figures, Paragraph, lead, note
-from macrorep.analysis.display.numbers import (
-    counted,
-    level_text,
-    listed,
-)
+from macrorep.analysis.display.numbers import counted, level_text, listed
 from macrorep.analysis.stats.intervals import Target
 from macrorep.analysis.store.view import StoreView
 from macrorep.analysis.study.summary import Summary

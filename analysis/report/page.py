@@ -7,17 +7,12 @@ from pathlib import PurePosixPath
 import jinja2
 from markupsafe import Markup
 
-from macrorep.analysis.display.document import (
-    Bullets,
-    Paragraph,
-)
+from macrorep.analysis.display.document import Bullets, Paragraph
 from macrorep.analysis.display.html import blocks_html
 from macrorep.analysis.display.text import printable
 from macrorep.analysis.experiment.summary import ExperimentSummary
 from macrorep.analysis.store.view import StoreLike, StoreView
-from macrorep.analysis.store.warnings import (
-    PARTIAL,
-)
+from macrorep.analysis.store.warnings import PARTIAL
 from macrorep.analysis.study.summary import Summary
 from macrorep.analysis.summaries import summarise
 from macrorep.messages import distinct

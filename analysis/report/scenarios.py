@@ -5,13 +5,7 @@ from functools import partial
 
 from macrorep.analysis import plots
 from macrorep.analysis.display.document import Block, Figures, Paragraph, Table, lead, note
-from macrorep.analysis.display.numbers import (
-    chance,
-    level_text,
-    rounded,
-    span,
-    with_error,
-)
+from macrorep.analysis.display.numbers import chance, level_text, rounded, span, with_error
 from macrorep.analysis.selection.compare_scenarios import compare, stated_best
 from macrorep.analysis.selection.comparison import Comparison
 from macrorep.analysis.store.view import StoreView
@@ -33,9 +27,10 @@ def comparison_blocks(view: StoreView, summary: Summary, options: Options) -> Co
         yield lead(found.verdict())
     else:
         found = compared(best="max", baseline=summary.result(scenario=options.scenario).scenario)
-        yield lead(
-            _gap(found) if len(found.scenarios) == 2 else _extremes(found, compared(best="min"))
-        )
+        if len(found.scenarios) == 2:
+            yield lead(_gap(found))
+        else:
+            yield lead(_extremes(found, compared(best="min")))
     yield Paragraph(
         "The scenarios were run on the same draws and random numbers, so a difference can be "
         "clear even where their own intervals overlap."

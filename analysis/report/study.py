@@ -5,14 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from macrorep.analysis import plots
-from macrorep.analysis.display.document import (
-    Figures,
-    Paragraph,
-    Style,
-    Table,
-    lead,
-    note,
-)
+from macrorep.analysis.display.document import Figures, Paragraph, Style, Table, lead, note
 from macrorep.analysis.display.numbers import counted, percent
 from macrorep.analysis.selection.paired import loss_sign
 from macrorep.analysis.store.view import StoreView

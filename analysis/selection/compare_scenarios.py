@@ -114,15 +114,14 @@ def compare_runs(
     if data.draws and bases:
         known = {name: each.n for name, each in runs.inputs.items()}
         counts = forecast(data.draws, known, informed=informed).counts
+        in_hand = dict(zip(known, counts.tolist(), strict=True))
         sample = sample_information(
             losses=losses,
             noisy=sign * (data.means - data.means[:, [leader]]),
             weights=data.weights,
             bases=dict(zip(known, bases, strict=True)),
             counts=counts,
-            more=_further_observations(
-                observations, dict(zip(known, counts.tolist(), strict=True))
-            ),
+            more=_further_observations(observations, in_hand),
         )
     elif observations is not None:
         raise AnalysisError(

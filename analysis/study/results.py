@@ -8,12 +8,7 @@ import numpy as np
 
 from macrorep.analysis.stats import intervals
 from macrorep.analysis.stats.denoising import mean_response, noise_ratio, quantile_errors
-from macrorep.analysis.stats.estimates import (
-    VarianceSplit,
-    estimate,
-    fitted_point,
-    variance_split,
-)
+from macrorep.analysis.stats.estimates import VarianceSplit, estimate, fitted_point, variance_split
 from macrorep.analysis.stats.intervals import Interval
 from macrorep.analysis.stats.shares import Shares, input_shares, pool_draws
 from macrorep.analysis.stats.strata import DONE, FAILED, Stratum, probabilities, uncertain, usable

@@ -1,9 +1,6 @@
 """A study's results in plain words."""
 
-from macrorep.analysis.display.numbers import (
-    level_text,
-    span,
-)
+from macrorep.analysis.display.numbers import level_text, span
 from macrorep.analysis.stats.intervals import CREDIBLE, Target
 
 from .results import Result

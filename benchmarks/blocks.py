@@ -11,9 +11,10 @@ from macrorep.analysis.store.location import Location
 from macrorep.analysis.store.node import Node
 from macrorep.cluster import connect
 from macrorep.pipeline import Study
-from macrorep.pipeline.engine import study_driver as study_job
-from macrorep.pipeline.engine.session import Compute
-from macrorep.pipeline.store.runs import ensure_runs, read_sheet, write_sheet
+from macrorep.pipeline.engine import study_driver
+from macrorep.pipeline.engine.compute import Compute
+from macrorep.pipeline.engine.writer import Destination
+from macrorep.pipeline.store.runs import ensure_runs, read_runs, write_runs
 
 BLOCKS = 2000
 
@@ -23,11 +24,13 @@ def dispatch_seconds(folder):
     inputs = {"interarrival": {"fixed": {"family": "exponential", "mean": 2}}}
     inputs["service"] = {"fixed": {"family": "exponential", "mean": 1}}
     times = []
-    with connect(workers=2) as client, patch.object(study_job, "chunk_shape", lambda *_: (1, 4)):
+    with connect(workers=2) as client, patch.object(study_driver, "chunk_shape", lambda *_: (1, 4)):
         for draws in (10, 200, 200 + BLOCKS):
             study = Study(model="mm1", inputs=inputs, design={"draws": draws})
             start = time.process_time()
-            study_job.run_study(study, folder / str(draws), Compute(client=client))
+            study_driver.run_study(
+                study, Destination(Location.of(folder / str(draws))), Compute(client=client)
+            )
             times.append(time.process_time() - start)
     return (times[2] - times[1]) / BLOCKS
 
@@ -39,9 +42,9 @@ def store_seconds(folder, runs):
     start = time.perf_counter()
     for draw in range(count):
         node, region = Node(location, "group"), (slice(1), slice(draw, draw + 1), slice(runs))
-        sheet = read_sheet(node, region)
-        sheet.response[:], sheet.status[:] = np.random.default_rng(draw).random((runs, 1)), 1
-        write_sheet(node, region, sheet)
+        arrays = read_runs(node, region)
+        arrays.response[:], arrays.status[:] = np.random.default_rng(draw).random((runs, 1)), 1
+        write_runs(node, region, arrays)
     return (time.perf_counter() - start) / count
 
 

@@ -11,10 +11,10 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
+from macrorep.analysis.store.schema import Kind
 from macrorep.pipeline import Study
-from macrorep.pipeline.engine.study_driver import knowledge_of
-from macrorep.pipeline.methods import Results
-from macrorep.pipeline.methods.selection import work
+from macrorep.pipeline.methods.plan import Results, plans_of
+from macrorep.pipeline.methods.planners import planners_for
 
 MEANS = np.arange(10.0)
 SD = 6.0
@@ -41,8 +41,8 @@ def responses(macroreplication, random_numbers, draws):
 
 def answer(plan, table):
     parts = [
-        request.part(table[:, : request.draws, None, None], np.ones((len(table), request.draws, 1)))
-        for request in plan.requests
+        part.part(table[:, : part.draws, None, None], np.ones((len(table), part.draws, 1)))
+        for part in plan.parts
     ]
     return Results(parts, (), ("response",))
 
@@ -55,14 +55,12 @@ def selections(macroreplications, **keys):
         scenarios={str(index): {} for index in range(len(MEANS))},
         select={"budget": BUDGET, "first_stage": 10} | keys,
     )
-    (knowledge,), stages = knowledge_of(study).values(), work(study).stages
+    planners = planners_for(study, Kind.SELECTION)
+    (context,) = planners.contexts.values()
     losses, notes = [], []
     for index in range(macroreplications):
         table = responses(index, study.select.random_numbers, int(study.select.budget))
-        planner = stages(knowledge)
-        plan = next(planner)
-        while not plan.notes["stopped"]:
-            plan = planner.send(partial(answer, plan, table))
+        *_, plan = plans_of(planners.start(context), partial(answer, table=table))
         notes.append(plan.notes["rounds"][-1])
         losses.append(MEANS[int(notes[-1]["leader"])] - MEANS.min())
     return np.array(losses), notes

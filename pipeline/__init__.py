@@ -1,4 +1,15 @@
-"""Studies, the Dask graph that runs them, and the store that holds their runs."""
+"""Studies, the Dask graph that runs them, and the store that holds their runs.
+
+Each file here holds the function of its name; `external.py` is for external simulators, and
+`new_study.py` starts a study. They build on the folders, where each imports those below it:
+
+engine/   turns plans into tasks, and runs them
+store/    writes the store, and looks after it (`status` and `verify` too)
+methods/  turns inputs into plans
+spec/     the study and its tables
+
+`cli/` is the command line, on top of them all.
+"""
 
 import lazy_loader
 

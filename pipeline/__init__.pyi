@@ -13,12 +13,8 @@ from .run import open_store as open_store, run as run
 from .select import select as select
 from .sensitivity import sensitivity as sensitivity
 from .spec.study import Study as Study
-from .store.status import (
-    Status as Status,
-    Verification as Verification,
-    status as status,
-    verify as verify,
-)
+from .store.status import Status as Status, status as status
+from .store.verify import Verification as Verification, verify as verify
 
 # lazy_loader reads this file, and takes only imports from within the package.
 RunError = macrorep.errors.RunError

@@ -1,177 +1,243 @@
 """Checking a study before it is run: validate it, try the model, and estimate time and disk."""
 
-import os
-import time
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from macrorep.analysis.display.document import Block, Paragraph, Table
 from macrorep.analysis.display.result import Shown
+from macrorep.analysis.stats.strata import Floats, Ints
 from macrorep.analysis.store.warnings import IDENTICAL_REPLICATIONS, model_warnings
 from macrorep.errors import RunError
-from macrorep.messages import CodedWarning
+from macrorep.messages import CodedWarning, distinct
 
-from .engine.session import simulation_of
-from .engine.simulation import Segment, Simulation
-from .methods import Request, stages
-from .methods.inputs import Knowledge, Place, read_data
-from .methods.plugin import beside
+from .engine.pilot import RunPilot, timed
+from .engine.simulation import PartSlice, Simulation, simulation_of
+from .methods.context import Context, contexts_of
+from .methods.plan import PlannedPart
+from .methods.planners import method_planner
+from .methods.plugin import draws_at_fit
 from .methods.sizing import fixed_replications
 from .spec.cases import cases
 from .spec.model_source import may_reseed, source_of
-from .spec.study import BASE, Study, as_study
-from .spec.unused_keys import idle_keys
+from .spec.study import BASE, Study, StudyLike, as_study
+from .spec.unused_keys import unused_keys
 
-#: A model slower than this is run only once for each scenario.
-_SLOW_SECONDS = 30.0
+#: The most replications that are tried in one scenario.
+_MOST_REPLICATIONS = 1000
 #: Bytes of a response, and of a draw's record of one input, before compression.
 _RESPONSE_BYTES, _DRAW_BYTES = 8, 40
+#: The first plan pays for imports, so a longer time than this says nothing of later ones.
+_MOST_PLANNING_SECONDS = 0.01
+#: The least value that is shown in a unit, the unit's size, and its name.
+_TIME_UNITS = [
+    (172800, 86400, "days"),
+    (7200, 3600, "h"),
+    (120, 60, "min"),
+    (1, 1, "s"),
+    (1e-3, 1e-3, "ms"),
+    (0, 1e-6, "µs"),
+]
+_DISK_UNITS = [(1e9, 1e9, "GB"), (1e6, 1e6, "MB"), (0, 1e3, "kB")]
 
 
 @dataclass(frozen=True, repr=False)
 class Check(Shown):
-    #: One replication of the first scenario.
+    """What a study would take. `check` returns it.
+
+    Each pair is the least and the most. They differ when the study chooses its own size.
+
+    Attributes
+    ----------
+    responses : dict
+        The outputs of one replication of the first scenario.
+    seconds_per_run : float
+        The mean over the scenarios.
+    runs : pair of int
+        The runs of the whole study.
+    seconds : pair of float
+        Their time on one core.
+    bytes : pair of int
+        The size of the store, before compression.
+    warnings : list of CodedWarning
+        About the study's keys, its data and its model.
+
+    Examples
+    --------
+    >>> least, most = macrorep.check("study.toml").runs
+    >>> least == most
+    True
+    """
+
     responses: Mapping[str, float]
     seconds_per_run: float
-    #: The least and the most; they differ when a pilot is to choose.
     runs: tuple[int, int]
-    #: On one core.
     seconds: tuple[float, float]
     bytes: tuple[int, int]
     warnings: Sequence[CodedWarning]
 
     def blocks(self) -> Iterator[Block]:
-        def between(texts: Sequence[str]) -> str:
-            return " to ".join(dict.fromkeys(texts))
-
         rows = [[name, f"{value:.6g}"] for name, value in self.responses.items()]
-        estimate = (
-            f"The study is valid. A run takes {_duration(self.seconds_per_run)}, so its "
-            f"{between([f'{runs:,}' for runs in self.runs])} runs should take "
-            f"{between([_duration(seconds) for seconds in self.seconds])} on one core, and "
-            f"{between([_size(size) for size in self.bytes])} of disk."
-        )
         yield Table(["output", "one replication"], rows)
-        yield Paragraph(estimate)
+        one_run = _in_units(self.seconds_per_run, _TIME_UNITS)
+        runs = _between(f"{count:,}" for count in self.runs)
+        time = _between(_in_units(seconds, _TIME_UNITS) for seconds in self.seconds)
+        disk = _between(_in_units(size, _DISK_UNITS) for size in self.bytes)
+        yield Paragraph(
+            f"The study is valid. A run takes {one_run}, so its {runs} runs should take {time} on "
+            f"one core, and {disk} of disk."
+        )
 
 
-def _duration(seconds: float) -> str:
-    units = [
-        (172800, 86400, "days"),
-        (7200, 3600, "h"),
-        (120, 60, "min"),
-        (1, 1, "s"),
-        (1e-3, 1e-3, "ms"),
-    ]
-    size, name = next(
-        ((size, name) for least, size, name in units if seconds >= least), (1e-6, "µs")
-    )
-    return f"{float(f'{seconds / size:.2g}'):,g} {name}"
+def _between(texts: Iterable[str]) -> str:
+    return " to ".join(dict.fromkeys(texts))
 
 
-def _size(size: int) -> str:
-    unit, name = next(
-        (u, n) for u, n in [(1e9, "GB"), (1e6, "MB"), (1e3, "kB")] if size >= u or u == 1e3
-    )
-    return f"{float(f'{size / unit:.2g}'):,g} {name}"
+def _in_units(value: float, units: Sequence[tuple[float, float, str]]) -> str:
+    """To two significant digits."""
+    size, name = next((size, name) for least, size, name in units if value >= least)
+    rounded = float(f"{value / size:.2g}")
+    return f"{rounded:,g} {name}"
 
 
-def check(study: "Study | str | os.PathLike[str]") -> Check:
-    """Nothing is stored. An experiment's estimates leave out finding its true values."""
+def check(study: StudyLike) -> Check:
+    """Validate a study, try its model, and estimate the time and disk that it needs.
+
+    Nothing is stored. An experiment's estimates leave out finding its true values.
+
+    Parameters
+    ----------
+    study : Study, str or path
+        The study, or its file.
+
+    Returns
+    -------
+    Check
+        One replication's outputs, the estimates, and warnings of the usual mistakes in a model.
+
+    Raises
+    ------
+    StudyError, InputError
+        If the study, its data or its model cannot be used.
+    RunError
+        If the model fails.
+
+    Examples
+    --------
+    >>> list(macrorep.check("study.toml").responses)
+    ['wait']
+    """
     study = as_study(study)
-    studies = (
-        {case.name: case.study for case in cases(study)} if study.experiment else {BASE: study}
-    )
-    totals = np.zeros((3, 2))
-    warnings = list(idle_keys(study))
-    first: tuple[dict[str, float], float] | None = None
-    for case, each in studies.items():
-        simulation, data = simulation_of(each, source_of(each), isolate=True), read_data(each)
-        repeats = each.experiment.macroreplications if each.experiment else 1
-        tried = None
-        for method in each.all_methods().values():
-            start = time.perf_counter()
-            knowledge = Knowledge(each.inputs, method, Place(each.seed, case), data)
-            request = next(stages(knowledge, each.level)).requests[0]
-            planning = time.perf_counter() - start
-            if each.experiment is None:
-                warnings += [text for fit in knowledge.fits.values() for text in fit.warnings]
-            responses, seconds = tried = tried or _try(simulation, request, each, warnings)
-            first = first or tried
-            spreads = method.method in ("bayes", "bootstrap") and bool(knowledge.uncertain)
-            extra = spreads and (method.method == "bootstrap" or each.experiment is None)
-            draws = np.array([method.draws, method.max_draws if method.precision else method.draws])
-            draws += beside(method.draws) * extra
-            auto = spreads and method.replications == "auto"
-            least = fixed_replications(method)
-            runs = (
-                repeats
-                * draws
-                * [least, method.max_replications if auto else least]
-                * len(simulation.scenarios)
-            )
-            size = (
-                runs * len(responses) * _RESPONSE_BYTES
-                + repeats * draws * len(each.inputs) * _DRAW_BYTES
-            )
-            totals += [runs, runs * seconds + min(planning, 0.01) * repeats, size]
-    assert first is not None
-    (few, many), (short, long), (small, large) = totals.tolist()
+    studies = {BASE: study}
+    if study.experiment is not None:
+        studies = {case.name: case.study for case in cases(study)}
+    estimates = [_estimate(each, case) for case, each in studies.items()]
+    runs = np.sum([each.runs for each in estimates], axis=0)
+    seconds = np.sum([each.seconds for each in estimates], axis=0)
+    size = np.sum([each.bytes for each in estimates], axis=0)
     return Check(
-        *first,
-        (int(few), int(many)),
-        (short, long),
-        (int(small), int(large)),
-        list(dict.fromkeys(warnings)),
+        responses=estimates[0].model.responses,
+        seconds_per_run=estimates[0].model.seconds,
+        runs=(int(runs[0]), int(runs[1])),
+        seconds=(float(seconds[0]), float(seconds[1])),
+        bytes=(int(size[0]), int(size[1])),
+        warnings=distinct(
+            [*unused_keys(study), *(warning for each in estimates for warning in each.warnings)]
+        ),
     )
 
 
-def _try(
-    simulation: Simulation, request: Request, study: Study, warnings: list[str]
-) -> tuple[dict[str, float], float]:
-    """The first scenario's responses, and the mean seconds of a run over the scenarios."""
+@dataclass(frozen=True, kw_only=True)
+class _TriedModel:
+    #: Of the first scenario.
+    responses: dict[str, float]
+    #: Of one run, averaged over the scenarios.
+    seconds: float
+    warnings: list[CodedWarning]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Estimate:
+    """Of a study, or of one case. Each array holds the least and the most."""
+
+    model: _TriedModel
+    runs: Floats
+    seconds: Floats
+    bytes: Floats
+    warnings: list[CodedWarning]
+
+
+def _estimate(study: Study, case: str) -> _Estimate:
+    simulation = simulation_of(study, source_of(study), isolate=True)
+    repeats = study.experiment.macroreplications if study.experiment else 1
+    draws, runs, planning = np.zeros(2), np.zeros(2), 0.0
+    first_parts, warnings = [], []
+    for context in contexts_of(study, case).values():
+        plan, seconds = timed(partial(next, method_planner(context, study.level)))
+        first_parts.append(plan.parts[0])
+        planning += repeats * min(seconds, _MOST_PLANNING_SECONDS)
+        own_draws, replications = _sizes(context, naive=study.experiment is None)
+        draws += float(repeats) * own_draws
+        runs += float(repeats) * own_draws * replications * len(simulation.scenarios)
+        if study.experiment is None:
+            warnings += context.fit_warnings()
+    model = _try_model(simulation, first_parts[0], list(study.inputs))
+    size = runs * len(model.responses) * _RESPONSE_BYTES + draws * len(study.inputs) * _DRAW_BYTES
+    return _Estimate(
+        model=model,
+        runs=runs,
+        seconds=runs * model.seconds + planning,
+        bytes=size,
+        warnings=[*warnings, *model.warnings],
+    )
+
+
+def _sizes(context: Context, *, naive: bool) -> tuple[Ints, Ints]:
+    """The least and the most draws of a method, and the same of its replications."""
+    method, traits = context.method, context.method.traits
+    draws = np.array([method.draws, method.max_draws if method.precision else method.draws])
+    replications = np.full(2, fixed_replications(method))
+    if context.uncertain:
+        if traits.at_fit == "always" or (traits.at_fit == "if naive" and naive):
+            draws += draws_at_fit(method.draws)
+        if method.replications == "auto" and "max_replications" in traits.keys:
+            replications[1] = method.max_replications
+    return draws, replications
+
+
+def _try_model(simulation: Simulation, part: PlannedPart, inputs: list[str]) -> _TriedModel:
+    """A pilot of the first draw in each scenario."""
     first = np.zeros(1, dtype=np.int64)
-    segment = Segment.of(request, first, first, range(1))
-    found, times, used, repeatable, identical = [], [], set[str](), True, True
-
-    def run(scenario: str, replications: Sequence[int]) -> tuple[Any, float]:
-        start = time.perf_counter()
-        outcome = simulation.run(
-            segment.runs(np.zeros_like(replications), np.array(replications)), scenario
-        )
-        if outcome.failures and simulation.allow_failures and outcome.outputs:
-            warnings.append("Some of the runs that were tried failed, which the study allows.")
-        elif outcome.failures:
-            run, text = min(outcome.failures.items())
-            raise RunError(
-                f'The model failed at scenario "{scenario}", draw 0, '
-                f"replication {replications[run]}:\n\n{text.rstrip()}"
-            )
-        used.update(outcome.used)
-        return outcome, (time.perf_counter() - start) / len(replications)
-
+    one_draw = PartSlice.of(part, first, first, range(_MOST_REPLICATIONS))
+    timings, responses, identical = [], [], True
     for scenario in simulation.scenarios:
-        # Where failures are allowed, try a few runs for one that works.
-        once, seconds = run(scenario, range(20 if simulation.allow_failures else 1))
-        good = next(index for index in range(len(once.values)) if index not in once.failures)
-        once = replace(once, values=once.values[[good]])
-        if seconds < _SLOW_SECONDS or simulation.source.built_in:
-            again, seconds = run(scenario, [good])
-            repeatable &= np.array_equal(again.values, once.values)
-            others, seconds = run(scenario, range(good, good + 2 + min(1000, int(0.1 / seconds))))
-            identical &= bool((others.values == once.values).all())
-        else:
-            identical = False
-        found.append(dict(zip(once.outputs, once.values[0].tolist(), strict=True)))
-        times.append(seconds)
-    if changed := next((each for each in found if each.keys() != found[0].keys()), None):
-        raise RunError(
-            f"The model's outputs change between scenarios: from"
-            f" {list(found[0])} to {list(changed)}."
-        )
-    warnings += model_warnings(repeatable=repeatable, inputs=study.inputs, used_inputs=used)
-    warnings += [IDENTICAL_REPLICATIONS] * (identical and may_reseed(simulation.source))
-    return found[0], float(np.mean(times))
+        # It takes two replications to see whether they differ.
+        timing = RunPilot(one_draw, scenario, simulation, successes=2).run()
+        if timing.failure is not None:
+            raise RunError(timing.failure.message())
+        values = np.delete(timing.outcome.values, list(timing.outcome.failures), axis=0)
+        identical &= len(values) > 1 and bool((values == values[0]).all())
+        timings.append(timing)
+        responses.append(dict(zip(timing.outcome.outputs, values[0].tolist(), strict=True)))
+    for each in responses:
+        if each.keys() != responses[0].keys():
+            raise RunError(
+                f"The model's outputs change between scenarios: from {list(responses[0])} to "
+                f"{list(each)}."
+            )
+
+    warnings = []
+    if any(timing.outcome.failures for timing in timings):
+        text = "Some of the runs that were tried failed, which the study allows."
+        warnings.append(CodedWarning("failed-runs", text))
+    warnings += model_warnings(
+        repeatable=all(timing.repeatable for timing in timings),
+        inputs=inputs,
+        used_inputs={name for timing in timings for name in timing.outcome.used},
+    )
+    if identical and may_reseed(simulation.source):
+        warnings.append(IDENTICAL_REPLICATIONS)
+    seconds = float(np.mean([timing.seconds for timing in timings]))
+    return _TriedModel(responses=responses[0], seconds=seconds, warnings=warnings)

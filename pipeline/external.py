@@ -1,90 +1,61 @@
-"""Simulators that cannot be driven: export the runs to make, and import their responses."""
+"""External simulators: export the runs to make, and import their responses."""
 
 import hashlib
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from macrorep.analysis import Summary
 from macrorep.analysis.display.document import Block, Paragraph
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.export import Row, write_csv
 from macrorep.analysis.stats.strata import Floats
+from macrorep.analysis.store.location import Location
+from macrorep.analysis.store.schema import Kind
+from macrorep.analysis.study.summary import Summary, summarise_study
 from macrorep.errors import StudyError
-from macrorep.messages import CodedWarning, suggest
-from macrorep.sims.inputs import column_numbers, read_table
+from macrorep.messages import CodedWarning, command, distinct, suggest
+from macrorep.sims.inputs import Draws, column_numbers, read_table
 from macrorep.sims.loading.model_source import ModelSource
 from macrorep.sims.protocol.command import describe_draw, run_seed
 from macrorep.sims.protocol.runs import Outcome, Runs
 
-from .engine.session import Compute
+from .engine.compute import Compute
 from .engine.simulation import Simulation
-from .engine.study_driver import knowledge_of, run_study
-from .methods import Request, stages
+from .engine.study_driver import run_study
+from .engine.writer import Destination
+from .methods.plan import PlannedPart
+from .methods.planners import Planners, planners_for
 from .methods.sizing import FIRST_REPLICATIONS
-from .run import summary_after
-from .spec.study import Study
-from .store.identity import digest, plain
+from .spec.plain import digest, plain
+from .spec.study import Study, StudyLike, as_study, method_table
 from .store.names import slug
 from .store.output_files import writing
-
-#: A run's (key, stream, replication, scenario, draw).
-_Address = tuple[int, int, int, str, str]
-
-
-def _one_stage(study: Study) -> tuple[Study, list[str]]:
-    """All runs must be known before any is made."""
-    if study.experiment is not None:
-        raise StudyError("An experiment needs a model that macrorep can run.")
-    warnings = []
-    for name, method in study.all_methods().items():
-        if method.allocation == "optimal" or method.precision is not None:
-            raise StudyError(
-                'An exported plan has one stage. Remove allocation = "optimal" and precision.'
-            )
-        if method.replications == "auto":
-            table = f"methods.{name}" if study.methods else "design"
-            study = study.changed({f"{table}.replications": FIRST_REPLICATIONS})
-            warnings.append(
-                f"There is no pilot to choose replications, so they are {FIRST_REPLICATIONS}."
-            )
-    return study, warnings
-
-
-def _requests(study: Study) -> Iterator[tuple[str, Request]]:
-    for name, knowledge in knowledge_of(study).items():
-        for request in next(stages(knowledge, study.level, naive=True)).requests:
-            yield name, request
-
-
-def _fingerprint(inputs: Mapping[str, Any], row: int) -> str:
-    """Ten digits are enough to tell draws apart, and few enough to agree between machines."""
-    return digest({n: [f"{v:.10g}" for v in each.theta[row]] for n, each in sorted(inputs.items())})
-
-
-def _run_name(address: _Address, settings: Mapping[str, Any]) -> str:
-    """It depends on the draw and settings, so responses to another plan cannot be mistaken."""
-    return "r" + digest([*address, plain(settings)])[:12]
-
-
-def _planned(study: Study) -> Iterator[tuple[_Address, str, str, Request, int]]:
-    """Each run's address, name, method, request and draw."""
-    for method, request in _requests(study):
-        for draw in range(request.draws):
-            own = _fingerprint(request.inputs, draw)
-            for scenario, settings in study.all_scenarios().items():
-                for replication in range(request.replications):
-                    address = (request.key, int(request.streams[draw]), replication, scenario, own)
-                    yield address, _run_name(address, settings), method, request, draw
 
 
 @dataclass(frozen=True, repr=False)
 class ExportedPlan(Shown):
+    """The files of an exported plan. `export_plan` returns it.
+
+    Attributes
+    ----------
+    runs : int
+        How many runs there are to make.
+    files : list of str
+        The file of runs, and then one for each input that is a table of values.
+    warnings : list of CodedWarning
+        About the design and the data.
+
+    Examples
+    --------
+    >>> macrorep.export_plan("study.toml", "to-run.csv").files
+    ['to-run.csv']
+    """
+
     runs: int
     files: Sequence[str]
     warnings: Sequence[CodedWarning]
@@ -93,84 +64,89 @@ class ExportedPlan(Shown):
         yield Paragraph(
             f"Wrote {self.runs:,} runs to {' and '.join(self.files)}. Make each with its settings, "
             "distributions and seed, add a column for each output, and pass the file to "
-            "`macrorep import-responses`."
+            f"{command('import-responses')}."
         )
 
 
-def _plan_rows(study: Study) -> tuple[list[Row], dict[str, list[Row]]]:
-    """The runs, and for each input that is a table of values, its weights in every draw."""
-    rows: dict[str, Row] = {}
-    tables: dict[str, list[Row]] = {}
-    described: dict[str, Row] = {}
-    for (key, stream, replication, scenario, own), name, _, request, draw in _planned(study):
-        if own not in described:
-            described[own] = {}
-            for each, found in describe_draw(request.inputs, draw).items():
-                columns = {"family": found["family"], **found["parameters"], "mean": found["mean"]}
-                if "weights" in found:
-                    columns = {"family": found["family"], "table": f"t{own}", "mean": found["mean"]}
-                    pairs = zip(found["values"], found["weights"], strict=True)
-                    tables.setdefault(each, []).extend(
-                        {"table": f"t{own}", "value": v, "probability": w} for v, w in pairs
-                    )
-                described[own] |= {f"{each}.{column}": value for column, value in columns.items()}
-        settings = study.all_scenarios()[scenario]
-        row = {"run": name, "scenario": scenario, "input_model": request.name, "draw": draw}
-        row |= {"replication": replication, "seed": run_seed(key, stream, replication)}
-        rows[name] = row | {f"settings.{k}": v for k, v in plain(settings).items()} | described[own]
-    names = dict.fromkeys(column for row in rows.values() for column in row)
-    return [{name: _cell(row.get(name)) for name in names} for row in rows.values()], tables
+def export_plan(study: StudyLike, out: str | os.PathLike[str]) -> ExportedPlan:
+    """Write the runs that an external simulator is to make.
 
+    Each row is one run, with its name, its settings, its seed and each input's distribution.
 
-def _cell(value: Any) -> Any:
-    return json.dumps(value) if isinstance(value, list | dict) else value
+    Parameters
+    ----------
+    study : Study, str or path
+        The study, or its file. It needs no model.
+    out : str or path
+        The CSV file to write. One that exists is refused.
 
+    Returns
+    -------
+    ExportedPlan
+        The number of runs, and the files that were written.
 
-def export_plan(study: Study, out: "str | os.PathLike[str]") -> ExportedPlan:
-    """Write one row for each run: its name, settings, seed, and each input's distribution."""
-    study, warnings = _one_stage(study)
-    rows, tables = _plan_rows(study)
+    Examples
+    --------
+    >>> macrorep.export_plan("study.toml", "plan.csv").runs > 0
+    True
+    >>> Path("plan.csv").read_text().split(",")[:3]
+    ['run', 'scenario', 'input_model']
+    """
+    study, warnings = _with_one_plan(as_study(study))
+    planners = planners_for(study, Kind.STUDY)
+    rows, tables = _plan_rows(study, planners)
     out = Path(out)
-    files = {out: rows} | {out.with_stem(f"{out.stem}-{slug(n)}"): t for n, t in tables.items()}
+    files = {out: rows}
+    for name, table in tables.items():
+        files[out.with_stem(f"{out.stem}-{slug(name)}")] = table
     for path, records in files.items():
         # It may be an earlier plan with days of responses typed into it.
         with writing(path, replace=False) as file:
             write_csv(records, file)
-    fits = [fit for each in knowledge_of(study).values() for fit in each.fits.values()]
-    warnings += [text for fit in fits for text in fit.warnings]
-    return ExportedPlan(len(rows), [str(path) for path in files], list(dict.fromkeys(warnings)))
-
-
-@dataclass(frozen=True)
-class _Imported(Simulation):
-    responses: Mapping[_Address, Floats] = field(default_factory=dict)
-
-    def run(self, runs: Runs, scenario: str) -> Outcome:
-        own = {row: _fingerprint(runs.inputs, row) for row in set(runs.row.tolist())}
-        coordinates = zip(
-            runs.row.tolist(), runs.draw.tolist(), runs.replication.tolist(), strict=True
-        )
-        values = np.array(
-            [
-                self.responses[runs.key, draw, rep, scenario, own[row]]
-                for row, draw, rep in coordinates
-            ]
-        )
-        failed = np.flatnonzero(np.isnan(values).any(axis=1)).tolist()
-        values[failed] = np.nan
-        failures = dict.fromkeys(failed, "The imported file has no response for this run.")
-        return Outcome(self.select or (), values, failures, frozenset(runs.inputs))
+    for context in planners.contexts.values():
+        warnings += context.fit_warnings()
+    return ExportedPlan(
+        runs=len(rows), files=[str(path) for path in files], warnings=distinct(warnings)
+    )
 
 
 def import_responses(
-    study: Study, responses: "str | os.PathLike[str]", out: "str | os.PathLike[str]"
+    study: StudyLike,
+    responses: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
 ) -> Summary:
     """Store the responses to an exported plan, and return their summary.
 
-    The file has the plan's `run` column and a column for each output, with rows in any order.
+    Parameters
+    ----------
+    study : Study, str or path
+        The study that the plan was exported from, or its file.
+    responses : str or path
+        A file with the plan's `run` column and a column for each output. Its rows are in any order.
+    out : str or path
+        The store: a folder, or a URL of the form s3://BUCKET/NAME.
+    overwrite : bool, default False
+        Whether to replace the runs in `out`, as after correcting a response. See `run`.
+
+    Returns
+    -------
+    Summary
+        As `run` would give.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> plan = pd.read_csv(macrorep.export_plan("study.toml", "runs.csv").files[0])
+    >>> plan["wait"] = 2 * plan["service.mean"]  # Your simulator makes these.
+    >>> plan[["run", "wait"]].to_csv("responses.csv", index=False)
+    >>> macrorep.import_responses("study.toml", "responses.csv", "imported.zarr").complete
+    True
     """
-    study, warnings = _one_stage(study)
-    names = {address: name for address, name, *_ in _planned(study)}
+    study, warnings = _with_one_plan(as_study(study))
+    planned = _planned_runs(study, planners_for(study, Kind.STUDY))
+    names = {run.address: run.name for run in planned}
     frame = read_table(Path(responses), expected=["run"])
     outputs = _outputs(study, list(frame.columns), str(responses))
     values = np.column_stack([column_numbers(frame, output) for output in outputs])
@@ -182,42 +158,173 @@ def import_responses(
             f"{responses} lacks responses for {len(lacking):,} of the plan's runs, such as "
             f"{lacking[0]}. Make them, or set allow_failures = true under [model]."
         )
-    content = hashlib.sha256(repr(sorted((n, v.tolist()) for n, v in by_name.items())).encode())
-    source = ModelSource("command", "imported responses", (), {"responses": content.hexdigest()})
     simulation = _Imported(
-        source,
-        study.all_scenarios(),
-        outputs,
+        source=_source_of(by_name),
+        scenarios=study.all_scenarios(),
+        select=outputs,
         timeout=None,
         allow_failures=study.model.allow_failures,
         isolate=False,
         responses={address: by_name.get(name, blank) for address, name in names.items()},
     )
-    warnings += run_study(study, out, Compute(workers=0), simulation=simulation)
-    return summary_after(out, [*frame.attrs["warnings"], *warnings])
+    destination = Destination(Location.of(out), overwrite=overwrite)
+    warnings += run_study(study, destination, Compute(workers=0), simulation=simulation)
+    summary = summarise_study(out)
+    return replace(
+        summary, warnings=distinct([*summary.warnings, *frame.attrs["warnings"], *warnings])
+    )
 
 
-def _outputs(study: Study, columns: list[str], place: str) -> tuple[str, ...]:
+def _with_one_plan(study: Study) -> tuple[Study, list[CodedWarning]]:
+    """All runs must be known before any is made."""
+    if study.experiment is not None:
+        raise StudyError("An experiment needs a model that macrorep can run.")
+    warnings = []
+    for name, method in study.all_methods().items():
+        if method.allocation == "optimal" or method.precision is not None:
+            raise StudyError(
+                'An exported plan has one stage. Remove allocation = "optimal" and precision.'
+            )
+        if method.replications == "auto":
+            study = study.changed({f"{method_table(study, name)}.replications": FIRST_REPLICATIONS})
+            text = f"There is no pilot to choose replications, so they are {FIRST_REPLICATIONS}."
+            warnings.append(CodedWarning("no-pilot", text))
+    return study, warnings
+
+
+class _Address(NamedTuple):
+    """What tells a run from any other. Exported names are digests of it, so it cannot change."""
+
+    key: int
+    stream: int
+    replication: int
+    scenario: str
+    draw_digest: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class _PlannedRun:
+    address: _Address
+    #: It depends on the draw and settings, so responses to another plan cannot be mistaken.
+    name: str
+    part: PlannedPart
+    draw: int
+
+
+def _draw_digest(inputs: Mapping[str, Draws], row: int) -> str:
+    """Ten digits are enough to tell draws apart, and few enough to agree between machines."""
+    return digest({name: [f"{v:.10g}" for v in each.theta[row]] for name, each in inputs.items()})
+
+
+def _planned_runs(study: Study, planners: Planners) -> Iterator[_PlannedRun]:
+    scenarios = plain(study.all_scenarios())
+    plans = [next(planners.start(context)) for context in planners.contexts.values()]
+    for part in [part for plan in plans for part in plan.parts]:
+        for draw in range(part.draws):
+            stream, draw_digest = int(part.streams[draw]), _draw_digest(part.inputs, draw)
+            for scenario, settings in scenarios.items():
+                for replication in range(part.replications):
+                    address = _Address(part.key, stream, replication, scenario, draw_digest)
+                    name = "r" + digest([*address, settings])[:12]
+                    yield _PlannedRun(address=address, name=name, part=part, draw=draw)
+
+
+def _plan_rows(study: Study, planners: Planners) -> tuple[list[Row], dict[str, list[Row]]]:
+    """The runs, and for each input that is a table of values, its weights in every draw."""
+    scenarios = plain(study.all_scenarios())
+    rows: dict[str, Row] = {}
+    tables: dict[str, list[Row]] = {}
+    draws: dict[str, Row] = {}
+    for run in _planned_runs(study, planners):
+        address = run.address
+        if address.draw_digest not in draws:
+            draws[address.draw_digest] = _draw_columns(run, tables)
+        rows[run.name] = {
+            "run": run.name,
+            "scenario": address.scenario,
+            "input_model": run.part.name,
+            "draw": run.draw,
+            "replication": address.replication,
+            "seed": run_seed(address.key, address.stream, address.replication),
+            **{f"settings.{key}": value for key, value in scenarios[address.scenario].items()},
+            **draws[address.draw_digest],
+        }
+    columns = dict.fromkeys(column for row in rows.values() for column in row)
+    return [{column: _cell(row.get(column)) for column in columns} for row in rows.values()], tables
+
+
+def _draw_columns(run: _PlannedRun, tables: dict[str, list[Row]]) -> Row:
+    """Each input's distribution in a run's draw. A table of values is added to `tables`."""
+    row: Row = {}
+    for name, found in describe_draw(run.part.inputs, run.draw).items():
+        parameters = found["parameters"]
+        if "weights" in found:
+            label = f"t{run.address.draw_digest}"
+            parameters = {"table": label}
+            tables.setdefault(name, []).extend(
+                {"table": label, "value": value, "probability": weight}
+                for value, weight in zip(found["values"], found["weights"], strict=True)
+            )
+        columns = {"family": found["family"], **parameters, "mean": found["mean"]}
+        row |= {f"{name}.{column}": value for column, value in columns.items()}
+    return row
+
+
+def _cell(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, list | dict) else value
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Imported(Simulation):
+    """Looks each run up instead of making it."""
+
+    responses: Mapping[_Address, Floats]
+
+    def run(self, runs: Runs, scenario: str) -> Outcome:
+        digests = {row: _draw_digest(runs.inputs, row) for row in set(runs.row.tolist())}
+        addresses = [
+            _Address(runs.key, stream, replication, scenario, digests[row])
+            for row, stream, replication in zip(
+                runs.row.tolist(), runs.draw.tolist(), runs.replication.tolist(), strict=True
+            )
+        ]
+        values = np.array([self.responses[address] for address in addresses])
+        failed = np.flatnonzero(np.isnan(values).any(axis=1)).tolist()
+        values[failed] = np.nan
+        failures = dict.fromkeys(failed, "The imported file has no response for this run.")
+        return Outcome(self.select or (), values, failures, frozenset(runs.inputs))
+
+
+def _source_of(responses: Mapping[str, Floats]) -> ModelSource:
+    """The responses stand for the model in the store's identity, so this cannot change."""
+    listed = repr(sorted((name, values.tolist()) for name, values in responses.items()))
+    digests = {"responses": hashlib.sha256(listed.encode()).hexdigest()}
+    return ModelSource("command", "imported responses", (), digests)
+
+
+def _outputs(study: Study, columns: list[str], file: str) -> tuple[str, ...]:
+    """Those that the study names, or else every column that the plan did not have."""
     for name in ["run", *(study.model.outputs or ())]:
         if name not in columns:
-            raise StudyError(f'{place} has no column "{name}". {suggest(name, columns)}')
+            raise StudyError(f'{file} has no column "{name}". {suggest(name, columns)}')
     ours = ("run", "scenario", "input_model", "draw", "replication", "seed")
     prefixes = tuple(f"{name}." for name in ["settings", *study.inputs])
     added = [c for c in columns if c not in ours and not c.lstrip("'").startswith(prefixes)]
     if not added:
-        raise StudyError(f"{place} has only the plan's own columns. Add one for each output.")
+        raise StudyError(f"{file} has only the plan's own columns. Add one for each output.")
     return tuple(study.model.outputs or added)
 
 
-def _matched(frame: Any, values: Floats, planned: set[str], place: str) -> dict[str, Floats]:
+def _matched(frame: Any, values: Floats, planned: set[str], file: str) -> dict[str, Floats]:
+    """Each row of `values`, by the name of its run."""
     found: dict[str, Floats] = {}
     for (number, name), row in zip(frame["run"].items(), values, strict=True):
         if name not in planned:
             raise StudyError(
-                f'{place}, row {number}: the run "{name}" is not in this study\'s plan. The study '
+                f'{file}, row {number}: the run "{name}" is not in this study\'s plan. The study '
                 "or its data may have changed since the plan was exported."
             )
         if name in found:
-            raise StudyError(f'{place}, row {number}: the run "{name}" is there twice. Keep one.')
+            raise StudyError(f'{file}, row {number}: the run "{name}" is there twice. Keep one.')
         found[name] = row
     return found

@@ -15,7 +15,7 @@ from macrorep.errors import StudyError
 from macrorep.messages import CodedWarning
 from macrorep.sims.inputs import InputFit, fit_input
 
-from .methods.inputs import Place, fit_options, read_data
+from .methods.context import Seeds, fit_options, read_data
 from .spec.study import Study
 from .store.output_files import writing
 
@@ -140,7 +140,7 @@ def fit(data: Any, *, level: float = 0.9, **keys: Any) -> Fit:
         read_data(study)[name],
         fit_options(name, study.inputs[name]),
         name=name,
-        key=Place(study.seed).key("fit", ""),
+        key=Seeds(study.seed).key("fit", ""),
         thorough=True,
     )
     return Fit(**{field.name: getattr(found, field.name) for field in fields(found)}, level=level)

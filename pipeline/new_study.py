@@ -12,7 +12,7 @@ from pathlib import Path
 
 from macrorep.analysis.display.text import printable
 from macrorep.errors import InputError, StudyError
-from macrorep.messages import suggest
+from macrorep.messages import CodedWarning, advice, suggest
 from macrorep.sims.inputs import (
     DataSource,
     FitOptions,
@@ -87,29 +87,35 @@ def _identifier(text: str, taken: Sequence[str]) -> str:
     name = re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_") or "values"
     if name[0].isdigit() or keyword.iskeyword(name) or name == "rng":
         name = f"input_{name}"
-    options = (name + f"_{count}" * (count > 1) for count in range(1, len(taken) + 2))
+    options = [name, *(f"{name}_{count}" for count in range(2, len(taken) + 2))]
     return next(option for option in options if option not in taken)
 
 
-def _columns(files: Sequence[Path], warnings: list[str]) -> Iterator[_Column]:
+def _left_out(reason: str) -> CodedWarning:
+    return CodedWarning("data-left-out", f"Left out: {reason}")
+
+
+def _columns(files: Sequence[Path], warnings: list[CodedWarning]) -> Iterator[_Column]:
     taken: list[str] = []
     for path in files:
         try:
             columns = numeric_columns(path)
         except InputError as error:
-            warnings.append(f"Left out: {error}")
+            warnings.append(_left_out(str(error)))
             continue
-        warnings += [f"Left out: {path} has no column of numbers."] * (not columns)
+        if not columns:
+            warnings.append(_left_out(f"{path} has no column of numbers."))
         for column in columns:
             name = _identifier(path.stem if len(columns) == 1 else column, taken)
             try:
                 data = read_observations(DataSource(data=path, column=column), folder=Path())
                 fit = fit_input(data, FitOptions(), name=name, key=0)
             except InputError as error:
-                warnings.append(f"Left out: {error}")
+                warnings.append(_left_out(str(error)))
                 continue
             taken.append(name)
-            yield _Column(name, path, column, fit.n, [each.name for each in fit.candidates])
+            families = [each.name for each in fit.candidates]
+            yield _Column(name=name, path=path, column=column, n=fit.n, families=families)
 
 
 def _quoted(value: object) -> str:
@@ -119,7 +125,7 @@ def _quoted(value: object) -> str:
 
 def init(
     files: Sequence[Path] = (), out: Path = Path("study.toml")
-) -> tuple[list[Path], list[str]]:
+) -> tuple[list[Path], list[CodedWarning]]:
     """Write a study with an input for each column of numbers, and a model to fill in.
 
     With no files it takes the data files beside `out`. Returns what it wrote, and warnings.
@@ -128,12 +134,11 @@ def init(
     if missing := [path for path in files if not path.is_file()]:
         raise StudyError(f"{missing[0]}: there is no such data file.")
     files = files or sorted(p for p in folder.glob("[!.~]*") if p.suffix.lower() in DATA_SUFFIXES)
-    warnings: list[str] = []
+    warnings: list[CodedWarning] = []
     columns = list(_columns(files, warnings))
     if not columns:
-        raise StudyError(
-            " ".join(["Found no data. Name the files: macrorep init FILE...", *warnings])
-        )
+        how = advice(shell="Name the files: macrorep init FILE...", python="Name the files.")
+        raise StudyError(" ".join(["Found no data.", how, *warnings]))
     # A model.py that is already there is the user's own.
     names = ("model.py", *(f"model_{count}.py" for count in range(2, 100)))
     model = next(folder / name for name in names if not (folder / name).exists())
@@ -174,7 +179,8 @@ def copy_example(name: str, out: Path | None = None) -> Path:
         raise StudyError(f'There is no example "{name}". {suggest(name, examples())}')
     out = out or Path(name)
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise StudyError(f"{out} exists, and is left as it is. Choose another folder with --out.")
+        option = advice(shell="--out", python="out=")
+        raise StudyError(f"{out} exists, and is left as it is. Give another folder as {option}.")
     try:
         ignore = shutil.ignore_patterns("__pycache__", "*.zarr")
         shutil.copytree(

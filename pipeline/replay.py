@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,32 +14,51 @@ from macrorep.analysis.stats.strata import DONE, NOT_RUN
 from macrorep.analysis.store.location import Location
 from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.runs import choice
-from macrorep.analysis.store.tree import open_store, root_of
+from macrorep.analysis.store.schema import ArmAttributes, Kind, RootAttributes
+from macrorep.analysis.store.tree import root_of
+from macrorep.analysis.store.view import FromStore, StoreLike, StoreView
 from macrorep.errors import RunError, StudyError
-from macrorep.messages import CodedWarning
+from macrorep.messages import CodedWarning, advice
 from macrorep.sims.isolation import run_model
 
-from .engine.arms import TRUTH, results_of
-from .engine.experiment_driver import trials_of
-from .engine.session import simulation_of
-from .engine.simulation import Failure, Segment, Simulation
-from .engine.study_driver import knowledge_of, stored_results
-from .engine.works import work_of
-from .methods import Plan, Request, Results, Stages, stages
+from .engine.arms import arms_of
+from .engine.simulation import PartSlice, Simulation, simulation_of
+from .methods.plan import Plan, PlannedPart, Planner, Results, plans_of
+from .methods.planners import planners_for
 from .spec.cases import cases
 from .spec.model_source import source_of
-from .spec.study import Study, as_study
+from .spec.study import Study, StudyLike, as_study
 from .store import macroreplications as stored
-from .store.identity import changes, identity
-from .store.names import part_id, slug
-from .store.status import failures
+from .store.failures import Failure, failures, in_words
+from .store.identity import Identity, case_identity, changes, identity_of
+from .store.location import location_of
+from .store.names import part_id
+from .store.parts import method_node, method_results
 
 
 @dataclass(frozen=True, repr=False)
 class Replay(Shown):
+    """One run, made again. `replay` returns it.
+
+    Attributes
+    ----------
+    coordinates : dict
+        Which run it was.
+    responses : dict
+        Its outputs now.
+    stored : dict
+        Its outputs in the store; empty if the store has none.
+    warnings : list of CodedWarning
+        It warns when the study has changed, or the outputs differ.
+
+    Examples
+    --------
+    >>> macrorep.replay("results.zarr", draw=1).coordinates["draw"]
+    1
+    """
+
     coordinates: Mapping[str, int | str]
     responses: Mapping[str, float]
-    #: Empty if the store holds no response for this run.
     stored: Mapping[str, float]
     warnings: Sequence[CodedWarning]
 
@@ -49,24 +67,14 @@ class Replay(Shown):
             [name, repr(value), repr(self.stored.get(name, "-"))]
             for name, value in self.responses.items()
         ]
-        place = Failure(self.coordinates, "").place()
-        yield Paragraph(f"Replayed {place}.")
+        yield Paragraph(f"Replayed {in_words(self.coordinates)}.")
         yield Table(["output", "now", "stored"], rows)
 
 
-@dataclass(frozen=True)
-class _Planner:
-    """A method's stages, and the stored results that it planned them from."""
-
-    stages: Stages
-    results: Callable[[Plan], Results]
-    simulation: Simulation
-
-
 def replay(
-    store: "str | os.PathLike[str]",
+    store: StoreLike,
     *,
-    study: "Study | str | os.PathLike[str] | None" = None,
+    study: StudyLike | None = None,
     case: str | None = None,
     method: str | None = None,
     macroreplication: int | None = None,
@@ -75,12 +83,38 @@ def replay(
     draw: int | None = None,
     replication: int | None = None,
 ) -> Replay:
-    """Repeat one run with its own draw and streams. An exception in the model is not caught.
+    """Repeat one run in this process, with its own draw and random streams.
 
-    With no coordinates it is the store's first failed run; any that are left out are the first.
-    This runs the model of `study`, by default the study file that the store was made from.
+    An exception in the model is not caught, so a debugger can reach it. With no coordinates, the
+    run is the store's first failed one. Any coordinate that is left out is the first of its kind.
+
+    Parameters
+    ----------
+    store : result, str, path or xarray.DataTree
+        The store that holds the run.
+    study : Study, str or path, optional
+        The study whose model is run; by default the file that the store was made from. A study
+        that was built or changed in Python must be given.
+    case, method, scenario, input_model : str, optional
+        Names, as an error or `status` gives them. Only an experiment has cases.
+    macroreplication, draw, replication : int, optional
+        Counted from 0. Only an experiment has macroreplications.
+
+    Returns
+    -------
+    Replay
+        The run's outputs now, and those in the store.
+
+    Examples
+    --------
+    >>> found = macrorep.replay("results.zarr", scenario="two", draw=1, replication=1)
+    >>> found.responses == found.stored
+    True
     """
-    root = root_of(Location.of(store))
+    if isinstance(store, FromStore):
+        store = StoreView.of(store)  # This refuses a store that another study has since replaced.
+    root = root_of(location_of(store))
+    attrs = RootAttributes.read(root)
     given = {
         "case": case,
         "method": method,
@@ -90,135 +124,143 @@ def replay(
         "draw": draw,
         "replication": replication,
     }
+    # The coordinates. Those that are left out are filled in as they become known.
     at: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    if not at and (failure := next(failures(open_store(store)), None)):
+    if not at and (failure := next(failures(StoreView.of(store)), None)):
         at = dict(failure.coordinates)
-    warnings: list[str] = []
-    study = _study(root, study)
-    planner = (_experiment_planner if study.experiment else _study_planner)(
-        root, study, at, warnings
+    study = as_study(study or _study_file(attrs, root.location)).changed(attrs.sizes)
+    if (attrs.kind == Kind.EXPERIMENT) != (study.experiment is not None):
+        raise StudyError("The store and the study must both be experiments, or neither.")
+    if attrs.kind == Kind.EXPERIMENT:
+        origin = _in_experiment(root, study, at)
+    else:
+        origin = _in_study(root, attrs, study, at)
+    scenarios = list(origin.simulation.scenarios)
+    at["scenario"] = choice("scenario", at.get("scenario", scenarios[0]), scenarios)
+    at = {"draw": 0, "replication": 0} | at
+    part = _find_part(origin, at)
+    at["input model"] = part.name
+    at = {name: at[name] for name in given if name in at}
+
+    now = _run_once(origin.simulation, part, at)
+    results = origin.results(Plan([part]))
+    cell = (scenarios.index(at["scenario"]), at["draw"], at["replication"])
+    status, before = results.parts[0].status[cell], {}
+    if status == DONE:
+        before = dict(zip(results.outputs, results.parts[0].response[cell].tolist(), strict=True))
+
+    warnings = []
+    if reasons := changes(attrs.identity, origin.identity):
+        text = f"The study has changed since the run: {'; '.join(reasons)}."
+        warnings.append(CodedWarning("study-changed", text))
+    elif before and before != now:
+        text = (
+            "The result differs from the stored one. The model may have randomness or state of its "
+            "own, or iterate over a set: workers run with PYTHONHASHSEED=0."
+        )
+        warnings.append(CodedWarning("not-reproducible", text))
+    if status == NOT_RUN:
+        warnings.append(CodedWarning("run-not-stored", "The store has no record of this run."))
+    return Replay(coordinates=at, responses=now, stored=before, warnings=warnings)
+
+
+def _study_file(attrs: RootAttributes, location: Location) -> str:
+    path = attrs.study_file
+    if path is None:
+        raise StudyError(
+            "This store's study was built in Python, and has no file. "
+            + advice(
+                shell="In Python, call macrorep.replay(store, study=study) with that Study.",
+                python="Pass that Study as study=.",
+            )
+        )
+    if location.local:
+        path = os.path.normpath(Path(location.url, path))
+    if not Path(path).is_file():
+        option = advice(shell="--study", python="study=")
+        raise StudyError(f"The study file is no longer at {path}. Give its new path as {option}.")
+    return path
+
+
+@dataclass(frozen=True, kw_only=True)
+class _RunOrigin:
+    """The planner that asked for a run, started again from the present study."""
+
+    planner: Planner
+    #: Reads from the store the results that it planned from.
+    results: Callable[[Plan], Results]
+    simulation: Simulation
+    identity: Identity
+
+
+def _in_study(root: Node, attrs: RootAttributes, study: Study, at: dict[str, Any]) -> _RunOrigin:
+    if extra := {"case", "macroreplication"} & at.keys():
+        raise StudyError(f"This store is not an experiment, so it has no {min(extra)}.")
+    planners = planners_for(study, attrs.kind)
+    names = list(planners.contexts)
+    name = at["method"] = choice("method", at.get("method", names[0]), names)
+    context = planners.contexts[name]
+    simulation = simulation_of(study, source_of(study), isolate=False)
+    node = method_node(root, name)
+    return _RunOrigin(
+        planner=planners.start(context),
+        results=lambda plan: method_results(node, plan, list(simulation.scenarios)),
+        simulation=simulation,
+        identity=identity_of(study, simulation.source, context.data, attrs.kind),
     )
-    simulation = planner.simulation
-    names = list(simulation.scenarios)
-    at["scenario"] = choice("scenario", at.get("scenario", names[0]), names)
-    draw, replication = at.setdefault("draw", 0), at.setdefault("replication", 0)
-    plan, request = _find(planner, at)
-    at["input model"] = request.name
-    one = np.array([draw])
-    segment = Segment.of(request, one, one, range(replication, replication + 1))
+
+
+def _in_experiment(root: Node, study: Study, at: dict[str, Any]) -> _RunOrigin:
+    every_case = {each.name: each for each in cases(study)}
+    at.setdefault("case", next(iter(every_case)))
+    case = every_case[choice("case", at["case"], list(every_case))]
+    simulation = simulation_of(case.study, source_of(case.study), isolate=False)
+    arms = {arm.name: arm for arm in arms_of(case, simulation)}
+    at.setdefault("method", next(iter(case.study.all_methods())))
+    arm = arms[choice("method", at["method"], list(arms))]
+
+    index, node = at.setdefault("macroreplication", 0), root / arm.group
+    record, layers = arm.empty_record(), list(simulation.scenarios)
+    if node.has(stored.PLAN.name) and 0 <= index < stored.sizes_of(node)["macroreplication"]:
+        (record,) = stored.read(node, range(index, index + 1), with_runs=True)
+        attrs = ArmAttributes.read(node)
+        arm, layers = arm.with_outputs(attrs.outputs), attrs.scenarios
+    _, planner = arm.start(index)
+    return _RunOrigin(
+        planner=planner,
+        results=lambda plan: arm.results(record, plan, layers),
+        simulation=simulation,
+        identity=case_identity(case, simulation.source),
+    )
+
+
+def _find_part(origin: _RunOrigin, at: Mapping[str, Any]) -> PlannedPart:
+    """Go through the plans again until one of them asks for this run."""
+    seen = {}
+    for plan in plans_of(origin.planner, origin.results):
+        for part in plan.parts:
+            seen[part.name] = f'"{part.name}" ({part.draws} draws of {part.replications})'
+            named = at.get("input model", part.name) in (part.name, str(part_id(part.name)))
+            inside = 0 <= at["draw"] < part.draws and 0 <= at["replication"] < part.replications
+            if named and inside and part.wanted(at["scenario"]):
+                return part
+    raise StudyError(
+        f"The study has no run at {in_words(at)}. Its input models are "
+        f"{', '.join(seen.values()) or 'none'}, counted from 0."
+    )
+
+
+def _run_once(simulation: Simulation, part: PlannedPart, at: Mapping[str, Any]) -> dict[str, float]:
+    draws, replications = np.array([at["draw"]]), range(at["replication"], at["replication"] + 1)
+    one = PartSlice.of(part, draws, draws, replications)
     outcome = run_model(
         simulation.source,
-        segment.runs(np.array([0]), np.array([0])),
+        one.runs(one.first_cells(1)),
         simulation.scenarios[at["scenario"]],
         select=simulation.select,
         isolate=False,
         debug=True,
     )
     if outcome.failures:
-        raise RunError(f"The model failed at {Failure(at, '').place()}:\n\n{outcome.failures[0]}")
-    now = dict(zip(outcome.outputs, outcome.values[0].tolist(), strict=True))
-    results = planner.results(Plan([request], plan.notes))
-    cell = (names.index(at["scenario"]), draw, replication)
-    before = {}
-    if results.parts[0].status[cell] == DONE:
-        before = dict(zip(results.outputs, results.parts[0].response[cell].tolist(), strict=True))
-    if results.parts[0].status[cell] == NOT_RUN:
-        warnings.append("The store has no record of this run.")
-    if before and before != now and not warnings:
-        warnings.append(
-            "The result differs from the stored one. The model may have randomness or state of its "
-            "own, or iterate over a set: workers run with PYTHONHASHSEED=0."
-        )
-    return Replay({name: at[name] for name in given if name in at}, now, before, warnings)
-
-
-def _study(root: Node, study: "Study | str | os.PathLike[str] | None") -> Study:
-    if study is None:
-        if (path := root.attrs["study_file"]) is None:
-            raise StudyError(
-                "This store was made from Python. Call replay(store, study=...) there."
-            )
-        study = os.path.normpath(Path(root.location.url, path)) if root.location.local else path
-        if not Path(study).is_file():
-            raise StudyError(
-                f"The study file is no longer at {study}. Give its place with --study."
-            )
-    return as_study(study).changed(root.attrs["sizes"])
-
-
-def _compare(root: Node, now: dict[str, Any], warnings: list[str]) -> None:
-    if reasons := changes(root.attrs["identity"], now):
-        warnings.append(f"The study has changed since the run: {'; '.join(reasons)}.")
-
-
-def _study_planner(root: Node, study: Study, at: dict[str, Any], warnings: list[str]) -> _Planner:
-    if extra := {"case", "macroreplication"} & at.keys():
-        raise StudyError(f"This store is not an experiment, so it has no {extra.pop()}.")
-    source, known = source_of(study), knowledge_of(study)
-    first, names = next(iter(known.values())), list(root.attrs["methods"])
-    _compare(root, identity(study, source, first.data), warnings)
-    name = at["method"] = choice("method", at.get("method", names[0]), names)
-    work = work_of(root.attrs["kind"], study)
-    planner = work.stages(first) if work else stages(known[name], study.level, naive=True)
-    simulation = simulation_of(study, source, isolate=False)
-    node = root / "methods" / slug(name)
-    return _Planner(
-        planner, lambda plan: stored_results(node, plan, list(simulation.scenarios)), simulation
-    )
-
-
-def _experiment_planner(
-    root: Node, study: Study, at: dict[str, Any], warnings: list[str]
-) -> _Planner:
-    every = {each.name: each for each in cases(study)}
-    case = every[choice("case", at.setdefault("case", next(iter(every))), list(every))]
-    source = source_of(case.study)
-    _compare(
-        root,
-        {f"{case.name}\n{k}": v for k, v in identity(case.study, source, {}).items()},
-        warnings,
-    )
-    found = trials_of(case, simulation_of(case.study, source, isolate=False))
-    trials = {name or TRUTH: found[name] for name in sorted(found, key=lambda name: name is None)}
-    trial = trials[choice("method", at.setdefault("method", next(iter(trials))), list(trials))]
-    index, node = at.setdefault("macroreplication", 0), root / trial.group
-
-    def results(plan: Plan) -> Results:
-        simulation = trial.simulation
-        if node.has(stored.PLAN.name) and 0 <= index < stored.sizes_of(node)["macroreplication"]:
-            (record,) = stored.read(node, range(index, index + 1), runs=True)
-            layers, outputs = node.attrs["scenarios"], tuple(node.attrs["outputs"])
-        else:
-            layers, outputs = list(simulation.scenarios), ()
-            record = stored.Macroreplication.empty(len(trial.inputs), len(layers), 0)
-        slots = [record.place(request) for request in plan.requests]
-        assert record.sheet is not None
-        return results_of(plan, slots, record.sheet, layers, replace(simulation, outputs=outputs))
-
-    return _Planner(trial.begin(index)[1], results, trial.simulation)
-
-
-def _find(planner: _Planner, at: Mapping[str, Any]) -> tuple[Plan, Request]:
-    """Go through the method's stages again until one of them asks for this run."""
-    plan, seen = next(planner.stages), {}
-    while True:
-        for request in plan.requests:
-            seen[request.name] = (
-                f'"{request.name}" ({request.draws} draws of {request.replications})'
-            )
-            named = at.get("input model", request.name) in (
-                request.name,
-                str(part_id(request.name)),
-            )
-            inside = (
-                0 <= at["draw"] < request.draws and 0 <= at["replication"] < request.replications
-            )
-            if named and inside and request.wanted(at["scenario"]):
-                return plan, request
-        try:
-            plan = planner.stages.send(partial(planner.results, plan))
-        except StopIteration:
-            raise StudyError(
-                f"The study has no run at {Failure(at, '').place()}. Its input models are "
-                f"{', '.join(seen.values()) or 'none'}, counted from 0."
-            ) from None
+        raise RunError(Failure(at, outcome.failures[0]).message())
+    return dict(zip(outcome.outputs, outcome.values[0].tolist(), strict=True))

@@ -1,32 +1,27 @@
 """Refitting a store's own field data under another prior, to weight its runs again."""
 
-import os
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from scipy import special
 
 from macrorep.analysis.display.numbers import percent
-from macrorep.analysis.stats.intervals import checked_level
 from macrorep.analysis.stats.strata import Floats, Part, usable
-from macrorep.analysis.store.location import Location
-from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.schema import Kind
-from macrorep.analysis.store.view import StoreView
+from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.analysis.study.reweighting import ENOUGH_DRAWS, Reweighting, Shift, weighted
 from macrorep.errors import StudyError
 from macrorep.messages import CodedWarning
-from macrorep.sims.inputs import Draws, InputFit, Observations
-from macrorep.sims.inputs.observations import Arrivals
+from macrorep.sims.inputs import Draws, InputFit
 
 from .methods.bayes import posterior_draws
+from .methods.context import Context, Seeds
 from .methods.draws import input_models
-from .methods.inputs import Knowledge, Place
+from .spec.plain import unplain
 from .spec.study import Study
-from .store.identity import unplain
+from .store.field_data import read_observations
 from .store.parts import check_draws
 
 _PRIOR_KEYS = ("priors", "family_priors")
@@ -34,84 +29,106 @@ _PRIOR_KEYS = ("priors", "family_priors")
 _CLOUD = 2**14
 
 
-def _observations(node: xr.DataTree) -> Observations | None:
-    if "value" not in node:
-        return None
-    columns = {name: variable.values for name, variable in node.dataset.items()}
-    arrivals = Arrivals(columns["clock"], columns["window"]) if "clock" in columns else None
-    labels = tuple(node.attrs["labels"]) if node.attrs["labels"] else None
-    return Observations(
-        columns["value"], columns.get("upper"), labels, arrivals, columns.get("covariate")
-    )
-
-
 def reweight(
-    store: "str | os.PathLike[str]",
+    store: StoreLike,
     changes: Mapping[str, Any],
     *,
     level: float | None = None,
     method: str | None = None,
 ) -> Reweighting:
-    """A study's results under other priors, from its store alone.
+    """Give a study's results under other priors, with no new simulation.
 
-    `changes` are study keys, such as {"inputs.service.family_priors": {"gamma": 3, "weibull": 1}}.
+    Each stored draw is weighted by its posterior density under the new prior, over that under the
+    old one (Chick 1996, 7.3). It needs only the store.
+
+    Parameters
+    ----------
+    store : result, str, path or xarray.DataTree
+        A complete study, with draws from the posterior.
+    changes : dict
+        New values for study keys under `inputs.NAME.priors` or `inputs.NAME.family_priors`.
+    level : float, optional
+        The intervals' level; by default the study's.
+    method : str, optional
+        The method's name; by default the first that draws its inputs.
+
+    Returns
+    -------
+    Reweighting
+        Each result before and after, with its effective number of draws.
+
+    Examples
+    --------
+    >>> prior = {"inputs.service.family_priors": {"exponential": 3, "lognormal": 1}}
+    >>> shift = macrorep.reweight("results.zarr", prior).results[0]
+    >>> shift.output, shift.after.lower < shift.after.upper
+    ('wait', True)
     """
     view = StoreView.of(store, Kind.STUDY)
-    tree = view.tree
     runs = view.method_runs(method, needs_draws=True)
-    if runs.method != "bayes" or not tree.attrs["complete"]:
+    if runs.role != "posterior" or not view.complete:
         raise StudyError('Reweighting needs a complete store with the method "bayes".')
-    for key in changes:
-        if not any(
-            f"{key}.".startswith(f"inputs.{n}.{k}.") for n in runs.inputs for k in _PRIOR_KEYS
-        ):
-            raise StudyError(
-                f'"{key}" is not a prior. Set keys under inputs.NAME.priors or family_priors, '
-                f"where NAME is one of: {', '.join(runs.inputs)}."
-            )
-    keys = tree.attrs["study"]
-    study = Study(model={}, inputs=unplain(keys["inputs"]), methods=keys["methods"])
-    groups = tree.children["inputs"].children
-    found = {name: _observations(groups[group]) for name, group in tree.attrs["inputs"].items()}
-    data = {name: each for name, each in found.items() if each is not None}
-    old = Knowledge(study.inputs, study.all_methods()[runs.name], Place(keys["seed"]), data)
-    new = replace(old, inputs=study.changed(changes).inputs)
+    _check_priors(changes, list(runs.inputs))
+    level = view.level(level)
+    old, new = _contexts(view, runs.name, changes)
     parts = [part for part in runs.parts if part.role == "posterior"]
-    ratios = [_ratios(part, old, new, Node(Location.of(store))) for part in parts]
-    level = checked_level(tree.attrs["level"] if level is None else level)
-    results = []
+    ratios = [_ratios(part, old, new) for part in parts]
+    shifts = []
     for s, scenario in enumerate(runs.scenarios):
         for o, output in enumerate(runs.outputs):
             strata = usable([part.stratum(s, o) for part in parts])
+            finished = [part.finished_draws(s, o) for part in parts]
+            # The same parts as `usable` keeps.
             kept = [
-                ratio[rows]
-                for part, ratio in zip(parts, ratios, strict=True)
-                if len(rows := part.finished_draws(s, o)) > 1
+                each[rows] for each, rows in zip(ratios, finished, strict=True) if len(rows) > 1
             ]
             before = [np.full(each.draws, each.probability / each.draws) for each in strata]
-            after = [w * ratio for w, ratio in zip(before, kept, strict=True)]
-            results.append(
-                Shift(
-                    scenario,
-                    output,
-                    weighted(strata, before, level),
-                    weighted(strata, after, level),
-                )
+            after = [weights * ratio for weights, ratio in zip(before, kept, strict=True)]
+            shift = Shift(
+                scenario=scenario,
+                output=output,
+                before=weighted(strata, before, level),
+                after=weighted(strata, after, level),
             )
-    warnings = list(_unseen(old.fits, new.fits))
-    warnings += view.warnings(runs)
-    if (effective := min(shift.after.effective_draws for shift in results)) < ENOUGH_DRAWS:
-        warnings.append(
-            CodedWarning(
-                "few-effective-draws",
-                f"The new prior leaves an effective sample size of only {effective:.0f} draws, so its "
-                "results are not reliable. Run a new study with it.",
-            )
+            shifts.append(shift)
+    warnings = [*_not_simulated(old.fits, new.fits), *view.warnings(runs)]
+    effective = min(shift.after.effective_draws for shift in shifts)
+    if effective < ENOUGH_DRAWS:
+        text = (
+            f"The new prior leaves an effective sample size of only {effective:.0f} draws, so its "
+            "results are not reliable. Run a new study with it."
         )
-    return Reweighting(level, sum(len(part.batch) for part in parts), results, warnings)
+        warnings.append(CodedWarning("few-effective-draws", text))
+    draws = sum(len(part.batch) for part in parts)
+    return Reweighting(level=level, draws=draws, results=shifts, warnings=warnings)
 
 
-def _ratios(part: Part, old: Knowledge, new: Knowledge, root: Node) -> Floats:
+def _check_priors(changes: Mapping[str, Any], inputs: list[str]) -> None:
+    tables = tuple(f"inputs.{name}.{key}." for name in inputs for key in _PRIOR_KEYS)
+    for key in changes:
+        if not f"{key}.".startswith(tables):
+            raise StudyError(
+                f'"{key}" is not a prior. Set keys under inputs.NAME.priors or family_priors, '
+                f"where NAME is one of: {', '.join(inputs)}."
+            )
+
+
+def _contexts(view: StoreView, method: str, changes: Mapping[str, Any]) -> tuple[Context, Context]:
+    """The stored inputs under their own priors, and under the new ones."""
+    keys = view.root.study
+    study = Study(
+        seed=keys["seed"], model={}, inputs=unplain(keys["inputs"]), methods=keys["methods"]
+    )
+    data = {}
+    for name in view.inputs:
+        node = view.input_node(name)
+        if node is not None and (observations := read_observations(node)) is not None:
+            data[name] = observations
+    old = Context(study.inputs, study.all_methods()[method], Seeds(study.seed), data)
+    return old, replace(old, inputs=study.changed(changes).inputs)
+
+
+def _ratios(part: Part, old: Context, new: Context) -> Floats:
     """For each draw, its posterior density under the new prior over that under the old."""
     sample = old.method.allocation == "random"
     models = {m.name: m for m in input_models(old.fits, draws=old.method.draws, sample=sample)}
@@ -121,12 +138,8 @@ def _ratios(part: Part, old: Knowledge, new: Knowledge, root: Node) -> Floats:
     inputs = posterior_draws(old, models[part.name], len(part.batch))
     ratios = np.ones(len(part.batch))
     for name, draws in inputs.items():
-        check_draws(
-            root,
-            part.name,
-            part.parameters()[name]["implied_mean"][:, None],
-            draws.means()[:, None],
-        )
+        stored_means = part.parameters()[name]["implied_mean"]
+        check_draws("The store", part.name, stored_means[:, None], draws.means()[:, None])
         ratios *= _input_ratios(draws, old.fits[name], new.fits[name])
     return ratios
 
@@ -159,15 +172,16 @@ def _input_ratios(draws: Draws, old: InputFit, new: InputFit) -> Floats:
     return ratios
 
 
-def _unseen(old: Mapping[str, InputFit], new: Mapping[str, InputFit]) -> Iterator[str]:
+def _not_simulated(
+    old: Mapping[str, InputFit], new: Mapping[str, InputFit]
+) -> Iterator[CodedWarning]:
     for name, fit in new.items():
         simulated = {each.name for each in old[name].kept}
-        if unseen := [each for each in fit.kept if each.name not in simulated]:
-            yield (
-                CodedWarning(
-                    "family-not-simulated",
-                    f"{name}: the new prior gives {percent(sum(c.probability for c in unseen))} to "
-                    f"{' and '.join(each.name for each in unseen)}, which the store has no runs of, so "
-                    "these results leave that out. Run a new study with it.",
-                )
+        if missing := [each for each in fit.kept if each.name not in simulated]:
+            probability = percent(sum(each.probability for each in missing))
+            families = " and ".join(each.name for each in missing)
+            yield CodedWarning(
+                "family-not-simulated",
+                f"{name}: the new prior gives {probability} to {families}, which the store has no "
+                "runs of, so these results leave that out. Run a new study with it.",
             )

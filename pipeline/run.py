@@ -1,4 +1,4 @@
-"""Run a study, and summarise a store."""
+"""Running a study or an experiment."""
 
 import os
 from dataclasses import replace
@@ -6,43 +6,84 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from macrorep.analysis import ExperimentSummary, Summary
+from macrorep.analysis.store.location import Location
 from macrorep.analysis.store.tree import open_store
 from macrorep.analysis.study.summary import summarise_study
 
+from .engine.compute import Compute
 from .engine.experiment_driver import run_experiment
-from .engine.session import Compute
 from .engine.study_driver import run_study
-from .spec.study import Study, as_study
+from .engine.writer import Destination
+from .spec.study import StudyLike, as_study
 
 if TYPE_CHECKING:
     from distributed import Client
 
+# The package exports `open_store` from here.
 __all__ = ["open_store", "run"]
 
 
 def run(
-    study: "Study | str | os.PathLike[str]",
-    out: "str | os.PathLike[str]",
+    study: StudyLike,
+    out: str | os.PathLike[str],
     *,
     workers: int | None = None,
     scheduler: str | None = None,
     cluster: str | Path | None = None,
     client: "Client | None" = None,
     progress: bool = True,
+    overwrite: bool = False,
 ) -> Summary | ExperimentSummary:
-    """Run, resume or extend a study in the store `out`, and return its summary.
+    """Run, resume or extend a study, and return its summary.
 
-    It runs on a local cluster of so many `workers` (one for each core by default; 0 for this
-    process alone), on the cluster at a `scheduler`, on the batch jobs that a `cluster` file
-    describes, or on your own `client`, which is left open.
+    Only the runs that the store lacks are made. Give at most one of `workers`, `scheduler`,
+    `cluster` and `client`; the results are the same with each.
+
+    Parameters
+    ----------
+    study : Study, str or path
+        The study, or its file.
+    out : str or path
+        The store: a folder, or a URL of the form s3://BUCKET/NAME.
+    workers : int, optional
+        So many local workers. By default there is one for each core; 0 means this process alone.
+    scheduler : str, optional
+        The address, or the scheduler file, of a running Dask scheduler.
+    cluster : str or path, optional
+        A file that describes a batch queue's jobs, which are started and stopped for this run.
+    client : distributed.Client, optional
+        Your own client, which is left open.
+    progress : bool, default True
+        Whether to show a progress bar, if standard error is a terminal.
+    overwrite : bool, default False
+        Whether to replace the runs in `out` instead of resuming them. They are removed once the
+        study has been checked. Files that macrorep did not write are never removed.
+
+    Returns
+    -------
+    Summary or ExperimentSummary
+        The second if the study has an `[experiment]` table. Any analysis takes it for its store.
+
+    Raises
+    ------
+    StudyError, InputError
+        If the study, its data or its model cannot be used, or `out` holds a different study.
+    RunError
+        If a run fails, or the store cannot be written. What had finished is kept.
+
+    Examples
+    --------
+    >>> summary = macrorep.run("study.toml", "mine.zarr", workers=0, overwrite=True)
+    >>> wait = summary.result("wait", scenario="two")
+    >>> wait.lower < wait.upper
+    True
     """
-    study = as_study(study)
-    compute = Compute(workers, scheduler, cluster, client, progress)
+    study, destination = as_study(study), Destination(Location.of(out), overwrite=overwrite)
+    compute = Compute(
+        workers=workers, scheduler=scheduler, cluster=cluster, client=client, progress=progress
+    )
     if study.experiment is not None:
-        return run_experiment(study, out, compute)
-    return summary_after(out, run_study(study, out, compute))
-
-
-def summary_after(out: "str | os.PathLike[str]", warnings: list[str]) -> Summary:
-    found = summarise_study(open_store(out))
-    return replace(found, warnings=[*found.warnings, *warnings])
+        return run_experiment(study, destination, compute)
+    warnings = run_study(study, destination, compute)
+    summary = summarise_study(out)
+    return replace(summary, warnings=[*summary.warnings, *warnings])

@@ -1,4 +1,4 @@
-"""Run a selection."""
+"""Running a selection."""
 
 import os
 from dataclasses import replace
@@ -6,35 +6,61 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from macrorep.analysis.selection.outcome import Selection, summarise_selection
-from macrorep.analysis.store.tree import open_store
+from macrorep.analysis.store.location import Location
+from macrorep.analysis.store.schema import Kind
 
-from .engine.session import Compute
+from .engine.compute import Compute
 from .engine.study_driver import run_study
-from .methods.selection import work
-from .spec.study import Study, as_study
+from .engine.writer import Destination
+from .spec.study import StudyLike, as_study
 
 if TYPE_CHECKING:
     from distributed import Client
 
 
 def select(
-    study: "Study | str | os.PathLike[str]",
-    out: "str | os.PathLike[str]",
+    study: StudyLike,
+    out: str | os.PathLike[str],
     *,
     workers: int | None = None,
     scheduler: str | None = None,
     cluster: str | Path | None = None,
     client: "Client | None" = None,
     progress: bool = True,
+    overwrite: bool = False,
     **keys: Any,
 ) -> Selection:
-    """Find a study's best scenario, or resume or extend the search, in the store `out`.
+    """Find a study's best scenario, spending a budget of runs where they matter most.
 
-    Further `keys`, such as `budget`, replace those of the study's `[select]` table. It runs where
-    `run` would.
+    Called again on the same store, it resumes the search, or extends it to a larger budget.
+
+    Parameters
+    ----------
+    study : Study, str or path
+        The study, or its file. It has two scenarios or more.
+    out : str or path
+        The store: a folder, or a URL of the form s3://BUCKET/NAME.
+    workers, scheduler, cluster, client, progress, overwrite
+        As in `run`.
+    **keys
+        Keys such as `budget` or `best`, which replace those of the study's `[select]` table.
+
+    Returns
+    -------
+    Selection
+        The scenario that was selected, and how sure that is.
+
+    Examples
+    --------
+    >>> found = macrorep.select("study.toml", "best.zarr", workers=0, first_stage=5, budget=24)
+    >>> found.selected in ("one", "two"), found.spent <= 24
+    (True, True)
     """
     study = as_study(study).changed({f"select.{key}": value for key, value in keys.items()})
-    compute = Compute(workers, scheduler, cluster, client, progress)
-    warnings = run_study(study, out, compute, work(study))
-    found = summarise_selection(open_store(out))
-    return replace(found, warnings=[*found.warnings, *warnings])
+    destination = Destination(Location.of(out), overwrite=overwrite)
+    compute = Compute(
+        workers=workers, scheduler=scheduler, cluster=cluster, client=client, progress=progress
+    )
+    warnings = run_study(study, destination, compute, kind=Kind.SELECTION)
+    selection = summarise_selection(out)
+    return replace(selection, warnings=[*selection.warnings, *warnings])

@@ -66,6 +66,13 @@ class Node:
             group.update_attributes(merged)
         self.attrs = merged
 
+    def replace(self, attrs: Mapping[str, Any]) -> None:
+        """Leave an existing group with just these attributes, in one write."""
+        group = self._group()
+        assert group is not None
+        self.attrs = json.loads(json.dumps(attrs, allow_nan=False))
+        group.attrs.put(self.attrs)
+
     def array(self, name: str) -> "zarr.Array[Any]":
         """Raises FileNotFoundError if there is none."""
         if name not in self._arrays:

@@ -16,18 +16,19 @@ Values = dict[str, dict[str, float | None]]
 class MethodNotes(Record):
     #: The Monte Carlo error of the interval's ends over its length, where `precision` is set.
     precision_reached: float | None = None
-    #: A second round's further observations, by input, and the variance that its plan foresaw.
-    collected: dict[str, int] | None = None
+    #: The variance that a collection plan foresaw, and the further observations of each input.
     predicted_variance: float | None = None
+    collected: dict[str, int] | None = None
     #: Why a macroreplication's generated data could not be fitted.
     left_out: str | None = None
 
 
 class TruthNotes(Record):
-    source: Literal["exact", "simulated"]
+    """Only a simulated value has `standard_error`, `runs` and `precise`."""
+
     true_value: Values
-    #: These three are of a simulated value.
     standard_error: Values | None = None
+    source: Literal["exact", "simulated"]
     runs: int | None = None
     precise: bool | None = None
 

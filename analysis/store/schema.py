@@ -6,7 +6,7 @@ A field with a default may be absent, from an older store or from one that was s
 
 from collections.abc import Mapping
 from enum import StrEnum
-from typing import Any, ClassVar, Literal, Protocol, Self
+from typing import Any, ClassVar, Final, Literal, Protocol, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -14,7 +14,7 @@ from macrorep.analysis.stats.strata import RELEASED_METHOD_ROLES, Role
 from macrorep.errors import StudyError
 from macrorep.messages import CodedWarning, command
 
-FORMAT = "macrorep"
+FORMAT: Final = "macrorep"
 FORMAT_VERSION = 1
 
 
@@ -37,6 +37,9 @@ class Holds(StrEnum):
     ARM = "macroreplications"
 
 
+FOLDERS = (Holds.INPUTS, Holds.METHODS, Holds.CASES)
+
+
 class Group(Protocol):
     """A `Node`, or a node of an xarray tree."""
 
@@ -56,8 +59,14 @@ class Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="ignore", defer_build=True)
 
     def to_json(self) -> dict[str, Any]:
-        """The fields that were given, as plain values."""
-        return self.model_dump(mode="json", exclude_unset=True)
+        """The fields that were given, as values that `json.dumps` takes."""
+        return self.model_dump(exclude_unset=True)
+
+    def changed(self, **fields: Any) -> Self:
+        """A checked copy with some fields replaced."""
+        if unknown := fields.keys() - type(self).model_fields.keys():
+            raise TypeError(f"{type(self).__name__} has no field {min(unknown)!r}.")
+        return self.model_validate(self.to_json() | fields)
 
 
 class Attributes(Record):
@@ -90,15 +99,23 @@ class Attributes(Record):
     @classmethod
     def change(cls, group: WritableGroup, **fields: Any) -> None:
         """Set some fields of a group that exists."""
-        if unknown := fields.keys() - cls.model_fields.keys():
-            raise TypeError(f"{cls.__name__} has no field {min(unknown)!r}.")
-        changed = cls.model_validate({**group.attrs, **fields})
-        group.update(**changed.model_dump(mode="json", include=set(fields)))
+        changed = cls.read(group).changed(**fields).to_json()
+        group.update(**{name: changed[name] for name in fields})
 
 
 def holds(group: Group) -> Holds | None:
     """None for the root, for an input's group, and for a group that is not there yet."""
     return next((each for each in Holds if each == group.attrs.get("holds")), None)
+
+
+def is_ours(attrs: Mapping[str, Any]) -> bool:
+    """Whether macrorep wrote a group below the root. Only an input's group has no `holds`."""
+    return attrs.get("holds") in list(Holds) or {"fit", "kept"} <= attrs.keys()
+
+
+def write_folder(group: WritableGroup, folder: Holds) -> None:
+    """Create one of the `FOLDERS`, which have no other attribute."""
+    group.update(holds=folder)
 
 
 def data_fact(name: str) -> str:
@@ -129,7 +146,7 @@ class RootAttributes(Attributes, WithWarnings):
     format: Literal["macrorep"]
     format_version: int
     kind: Kind
-    #: The writer's marker. `StoreView.complete` also counts the runs.
+    #: The writer's marker that it reached the end. Readers ask `StoreView.complete`.
     complete: bool = False
     level: float
     #: The study's own keys, with its methods filled in.
@@ -156,6 +173,11 @@ class RootAttributes(Attributes, WithWarnings):
     used_inputs: list[str] | None = None
     repeatable: bool = True
     reseeds: bool = False
+
+    def groups_in(self, folder: Holds) -> list[str]:
+        """The names of the groups that the present study has in one of the `FOLDERS`."""
+        names = {Holds.INPUTS: self.inputs, Holds.METHODS: self.methods, Holds.CASES: self.cases}
+        return list(names[folder].values())
 
 
 class MethodKeys(Record):

@@ -146,6 +146,13 @@ def open_store(store: "str | os.PathLike[str]") -> xr.DataTree:
     return tree
 
 
+def load_store(store: "str | os.PathLike[str]") -> xr.DataTree:
+    """A store's tree, all in memory and no longer tied to its files."""
+    tree = open_store(store).load()
+    del tree.encoding[_SOURCE]
+    return tree
+
+
 def source_of(tree: xr.DataTree) -> str | None:
     """The path or URL of a tree that `open_store` opened."""
     source: str | None = tree.encoding.get(_SOURCE)

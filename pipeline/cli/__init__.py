@@ -74,11 +74,21 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+def _print_help(context: typer.Context, wanted: bool) -> None:
+    if wanted:
+        print(context.get_help())
+        raise typer.Exit
+
+
 @app.callback()
-def _options(
+def _before_any_command(
     context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+    # Typer's own flag would import Pydantic on the way to every command's `--help`.
+    show_help: Annotated[
+        bool, typer.Option("--help", callback=_print_help, help="Show this message and exit.")
     ] = False,
 ) -> None:
     """Carry input uncertainty through a stochastic simulation."""
@@ -87,7 +97,8 @@ def _options(
 
 def _interrupted(number: int, frame: FrameType | None) -> None:
     # Leave by an exception, so that workers and batch jobs are stopped on the way out.
-    print("\nInterrupted. Run the same command again to resume.", file=sys.stderr)
+    again = "again, without --overwrite," if "--overwrite" in sys.argv else "again"
+    print(f"\nInterrupted. Run the same command {again} to resume.", file=sys.stderr)
     raise KeyboardInterrupt
 
 

@@ -1,6 +1,6 @@
 """`macrorep run`."""
 
-from .options import Changes, Cluster, Json, Out, Scheduler, StudyFile, Workers, load
+from .options import Changes, Cluster, Json, Out, Overwrite, Scheduler, StudyFile, Workers, load
 from .printing import emit
 
 
@@ -11,10 +11,18 @@ def run(
     scheduler: Scheduler = None,
     cluster: Cluster = None,
     changes: Changes = None,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Run, resume or extend a study, then print its summary."""
     from macrorep.pipeline import run
 
-    found = run(load(study, changes), out, workers=workers, scheduler=scheduler, cluster=cluster)
+    found = run(
+        load(study, changes),
+        out,
+        workers=workers,
+        scheduler=scheduler,
+        cluster=cluster,
+        overwrite=overwrite,
+    )
     emit(found, as_json)

@@ -11,6 +11,7 @@ from .options import (
     Json,
     Out,
     Output,
+    Overwrite,
     Scheduler,
     StudyFile,
     Workers,
@@ -46,6 +47,7 @@ def select(
     scheduler: Scheduler = None,
     cluster: Cluster = None,
     changes: Changes = None,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Find the best scenario, spending a budget of runs where it matters."""
@@ -65,6 +67,13 @@ def select(
     keys: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
     if cost:
         keys["costs"] = (loaded.select.costs if loaded.select else {}) | assignments(cost, "--cost")
-    emit(
-        select(loaded, out, workers=workers, scheduler=scheduler, cluster=cluster, **keys), as_json
+    found = select(
+        loaded,
+        out,
+        workers=workers,
+        scheduler=scheduler,
+        cluster=cluster,
+        overwrite=overwrite,
+        **keys,
     )
+    emit(found, as_json)

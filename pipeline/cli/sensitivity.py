@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from .options import Changes, Cluster, Json, Scheduler, StudyFile, Workers, load
+from .options import Changes, Cluster, Json, Overwrite, Scheduler, StudyFile, Workers, load
 from .printing import emit
 
 
@@ -18,10 +18,18 @@ def sensitivity(
     scheduler: Scheduler = None,
     cluster: Cluster = None,
     changes: Changes = None,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Vary the input parameters by design, and say which of them matter."""
     from macrorep.pipeline import sensitivity
 
-    loaded = load(study, changes)
-    emit(sensitivity(loaded, out, workers=workers, scheduler=scheduler, cluster=cluster), as_json)
+    found = sensitivity(
+        load(study, changes),
+        out,
+        workers=workers,
+        scheduler=scheduler,
+        cluster=cluster,
+        overwrite=overwrite,
+    )
+    emit(found, as_json)

@@ -1,1 +1,1 @@
-"""Running plans: tasks, the executor, and the drivers of studies and experiments."""
+"""Running plans. A driver turns a planner's plans into tasks, and the executor runs those."""

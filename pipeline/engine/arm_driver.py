@@ -1,4 +1,4 @@
-"""Cutting one method's macroreplications into tasks, from a timed pilot."""
+"""Running one arm of an experiment: its macroreplications, cut into tasks after a timed pilot."""
 
 import math
 from collections.abc import Iterator
@@ -6,190 +6,183 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from macrorep.analysis.stats.strata import Ints
 from macrorep.analysis.store.node import Node
+from macrorep.analysis.store.notes import TruthNotes
+from macrorep.analysis.store.schema import ArmAttributes
 from macrorep.errors import RunError, StudyError
 from macrorep.messages import suggest
-from macrorep.pipeline.methods import Plan, Results
-from macrorep.pipeline.spec.cases import Case
+from macrorep.pipeline.methods.plan import Plan, Results, plans_of
 from macrorep.pipeline.store import macroreplications as stored
-from macrorep.pipeline.store.parts import layers
-from macrorep.pipeline.store.runs import RESPONSE, read_sheet
+from macrorep.pipeline.store.parts import with_new_scenarios
+from macrorep.pipeline.store.runs import RESPONSE, read_runs
 
-from .arms import TRUTH, Batch, BatchPilot, Trial, results_of
-from .blocks import Pilot, blocks, chunk_shape
-from .executor import Job, Stage, Task
-from .session import Session
-from .study_driver import pilot, pilot_failure
+from .arms import Arm, MacroreplicationTask
+from .blocks import chunk_shape, pending_blocks
+from .executor import Driver, Parallel, Task
+from .pilot import ArmPilot, ArmTiming, RunPilot
+from .writer import Writer
 
 #: A macroreplication longer than this many blocks is cut into blocks of draws and replications.
 SPLIT_BLOCKS = 20
-#: Blocks of whole macroreplications may be this many times the usual length, to keep a method's
-#: chunks near `_CHUNKS`: each is eight files.
+#: A task of whole macroreplications may be this many blocks long, to keep an arm's chunks near
+#: `_CHUNKS`: each is eight files.
 _LONGEST_BLOCKS = 30
 _CHUNKS = 500
-#: Responses in one block, at most. It bounds a worker's memory.
-_BLOCK_VALUES = 2**21
+#: The most responses in one task, which bounds a worker's memory, and the most macroreplications.
+_TASK_VALUES = 2**21
+_TASK_MACROREPLICATIONS = 4096
 
 
 @dataclass
-class TrialRun:
-    """Brings one group of the store up to date."""
+class ArmDriver:
+    """Brings one arm's group up to date."""
 
-    session: Session
-    case: Case
-    name: str | None
-    trial: Trial
+    writer: Writer
+    arm: Arm
     first_plan: Plan
 
     @property
     def node(self) -> Node:
-        return self.session.root / self.trial.group
+        return self.writer.root / self.arm.group
 
-    @property
-    def count(self) -> int:
-        single = self.name is None and not self.case.random_truth
-        return 1 if single else self.trial.experiment.macroreplications
-
-    def count_pending(self) -> None:
-        self.session.meter.expect(int(self._pending().sum()))
-
-    def _pending(self) -> Ints:
-        node, pending = self.node, np.ones(self.count, dtype=np.int64)
+    def pending(self) -> NDArray[np.bool_]:
+        """For each macroreplication, whether it is still to finish."""
+        node, count = self.node, self.arm.macroreplications
+        pending = np.ones(count, dtype=bool)
         if node.has(stored.PLAN.name):
             plans = node.array(stored.PLAN.name)
-            step = plans.chunks[0] * max(1, 4096 // plans.chunks[0])
-            for start in range(0, min(self.count, plans.shape[0]), step):
-                some = node.read(stored.PLAN.name, (slice(start, min(start + step, self.count)),))
-                done = [stored.finished(str(plan), self.trial.signature) for plan in some]
-                pending[start : start + len(done)] -= done
+            step = plans.chunks[0] * max(1, _TASK_MACROREPLICATIONS // plans.chunks[0])
+            for start in range(0, min(count, plans.shape[0]), step):
+                some = node.read(stored.PLAN.name, (slice(start, min(start + step, count)),))
+                for index, plan in enumerate(some.tolist(), start):
+                    pending[index] = not stored.finished(plan, self.arm.signature)
         return pending
 
-    def job(self) -> Job:
+    def drive(self) -> Driver:
         if self.node.has(RESPONSE.name):
-            self._describe(self.node.attrs["outputs"])
-            stored.ensure_group(self.node, {"macroreplication": self.count})
+            self._describe(ArmAttributes.read(self.node).outputs)
+            stored.ensure_arm(self.node, {"macroreplication": self.arm.macroreplications})
         else:
             yield from self._create()
-        pending = self._pending()
+        pending = self.pending()
         if pending.any():
-            self.session.root.update(complete=False)
-            yield Stage(self._work(pending))
+            self.writer.mark_partial()
+            yield Parallel(self._tasks(pending))
 
     def _describe(self, outputs: list[str]) -> None:
-        node, trial = self.node, self.trial
-        self.trial = replace(trial, simulation=replace(trial.simulation, outputs=tuple(outputs)))
-        if self.name is not None:
-            _check_true_value(trial, outputs)
-        node.update(
-            holds=stored.MACROREPLICATIONS,
-            name=self.name or TRUTH,
-            method=trial.method and trial.method.method,
-            interval=trial.method and trial.method.interval,
-            macroreplications=self.count,
-            signature=trial.signature,
-            scenarios=layers(node.attrs.get("scenarios", ()), list(trial.simulation.scenarios)),
-            active_scenarios=list(trial.simulation.scenarios),
+        self.arm = arm = self.arm.with_outputs(outputs)
+        node, scenarios = self.node, list(arm.simulation.scenarios)
+        _check_true_value(arm, outputs)
+        before = ArmAttributes.read_if_there(node)
+        ArmAttributes(
+            name=arm.name,
+            method=arm.method.method if arm.method else None,
+            interval=arm.method.interval if arm.method else None,
+            macroreplications=arm.macroreplications,
+            signature=arm.signature,
+            scenarios=with_new_scenarios(before.scenarios if before else [], scenarios),
+            active_scenarios=scenarios,
             outputs=outputs,
-            inputs=sorted(trial.inputs),
-        )
+            inputs=sorted(arm.inputs),
+        ).write(node)
 
-    def _create(self) -> Job:
+    def _create(self) -> Driver:
         """Time the model, and then whole macroreplications if they are short enough."""
-        requests, method = self.first_plan.requests, self.trial.method
-        target = self.session.block_seconds()
-        if requests:
-            task = Pilot.of(requests[0], self.trial.at(0))
-            timing = yield from pilot(self.session, task)
+        count, method = self.arm.macroreplications, self.arm.method
+        block_seconds = self.writer.cluster.block_seconds()
+        if self.first_plan.parts:
+            part = self.first_plan.parts[0]
+            timing = yield from self.writer.pilot(RunPilot.of(part, self.arm.simulation_at(0)))
             if not timing.outcome.outputs:
-                raise pilot_failure(self.session, task, timing) or RunError(
-                    "The pilot gave nothing."
-                )
+                self.writer.stop_if_failed(timing)
+                raise RunError("The model gave no outputs.")
             self._describe(list(timing.outcome.outputs))
-            draws = method.draws if method else requests[0].draws
-            replications = requests[0].replications
-            each = timing.seconds * len(self.trial.simulation.scenarios)
-            if self.count == 1 or each * draws * replications > SPLIT_BLOCKS * target:
-                runs = target / max(timing.seconds, 1e-9)
-                shape = chunk_shape(runs, max(draws, 1), replications, replications)
-                stored.ensure_group(self.node, {"macroreplication": self.count}, (1, *shape))
+            draws = method.draws if method else part.draws
+            runs = len(self.arm.simulation.scenarios) * draws * part.replications
+            if count == 1 or runs * timing.seconds > SPLIT_BLOCKS * block_seconds:
+                block_runs = block_seconds / max(timing.seconds, 1e-9)
+                shape = chunk_shape(block_runs, max(draws, 1), part.replications, part.replications)
+                stored.ensure_arm(self.node, {"macroreplication": count}, (1, *shape))
                 return
-        else:
-            self._describe(list(next(iter(self.first_plan.notes["true_value"].values()))))
-        ((seconds, records, failure),) = yield Stage(
-            [BatchPilot(self.trial, self.node, self.count)]
-        )
-        self._create_from(records, seconds, target)
-        if failure is not None:
-            raise RunError(failure.explain(self.session.location.label))
+        else:  # The true value is exact.
+            by_scenario = TruthNotes.model_validate(self.first_plan.notes).true_value
+            self._describe(list(next(iter(by_scenario.values()))))
+        findings = yield Parallel([ArmPilot(self.arm, self.node)])
+        whole: ArmTiming = findings[0]
+        self._create_from(whole, block_seconds)
+        if whole.failure is not None:
+            raise self.writer.run_error(whole.failure)
 
-    def _create_from(
-        self, records: list[stored.Macroreplication], seconds: float, target: float
-    ) -> None:
-        method, sizes = self.trial.method, [record.sizes() for record in records]
-        draws, across = (
-            max(1, *(size[name] for size in sizes)) for name in ("draw", "replication")
-        )
-        auto = method is not None and method.replications == "auto"
-        most = max(across, method.max_replications) if method and auto else across
-        values = (
-            len(self.trial.simulation.scenarios) * draws * most * len(self.node.attrs["outputs"])
-        )
-        usual = target / max(seconds, 1e-6)
-        together = np.clip(self.count / _CHUNKS, usual, usual * _LONGEST_BLOCKS)
-        together = max(1, int(min(together, _BLOCK_VALUES / values, 4096)))
-        shape = (together, draws, min(most, 2 * across))
-        wanted = {"macroreplication": self.count, "parameter": sizes[0]["parameter"]}
-        stored.ensure_group(self.node, wanted, shape)
-        stored.write(self.node, 0, records, may_grow=True)
-        self.session.meter.advance(sum(bool(record.plan) for record in records))
+    def _create_from(self, timing: ArmTiming, block_seconds: float) -> None:
+        """Make chunks of whole macroreplications, and store the pilot's own."""
+        arm, sizes = self.arm, [record.sizes() for record in timing.records]
+        draws = max(1, *(each["draw"] for each in sizes))
+        replications = max(1, *(each["replication"] for each in sizes))
+        most_replications = replications
+        if arm.method is not None and arm.method.replications == "auto":
+            most_replications = max(replications, arm.method.max_replications)
+        outputs = len(arm.simulation.outputs or ())
+        values = len(arm.simulation.scenarios) * draws * most_replications * outputs
 
-    def _work(self, pending: Ints) -> "Iterator[Task | Job]":
-        node = self.node
-        together, _, down, across, _ = node.array(RESPONSE.name).chunks
-        method = self.trial.method
-        least = (method.draws * self.first_plan.requests[0].replications) if method else 0
-        if together == 1 and (self.count == 1 or 2 * down * across <= least or not method):
-            yield from (self._split(int(index)) for index in np.flatnonzero(pending))
+        usual = block_seconds / max(timing.seconds, 1e-6)
+        together = np.clip(arm.macroreplications / _CHUNKS, usual, usual * _LONGEST_BLOCKS)
+        together = max(1, int(min(together, _TASK_VALUES / values, _TASK_MACROREPLICATIONS)))
+        shape = (together, draws, min(most_replications, 2 * replications))
+        wanted = {"macroreplication": arm.macroreplications, "parameter": sizes[0]["parameter"]}
+        stored.ensure_arm(self.node, wanted, shape)
+        stored.write(self.node, 0, timing.records, may_grow=True)
+        self.writer.meter.advance(sum(bool(record.plan) for record in timing.records))
+
+    def _tasks(self, pending: NDArray[np.bool_]) -> "Iterator[Task | Driver]":
+        node, count = self.node, self.arm.macroreplications
+        layers = ArmAttributes.read(node).scenarios
+        together, _, draws, replications, _ = node.array(RESPONSE.name).chunks
+        if together == 1 and self._is_long(chunk_runs=draws * replications):
+            for index in np.flatnonzero(pending).tolist():
+                yield self._in_blocks(index, layers)
             return
-        for start in range(0, self.count, together):
-            span = range(start, min(start + together, self.count))
+        for start in range(0, count, together):
+            span = range(start, min(start + together, count))
             if size := int(pending[span.start : span.stop].sum()):
-                yield Batch(self.trial, node, node.attrs["scenarios"], span, size)
+                yield MacroreplicationTask(self.arm, node, layers, span, size)
 
-    def _split(self, index: int) -> Job:
+    def _is_long(self, chunk_runs: int) -> bool:
+        """Whether one macroreplication is better shared among workers than given to one."""
+        method = self.arm.method
+        if method is None or self.arm.macroreplications == 1:
+            return True
+        return method.draws * self.first_plan.parts[0].replications >= 2 * chunk_runs
+
+    def _in_blocks(self, index: int, layers: list[str]) -> Driver:
         """One macroreplication, planned here and run as blocks of draws and replications."""
-        simulation, order = self.trial.at(index), self.node.attrs["scenarios"]
-        (record,) = stored.read(self.node, range(index, index + 1), runs=False)
-        knowledge, planner = self.trial.begin(index)
-        plan = next(planner)
-        while True:
-            slots = [record.place(request) for request in plan.requests]
-            placed = list(zip(plan.requests, slots, strict=True))
-            for request, own in placed:
-                record.record(self.node, request, own)
+        arm, simulation = self.arm, self.arm.simulation_at(index)
+        (record,) = stored.read(self.node, range(index, index + 1), with_runs=False)
+
+        def results(plan: Plan) -> Results:
+            return arm.results(replace(record, runs=read_runs(self.node, (index,))), plan, layers)
+
+        context, planner = arm.start(index)
+        for plan in plans_of(planner, results):
+            placed = [(part, record.make_room(part)) for part in plan.parts]
+            for part, slots in placed:
+                record.note_draws(self.node, part, slots)
             stored.write(self.node, index, [record], may_grow=True)
-            widest = max((request.replications for request in plan.requests), default=0)
+            widest = max((part.replications for part in plan.parts), default=0)
             if widest > stored.sizes_of(self.node)["replication"]:
-                stored.ensure_group(self.node, {"replication": widest})
-            work = blocks(self.node, (index,), order, placed, simulation)
-            yield Stage(replace(block, size=0) for block in work)
-
-            def results(plan: Plan = plan, slots: list[Ints] = slots) -> Results:
-                return results_of(plan, slots, read_sheet(self.node, (index,)), order, simulation)
-
-            try:
-                plan = planner.send(results)
-            except StopIteration:
-                self.trial.finish(record, self.node, plan, knowledge)
-                stored.write(self.node, index, [record], may_grow=True)
-                self.session.meter.advance(1)
-                return
+                stored.ensure_arm(self.node, {"replication": widest})
+            blocks = pending_blocks(self.node, placed, layers, simulation, index)
+            # The progress bar counts macroreplications, not runs.
+            yield Parallel(replace(block, size=0) for block in blocks)
+        record.finish(self.node, plan, arm.signature, context.fits_made())
+        stored.write(self.node, index, [record], may_grow=True)
+        self.writer.meter.advance(1)
 
 
-def _check_true_value(trial: Trial, outputs: list[str]) -> None:
-    given, scenarios = trial.experiment.true_value, list(trial.simulation.scenarios)
+def _check_true_value(arm: Arm, outputs: list[str]) -> None:
+    """A true value that the study gives must cover every output of every scenario."""
+    given, scenarios = arm.experiment.true_value, list(arm.simulation.scenarios)
     if given is None:
         return
     if not isinstance(given, dict):
@@ -201,11 +194,9 @@ def _check_true_value(trial: Trial, outputs: list[str]) -> None:
     for scenario in scenarios:
         for output in outputs:
             if not math.isfinite(tables.get(scenario, {}).get(output, math.nan)):
-                hint = (
-                    suggest(output, tables[scenario])
-                    if isinstance(given, dict) and scenario in tables
-                    else ""
-                )
+                hint = ""
+                if isinstance(given, dict) and scenario in tables:
+                    hint = suggest(output, tables[scenario])
                 raise StudyError(
                     f'experiment.true_value has no value for the output "{output}" of the scenario '
                     f'"{scenario}". Give a table by output, or by scenario and then output; or '

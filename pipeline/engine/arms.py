@@ -1,200 +1,206 @@
-"""One method in one case of an experiment, and tasks that run whole macroreplications of it."""
+"""An arm of an experiment, and the task that runs whole macroreplications of it."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from macrorep.analysis.stats.strata import Ints
 from macrorep.analysis.store.node import Node
+from macrorep.analysis.store.notes import MethodNotes, Values
+from macrorep.analysis.store.schema import Holds
 from macrorep.errors import InputError, StudyError
-from macrorep.pipeline.methods import Plan, Request, Results, Stages, stages
-from macrorep.pipeline.methods.inputs import Knowledge, Place
-from macrorep.pipeline.methods.truth import Values, true_response
+from macrorep.pipeline.methods.context import Context, Seeds
+from macrorep.pipeline.methods.plan import Plan, PlannedPart, Planner, Results, plans_of
+from macrorep.pipeline.methods.planners import method_planner
+from macrorep.pipeline.methods.true_value import true_value
+from macrorep.pipeline.spec.cases import Case
 from macrorep.pipeline.spec.tables import Experiment, Input, Method
 from macrorep.pipeline.store import macroreplications as stored
+from macrorep.pipeline.store.failures import in_words
+from macrorep.pipeline.store.identity import arm_signature
 from macrorep.pipeline.store.macroreplications import Macroreplication
-from macrorep.pipeline.store.runs import Sheet
+from macrorep.pipeline.store.names import slug
+from macrorep.sims.inputs import Draws
 from macrorep.sims.isolation import exact_source
 
-from .simulation import Report, Segment, Simulation, fill
+from .simulation import PartSlice, Simulation, TaskReport, run_pending
 
-#: A pilot of whole macroreplications runs two, since the first pays for imports, and then more
-#: until it has been timed for this long.
-_PILOT_SECONDS = 0.2
-_TRIES = 10
-#: The name of the group that holds a case's true value.
+#: The name of the arm that finds a case's true value.
 TRUTH = "truth"
+#: If so many macroreplications in a row cannot be fitted, the fault is the study's.
+_TRIES = 10
 
 
-@dataclass(frozen=True)
-class Trial:
-    """All that is needed to run any macroreplication. With no method, it finds the true value."""
+@dataclass(frozen=True, kw_only=True)
+class Arm:
+    """One method in one case: all that a worker needs to run any of its macroreplications."""
 
-    group: str
-    seed: int
+    name: str
     case: str
+    seed: int
     level: float
     inputs: Mapping[str, Input]
     experiment: Experiment
+    #: None in the arm that finds the true value.
     method: Method | None
+    macroreplications: int
     simulation: Simulation
     #: Changes with any key that could change a macroreplication's plan.
     signature: str
 
-    def begin(self, index: int) -> tuple[Knowledge, Stages]:
-        """The very stages that a study runs, on data generated for this macroreplication."""
-        place = Place(self.seed, self.case, index)
-        knowledge = Knowledge(self.inputs, self.method or Method(), place)
+    @property
+    def group(self) -> str:
+        """Its path in the store."""
+        return f"{Holds.CASES}/{slug(self.case)}/{slug(self.name)}"
+
+    def start(self, index: int) -> tuple[Context, Planner]:
+        """The very planner that a study runs, on data generated for this macroreplication."""
+        seeds = Seeds(self.seed, self.case, index)
+        context = Context(self.inputs, self.method or Method(), seeds)
         if self.method is not None:
-            return knowledge, self._if_fitted(stages(knowledge, self.level))
-        inputs = knowledge.truths | knowledge.fixed
+            return context, _unless_unfitted(method_planner(context, self.level))
+        inputs = context.truths | context.fixed
+        key = seeds.key("runs", "truth")
+        return context, true_value(inputs, key, self.experiment, lambda: self._exact(inputs))
 
-        def exact() -> Values | None:
-            simulation, found = self.simulation, {}
-            for name, settings in simulation.scenarios.items():
-                values = exact_source(
-                    simulation.source, inputs, settings, isolate=simulation.isolate
-                )
-                if values is None:
-                    return None
-                found[name] = dict(values)
-            return found
-
-        truth = true_response(inputs, place.key("runs", "truth"), self.experiment, exact)
-        return knowledge, truth
-
-    @staticmethod
-    def _if_fitted(planner: Stages) -> Stages:
-        """Generated data can be constant by chance. That macroreplication is counted, not fatal."""
-        try:
-            yield from planner
-        except InputError as error:
-            yield Plan([], {"left_out": str(error)})
+    def _exact(self, inputs: Mapping[str, Draws]) -> Values | None:
+        simulation = self.simulation
+        found: Values = {}
+        for name, settings in simulation.scenarios.items():
+            values = exact_source(simulation.source, inputs, settings, isolate=simulation.isolate)
+            if values is None:
+                return None
+            found[name] = dict(values)
+        return found
 
     def first_plan(self) -> Plan:
-        """A fault that the first few macroreplications share is the study's, not their data's."""
+        """That of the first macroreplication whose data can be fitted."""
         for index in range(min(_TRIES, self.experiment.macroreplications)):
-            if "left_out" not in (plan := next(self.begin(index)[1])).notes:
+            _, planner = self.start(index)
+            plan = next(planner)
+            reason = MethodNotes.model_validate(plan.notes).left_out
+            if reason is None:
                 return plan
-        where = ", ".join(f'{key} "{value}"' for key, value in self.simulation.where.items())
-        raise StudyError(f"In the {where}: {plan.notes['left_out']}")
+        raise StudyError(f"In the {in_words(self.simulation.where)}: {reason}")
 
-    def at(self, index: int) -> Simulation:
+    def simulation_at(self, index: int) -> Simulation:
         return replace(self.simulation, where={**self.simulation.where, "macroreplication": index})
 
-    def finish(
-        self, record: Macroreplication, node: Node, plan: Plan, knowledge: Knowledge
-    ) -> None:
-        # A method that never asked for the fits has none to record.
-        fits: dict[str, Any] = {
-            name: {"n": fit.n, "kept": {each.name: each.probability for each in fit.kept}}
-            for name, fit in vars(knowledge).get("fits", {}).items()
-        }
-        record.finish(node, plan, self.signature, fits)
+    def empty_record(self) -> Macroreplication:
+        scenarios, outputs = self.simulation.scenarios, self.simulation.outputs or ()
+        return Macroreplication.empty(len(self.inputs), len(scenarios), len(outputs))
+
+    def results(self, record: Macroreplication, plan: Plan, layers: list[str]) -> Results:
+        """`layers` are the scenarios of the record's arrays."""
+        simulation = self.simulation
+        return record.results(plan, layers, list(simulation.scenarios), simulation.outputs or ())
+
+    def with_outputs(self, outputs: list[str]) -> "Arm":
+        return replace(self, simulation=replace(self.simulation, outputs=tuple(outputs)))
 
 
-def results_of(
-    plan: Plan, slots: list[Ints], sheet: Sheet, layers: list[str], simulation: Simulation
-) -> Results:
-    order = np.array([layers.index(name) for name in simulation.scenarios])
-    parts = []
-    for request, own in zip(plan.requests, slots, strict=True):
-        cells = np.ix_(order, own, np.arange(request.replications))
-        parts.append(request.part(sheet.response[cells], sheet.status[cells]))
-    return Results(parts, tuple(simulation.scenarios), simulation.outputs or ())
+def _unless_unfitted(planner: Planner) -> Planner:
+    """Generated data can be constant by chance. That macroreplication is counted, not fatal."""
+    try:
+        yield from planner
+    except InputError as error:
+        yield Plan([], MethodNotes(left_out=str(error)).to_json())
 
 
-def run_whole(
-    trial: Trial,
+def arms_of(case: Case, simulation: Simulation) -> list[Arm]:
+    """The true value's, unless the study gives that value, and then one for each method."""
+    study, experiment = case.study, case.experiment
+    methods: dict[str, Method | None] = {}
+    if experiment.true_value is None:
+        _require_truths(study.inputs)
+        methods[TRUTH] = None
+    elif case.random_truth:
+        raise StudyError("A truth that is drawn at random has no one true_value. Remove it.")
+    if TRUTH in study.methods:
+        raise StudyError(
+            f"[methods.{TRUTH}]: the store keeps that name for the true value. Rename it."
+        )
+    methods |= study.all_methods()
+    return [
+        Arm(
+            name=name,
+            case=case.name,
+            seed=study.seed,
+            level=study.level,
+            inputs=study.inputs,
+            experiment=experiment,
+            method=method,
+            # One true value serves them all, unless each draws its own truth.
+            macroreplications=experiment.macroreplications if method or case.random_truth else 1,
+            simulation=replace(simulation, where={"case": case.name, "method": name}),
+            signature=arm_signature(case, simulation.source, name if method else None),
+        )
+        for name, method in methods.items()
+    ]
+
+
+def _require_truths(inputs: Mapping[str, Input]) -> None:
+    for name, spec in inputs.items():
+        if spec.truth is None and spec.fixed is None:
+            raise StudyError(
+                f"inputs.{name} has no truth, so the true value cannot be simulated. "
+                "Give it truth and n, or give experiment.true_value."
+            )
+
+
+def run_macroreplication(
+    arm: Arm,
     index: int,
     record: Macroreplication,
     layers: list[str],
     node: Node,
-    report: Report,
+    report: TaskReport,
 ) -> None:
-    """Run one macroreplication here and now, but for the runs that it already has."""
-    simulation, sheet = trial.at(index), record.sheet
-    assert sheet is not None
-    knowledge, planner = trial.begin(index)
-    plan = next(planner)
-    asked: dict[str, tuple[Request, Ints]] = {}
-    while True:
-        slots = [record.place(request) for request in plan.requests]
-        asked |= {r.name: (r, own) for r, own in zip(plan.requests, slots, strict=True)}
-        for request, own in zip(plan.requests, slots, strict=True):
-            segment = Segment.of(
-                request, np.arange(request.draws), own, range(request.replications)
-            )
-            for scenario in filter(request.wanted, simulation.scenarios):
-                fill(sheet, layers.index(scenario), segment, scenario, simulation, report)
+    """Make, here and now, the runs that a macroreplication's record still lacks."""
+    assert record.runs is not None
+    simulation = arm.simulation_at(index)
+    context, planner = arm.start(index)
+    # Each part that has been planned, at its largest and with the slots of its draws.
+    planned: dict[str, tuple[PlannedPart, Ints]] = {}
+    for plan in plans_of(planner, lambda plan: arm.results(record, plan, layers)):
+        placed = [(part, record.make_room(part)) for part in plan.parts]
+        for part, slots in placed:
+            planned[part.name] = (part, slots)
+            whole = PartSlice.of(part, np.arange(part.draws), slots, range(part.replications))
+            for scenario in filter(part.wanted, simulation.scenarios):
+                layer = layers.index(scenario)
+                run_pending(record.runs, layer, whole, scenario, simulation, report)
         if report.failure is not None:
             break
-        try:
-            plan = planner.send(partial(results_of, plan, slots, sheet, layers, simulation))
-        except StopIteration:
-            trial.finish(record, node, plan, knowledge)
-            asked = {
-                n: each for n, each in asked.items() if n not in {r.name for r in plan.requests}
-            }
-            break
-    for request, own in asked.values():
-        record.record(node, request, own)
+    if report.failure is None:
+        record.finish(node, plan, arm.signature, context.fits_made())
+        for part in plan.parts:
+            del planned[part.name]  # `finish` has noted its draws.
+    for part, slots in planned.values():
+        record.note_draws(node, part, slots)
 
 
 @dataclass(frozen=True)
-class Batch:
-    """The macroreplications of one chunk, each run from data to last stage on one worker."""
+class MacroreplicationTask:
+    """The macroreplications of one chunk, each run from its data to its last plan on one worker."""
 
-    trial: Trial
+    arm: Arm
     node: Node
+    #: The scenarios of the group's arrays.
     layers: list[str]
     span: range
     size: int
 
     def read(self, root: Node) -> list[Macroreplication]:
-        return stored.read(root / self.trial.group, self.span, runs=True)
+        return stored.read(root / self.arm.group, self.span, with_runs=True)
 
-    def compute(self, state: list[Macroreplication]) -> Report:
-        report = Report()
+    def compute(self, state: list[Macroreplication]) -> TaskReport:
+        report = TaskReport()
         for index, record in zip(self.span, state, strict=True):
-            if report.failure is None and not stored.finished(record.plan, self.trial.signature):
-                run_whole(self.trial, index, record, self.layers, self.node, report)
+            if report.failure is None and not stored.finished(record.plan, self.arm.signature):
+                run_macroreplication(self.arm, index, record, self.layers, self.node, report)
         return report
 
     def write(self, root: Node, state: list[Macroreplication], *, may_grow: bool) -> bool:
-        return stored.write(root / self.trial.group, self.span.start, state, may_grow=may_grow)
-
-
-@dataclass(frozen=True)
-class BatchPilot:
-    """Time the first macroreplications. The findings are their seconds each, and themselves."""
-
-    trial: Trial
-    node: Node
-    count: int
-    size: int = 0
-
-    def read(self, root: Node) -> None:
-        return None
-
-    def write(self, root: Node, state: None, *, may_grow: bool) -> bool:
-        return True
-
-    def compute(self, state: None) -> Report:
-        trial, report = self.trial, Report()
-        layers, outputs = list(trial.simulation.scenarios), trial.simulation.outputs or ()
-        records: list[Macroreplication] = []
-        times: list[float] = []
-        while len(records) < min(self.count, 16) and sum(times[1:]) < _PILOT_SECONDS:
-            start = time.perf_counter()
-            records.append(Macroreplication.empty(len(trial.inputs), len(layers), len(outputs)))
-            run_whole(trial, len(times), records[-1], layers, self.node, report)
-            times.append(time.perf_counter() - start)
-            if report.failure is not None:
-                break
-        findings = float(np.median(times[1:] or times)), records, report.failure
-        return Report(report.used, findings=findings)
+        return stored.write(root / self.arm.group, self.span.start, state, may_grow=may_grow)

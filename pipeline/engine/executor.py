@@ -11,14 +11,15 @@ import cloudpickle
 from macrorep.analysis.store.node import Node
 from macrorep.cluster import capacity, require, software
 from macrorep.errors import RunError
+from macrorep.messages import advice
 from macrorep.pipeline.store.lock import Claim
 
-from .simulation import Report
+from .simulation import TaskReport
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-#: Tasks submitted beyond two for each thread, so that an adaptive cluster sees work for more.
+#: Tasks submitted beyond two for each thread, so that an adaptive cluster sees reason to grow.
 _BACKLOG = 8
 
 
@@ -31,7 +32,7 @@ class Task(Protocol):
 
     def read(self, root: Node) -> Any: ...
 
-    def compute(self, state: Any) -> Report:
+    def compute(self, state: Any) -> TaskReport:
         """Update the state in place."""
 
     def write(self, root: Node, state: Any, *, may_grow: bool) -> bool:
@@ -39,25 +40,25 @@ class Task(Protocol):
 
 
 @dataclass(frozen=True)
-class Stage:
-    """Tasks that can run side by side, or whole jobs that can."""
+class Parallel:
+    """Tasks that can run side by side, or whole drivers that can."""
 
-    work: "Iterable[Task | Job]"
+    tasks: "Iterable[Task | Driver]"
 
 
-#: A job yields stages. When one has finished it is sent the findings of its tasks, if they had any.
-Job = Generator[Stage, list[Any], None]
+#: A driver yields tasks to run in parallel. When all have finished, it is sent their findings.
+Driver = Generator[Parallel, list[Any], None]
 
 
 @dataclass(frozen=True)
 class _Reply:
     #: None if the worker could not reach the store.
-    report: Report | None
+    report: TaskReport | None
     #: Set if the client is to write it.
     unwritten: Any = None
 
 
-def _work(payload: bytes, claim: Claim, expected: Mapping[str, str]) -> _Reply:
+def _run_on_worker(payload: bytes, claim: Claim, expected: Mapping[str, str]) -> _Reply:
     require(expected)
     task, relayed, state = cloudpickle.loads(payload)
     if relayed:
@@ -76,16 +77,19 @@ def _work(payload: bytes, claim: Claim, expected: Mapping[str, str]) -> _Reply:
 
 @dataclass
 class _Running:
-    job: Job
+    """A driver that has begun."""
+
+    driver: Driver
     parent: "_Running | None"
-    work: "Iterator[Task | Job] | None" = None
+    #: What is left to start of its present `Parallel`; None once all has been started.
+    waiting: "Iterator[Task | Driver] | None" = None
     outstanding: int = 0
     findings: list[Any] = field(default_factory=list)
     started: bool = False
 
 
 class Executor:
-    """Runs a job's tasks on a client's workers, or in this process if there is no client.
+    """Runs a driver's tasks on a client's workers, or in this process if there is no client.
 
     `client` is called only when there is a task, so a finished study starts no cluster.
     """
@@ -94,7 +98,7 @@ class Executor:
         self,
         client: "Callable[[], Client] | None",
         claim: Claim,
-        on_report: Callable[[Task, Report], None],
+        on_report: Callable[[Task, TaskReport], None],
     ) -> None:
         self._client, self._claim, self._on_report = client, claim, on_report
         self._ready: deque[_Running] = deque()
@@ -102,8 +106,8 @@ class Executor:
         #: Set once a worker has failed to reach the store.
         self.relaying = False
 
-    def run(self, job: Job) -> None:
-        self._ready.append(_Running(job, None))
+    def run(self, driver: Driver) -> None:
+        self._ready.append(_Running(driver, None))
         if self._client is None:
             while found := self._next():
                 task, owner = found
@@ -148,7 +152,7 @@ class Executor:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             future: Future[_Reply] = client.submit(
-                _work, payload, self._claim, software(), pure=False
+                _run_on_worker, payload, self._claim, software(), pure=False
             )
         self._futures[future] = task, owner
         return future
@@ -166,19 +170,19 @@ class Executor:
 
     def _settle(self, owner: _Running) -> None:
         owner.outstanding -= 1
-        if owner.work is None and not owner.outstanding:
+        if owner.waiting is None and not owner.outstanding:
             self._ready.appendleft(owner)
 
     def _next(self) -> tuple[Task, _Running] | None:
-        """The next task of any job. Jobs that have begun go first, so few are open at once."""
+        """The next task of any driver. Those that have begun go first, so few are open at once."""
         while self._ready:
             running = self._ready[0]
-            if running.work is None and not self._advance(running):
+            if running.waiting is None and not self._advance(running):
                 continue
-            assert running.work is not None
-            item = next(running.work, None)
+            assert running.waiting is not None
+            item = next(running.waiting, None)
             if item is None:
-                running.work = None
+                running.waiting = None
                 if running.outstanding:
                     self._ready.popleft()
                 continue
@@ -189,17 +193,24 @@ class Executor:
         return None
 
     def _advance(self, running: _Running) -> bool:
-        """Move a job to its next stage; False if it has ended."""
+        """Move a driver to its next tasks; False if it has ended."""
         findings, running.findings = running.findings, []
         try:
-            stage = running.job.send(findings) if running.started else next(running.job)
+            step = running.driver.send(findings) if running.started else next(running.driver)
         except StopIteration:
             self._ready.popleft()
             if running.parent is not None:
                 self._settle(running.parent)
             return False
-        running.started, running.work = True, iter(stage.work)
+        running.started, running.waiting = True, iter(step.tasks)
         return True
+
+
+def how_to_resume() -> str:
+    return advice(
+        shell="Run the same command again to resume.",
+        python="Make the same call again to resume.",
+    )
 
 
 def _result(future: "Future[_Reply]") -> _Reply:
@@ -212,8 +223,8 @@ def _result(future: "Future[_Reply]") -> _Reply:
     except KilledWorker:
         raise RunError(
             "Workers kept dying during one block; they may be short of memory or of walltime. "
-            "Run the same command again to resume."
+            + how_to_resume()
         ) from None
     except CancelledError:
-        raise RunError("Lost the Dask scheduler. Run the same command again to resume.") from None
+        raise RunError(f"Lost the Dask scheduler. {how_to_resume()}") from None
     return reply

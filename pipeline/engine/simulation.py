@@ -1,6 +1,5 @@
-"""Running the user's model for the runs that a sheet still lacks."""
+"""Running the user's model for the runs that some arrays still lack."""
 
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,27 +8,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from macrorep.analysis.stats.strata import DONE, FAILED, NOT_RUN, Ints
-from macrorep.pipeline.methods import Request
-from macrorep.pipeline.store.runs import Sheet
+from macrorep.pipeline.methods.plan import PlannedPart
+from macrorep.pipeline.spec.study import Study
+from macrorep.pipeline.store.failures import Coordinates, Failure
+from macrorep.pipeline.store.runs import RunArrays
 from macrorep.sims.inputs import Draws
-from macrorep.sims.isolation import run_model
+from macrorep.sims.isolation import check_source, run_model
 from macrorep.sims.loading.model_source import ModelSource
 from macrorep.sims.protocol.runs import Outcome, Runs
 
+#: Some runs of a `PartSlice`: for each, its position among the draws and among the replications.
+Cells = tuple[Ints, Ints]
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class Simulation:
     """A model with its scenarios, and the coordinates that all its runs share."""
 
     source: ModelSource
     scenarios: Mapping[str, Mapping[str, Any]]
+    #: The outputs to keep; None for all.
     select: tuple[str, ...] | None
     timeout: float | None
     allow_failures: bool
+    #: Whether the model runs in a child process.
     isolate: bool
     #: None until a run has shown them.
     outputs: tuple[str, ...] | None = None
-    where: Mapping[str, int | str] = field(default_factory=dict)
+    where: Coordinates = field(default_factory=dict)
 
     def run(self, runs: Runs, scenario: str) -> Outcome:
         return run_model(
@@ -49,34 +55,25 @@ class Simulation:
         return pending
 
 
-@dataclass(frozen=True)
-class Failure:
-    coordinates: Mapping[str, int | str]
-    text: str
-
-    def place(self) -> str:
-        return ", ".join(
-            f'{name} "{value}"' if isinstance(value, str) else f"{name} {value}"
-            for name, value in self.coordinates.items()
-        )
-
-    def explain(self, store: str) -> str:
-        options = [
-            word
-            for name, value in self.coordinates.items()
-            for word in (f"--{name.replace(' ', '-')}", str(value))
-        ]
-        return (
-            f"The model failed at {self.place()}:\n\n{self.text.rstrip()}\n\n"
-            f"To repeat that run: {shlex.join(['macrorep', 'replay', store, *options])}\n"
-            "To carry on past failed runs, set allow_failures = true under [model]."
-        )
+def simulation_of(study: Study, source: ModelSource, *, isolate: bool) -> Simulation:
+    """Check that the model loads and takes the study's settings."""
+    model, scenarios = study.model, study.all_scenarios()
+    check_source(source, list(study.inputs), list(scenarios.values()), isolate=isolate)
+    return Simulation(
+        source=source,
+        scenarios=scenarios,
+        select=tuple(model.outputs) if model.outputs else None,
+        timeout=model.timeout,
+        allow_failures=model.allow_failures,
+        isolate=isolate,
+    )
 
 
 @dataclass
-class Report:
-    """All that the client hears of a block."""
+class TaskReport:
+    """All that the client hears of a task."""
 
+    #: The inputs that the model used.
     used: set[str] = field(default_factory=set)
     #: The failure that stops the study, if there is one.
     failure: Failure | None = None
@@ -84,78 +81,85 @@ class Report:
     findings: Any = None
 
 
-@dataclass(frozen=True)
-class Segment:
-    """Some draws of a request, and where they lie in a sheet."""
+@dataclass(frozen=True, kw_only=True)
+class PartSlice:
+    """Some draws and replications of a part."""
 
     name: str
     key: int
     inputs: Mapping[str, Draws]
     draws: Ints
     streams: Ints
+    #: Where each draw lies in the arrays that its runs go to.
     slots: Ints
     replications: range
 
     @classmethod
-    def of(cls, request: Request, draws: Ints, slots: Ints, replications: range) -> "Segment":
-        inputs = {name: each.take(draws) for name, each in request.inputs.items()}
-        streams = request.streams[draws]
-        return cls(request.name, request.key, inputs, draws, streams, slots, replications)
+    def of(cls, part: PlannedPart, draws: Ints, slots: Ints, replications: range) -> "PartSlice":
+        return cls(
+            name=part.name,
+            key=part.key,
+            inputs={name: each.take(draws) for name, each in part.inputs.items()},
+            draws=draws,
+            streams=part.streams[draws],
+            slots=slots,
+            replications=replications,
+        )
 
-    def runs(self, rows: Ints, columns: Ints) -> Runs:
+    def first_cells(self, count: int) -> Cells:
+        """So many runs, with all the replications of one draw before the next draw."""
+        return np.divmod(np.arange(count), len(self.replications))
+
+    def runs(self, cells: Cells) -> Runs:
+        rows, columns = cells
         first = self.replications.start
         return Runs(self.key, self.inputs, rows, self.streams[rows], columns + first)
 
+    def first_failure(self, cells: Cells, outcome: Outcome, where: Coordinates) -> Failure:
+        run, (rows, columns) = min(outcome.failures), cells
+        coordinates = {
+            **where,
+            "input model": self.name,
+            "draw": int(self.draws[rows[run]]),
+            "replication": self.replications[columns[run]],
+        }
+        return Failure(coordinates, outcome.failures[run])
 
-def fill(
-    sheet: Sheet,
+
+def run_pending(
+    arrays: RunArrays,
     layer: int,
-    segment: Segment,
+    part: PartSlice,
     scenario: str,
     simulation: Simulation,
-    report: Report,
+    report: TaskReport,
 ) -> None:
-    """Run what a segment lacks in one layer of a (scenario, draw, replication) sheet."""
-    status = sheet.status[layer, segment.slots, : len(segment.replications)]
+    """Run what a part lacks in one scenario, which is `layer` along the arrays' first axis."""
+    status = arrays.status[layer, part.slots, : len(part.replications)]
     rows, columns = np.nonzero(simulation.pending(status))
-    if len(rows) and report.failure is None:
-        outcome = simulation.run(segment.runs(rows, columns), scenario)
-        record(sheet, layer, segment, (rows, columns), outcome)
-        report.used |= outcome.used
-        report.failure = first_failure(segment, (rows, columns), outcome, scenario, simulation)
+    if not len(rows) or report.failure is not None:
+        return
+    cells = (rows, columns)
+    outcome = simulation.run(part.runs(cells), scenario)
+    put_outcome(arrays, layer, part, cells, outcome)
+    report.used |= outcome.used
+    if outcome.failures and not simulation.allow_failures:
+        where = {**simulation.where, "scenario": scenario}
+        report.failure = part.first_failure(cells, outcome, where)
 
 
-def record(
-    sheet: Sheet, layer: int, segment: Segment, cells: tuple[Ints, Ints], outcome: Outcome
+def put_outcome(
+    arrays: RunArrays, layer: int, part: PartSlice, cells: Cells, outcome: Outcome
 ) -> None:
+    """An outcome has fewer runs than `cells` if a failure stopped it."""
     rows, columns = (axis[: len(outcome.values)] for axis in cells)
-    slots = segment.slots[rows]
+    slots = part.slots[rows]
     if outcome.outputs:
-        sheet.response[layer, slots, columns] = outcome.values
-    sheet.status[layer, slots, columns] = DONE
-    for place in sheet.errors:
-        if sheet.status[place] == DONE:
-            sheet.errors[place] = ""
+        arrays.response[layer, slots, columns] = outcome.values
+    arrays.status[layer, slots, columns] = DONE
+    for cell in arrays.errors:
+        if arrays.status[cell] == DONE:
+            arrays.errors[cell] = ""
     for run, text in outcome.failures.items():
-        place = (layer, int(slots[run]), int(columns[run]))
-        sheet.status[place], sheet.errors[place] = FAILED, text
-
-
-def first_failure(
-    segment: Segment,
-    cells: tuple[Ints, Ints],
-    outcome: Outcome,
-    scenario: str,
-    simulation: Simulation,
-) -> Failure | None:
-    if not outcome.failures or simulation.allow_failures:
-        return None
-    run = min(outcome.failures)
-    coordinates = {
-        **simulation.where,
-        "scenario": scenario,
-        "input model": segment.name,
-        "draw": int(segment.draws[cells[0][run]]),
-        "replication": segment.replications[cells[1][run]],
-    }
-    return Failure(coordinates, outcome.failures[run])
+        cell = (layer, int(slots[run]), int(columns[run]))
+        arrays.status[cell], arrays.errors[cell] = FAILED, text

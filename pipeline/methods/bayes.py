@@ -9,10 +9,10 @@ from macrorep.analysis.stats.strata import Floats, Ints
 from macrorep.pipeline.spec.tables import Method
 from macrorep.sims.inputs import Draws
 
+from .context import Context
 from .draws import InputModel, input_models
-from .inputs import Knowledge
-from .plan import Plan, Request, Results, Stages
-from .plugin import at_fit, beside
+from .plan import Plan, PlannedPart, Planner, Results, run_and_read
+from .plugin import at_fit, draws_at_fit
 from .points import Sampling
 from .sizing import PILOT_DRAWS, choose_replications, extend_to_precision
 
@@ -20,40 +20,43 @@ from .sizing import PILOT_DRAWS, choose_replications, extend_to_precision
 FIRST_PHASE = 20
 
 
-def bayes(knowledge: Knowledge, level: float, *, naive: bool = False) -> Stages:
+def bayes(context: Context, level: float, *, naive: bool = False) -> Planner:
     """With `naive`, a few runs at the fit show what ignoring input uncertainty would claim."""
-    method = knowledge.method
-    models = input_models(knowledge.fits, draws=method.draws, sample=method.allocation == "random")
+    method = context.method
+    models = input_models(context.fits, draws=method.draws, sample=method.allocation == "random")
     weights = np.array([model.probability for model in models])
     if method.allocation == "equal":
         weights = np.ones(len(models))
 
-    def requests(counts: Ints, replications: int) -> list[Request]:
+    def parts(counts: Ints, replications: int) -> list[PlannedPart]:
         pairs = zip(models, counts.tolist(), strict=True)
-        return [_request(knowledge, model, count, replications) for model, count in pairs]
+        return [_part(context, model, count, replications) for model, count in pairs]
 
     two_phase = method.allocation == "optimal" and len(models) > 1
     if two_phase:
         first = np.full(len(models), max(2, min(FIRST_PHASE, method.draws // (3 * len(models)))))
     else:
         first = allocate(weights, min(PILOT_DRAWS, method.draws))
-    replications = yield from choose_replications(method, lambda m: Plan(requests(first, m)))
+    replications = yield from choose_replications(method, lambda count: Plan(parts(first, count)))
     if two_phase:
-        weights = weights * _spreads((yield Plan(requests(first, replications)))(), weights)
+        first_phase = yield from run_and_read(Plan(parts(first, replications)))
+        weights = weights * _spreads(first_phase, weights)
 
     def plan(draws: int) -> Plan:
-        wanted = requests(allocate(weights, draws, at_least=first), replications)
-        return Plan(wanted + [at_fit(knowledge, beside(method.draws), replications)] * naive)
+        wanted = parts(allocate(weights, draws, at_least=first), replications)
+        if naive:
+            wanted.append(at_fit(context, draws_at_fit(method.draws), replications))
+        return Plan(wanted)
 
     yield from extend_to_precision(method, level, plan)
 
 
-def posterior_draws(knowledge: Knowledge, model: InputModel, draws: int) -> dict[str, Draws]:
-    method = knowledge.method
+def posterior_draws(context: Context, model: InputModel, draws: int) -> dict[str, Draws]:
+    method = context.method
     stratify = method.stratify or ("mean" if method.sampling == "antithetic" else "parameters")
     by_mean = stratify == "mean" and method.sampling != "random"
     sampling = _sampling(method)
-    return model.draw(knowledge.place.key("draws", model.name), draws, sampling, by_mean=by_mean)
+    return model.draw(context.seeds.key("draws", model.name), draws, sampling, by_mean=by_mean)
 
 
 def _sampling(method: Method) -> Sampling:
@@ -61,13 +64,13 @@ def _sampling(method: Method) -> Sampling:
     return Sampling(method.sampling, method.batch_size)
 
 
-def _request(knowledge: Knowledge, model: InputModel, draws: int, replications: int) -> Request:
-    method = knowledge.method
-    return Request.of(
+def _part(context: Context, model: InputModel, draws: int, replications: int) -> PlannedPart:
+    method = context.method
+    return PlannedPart.of(
         model.name,
         "posterior",
-        knowledge.place.key("runs", model.name),
-        posterior_draws(knowledge, model, draws) | knowledge.fixed,
+        context.seeds.key("runs", model.name),
+        posterior_draws(context, model, draws) | context.fixed,
         draws=draws,
         replications=replications,
         probability=model.probability,

@@ -3,52 +3,54 @@
 from macrorep.errors import StudyError
 from macrorep.sims.inputs import Draws, empirical_candidate
 
+from .context import Context
 from .draws import InputModel, best_fit
-from .inputs import Knowledge
-from .plan import Plan, Request, Stages
-from .plugin import at_fit, beside
+from .plan import Plan, PlannedPart, Planner
+from .plugin import at_fit, draws_at_fit
 from .sizing import PILOT_DRAWS, choose_replications, extend_to_precision
 
 
-def bootstrap(knowledge: Knowledge, level: float, *, naive: bool = False) -> Stages:
-    method, place = knowledge.method, knowledge.place
-    model = _resampled_model(knowledge)
+def bootstrap(context: Context, level: float, *, naive: bool = False) -> Planner:
+    method, seeds = context.method, context.seeds
+    model = _resampled_model(context)
     name = f"bootstrap: {model.name}"
     refits: dict[str, Draws] = {}
 
-    def resamples(draws: int, replications: int) -> Request:
+    def resamples(draws: int, replications: int) -> PlannedPart:
         for key, (best,) in model.candidates.items():
-            # Refitting is dear, so each stage keeps what the one before it did.
+            # Refitting is expensive, so each plan keeps the refits of the one before.
             done = len(refits[key]) if key in refits else 0
             if done < draws:
-                base = place.key("draws", name, key)
+                base = seeds.key("draws", name, key)
                 theta = best.bootstrap([base ^ draw for draw in range(done, draws)])
                 refits[key] = Draws.of(best.family, [*refits[key].theta, *theta] if done else theta)
         inputs = {key: each.take(slice(draws)) for key, each in refits.items()}
-        return Request.of(
+        return PlannedPart.of(
             name,
             "resample",
-            place.key("runs", name),
-            inputs | knowledge.fixed,
+            seeds.key("runs", name),
+            inputs | context.fixed,
             draws=draws,
             replications=replications,
         )
 
     pilot = min(PILOT_DRAWS, method.draws)
-    replications = yield from choose_replications(method, lambda m: Plan([resamples(pilot, m)]))
-    centre = at_fit(knowledge, beside(method.draws), replications, model)
+    replications = yield from choose_replications(
+        method, lambda count: Plan([resamples(pilot, count)])
+    )
+    centre = at_fit(context, draws_at_fit(method.draws), replications, model)
     yield from extend_to_precision(
         method, level, lambda draws: Plan([resamples(draws, replications), centre])
     )
 
 
-def _resampled_model(knowledge: Knowledge) -> InputModel:
-    data = {name: knowledge.observations(name) for name in knowledge.uncertain}
+def _resampled_model(context: Context) -> InputModel:
+    data = {name: context.observations(name) for name in context.uncertain}
     if missing := [name for name, observations in data.items() if observations is None]:
         raise StudyError(
             f'The bootstrap needs data to resample, and the input "{missing[0]}" has none. '
             'Use method = "bayes".'
         )
-    if knowledge.method.resampling == "parametric":
-        return best_fit(knowledge.fits)
+    if context.method.resampling == "parametric":
+        return best_fit(context.fits)
     return InputModel({n: [empirical_candidate(each)] for n, each in data.items() if each})

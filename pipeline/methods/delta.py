@@ -5,22 +5,22 @@ import numpy as np
 from macrorep.errors import StudyError
 from macrorep.sims.inputs import Draws
 
+from .context import Context
 from .draws import best_fit
-from .inputs import Knowledge
-from .plan import Plan, Request, Stages
+from .plan import Plan, PlannedPart, Planner
 from .sizing import fixed_replications
 
 #: In standard errors. Much smaller, and noise swamps the slope once streams fall out of step.
 STEP = 0.5
 
 
-def delta(knowledge: Knowledge, level: float, *, naive: bool = False) -> Stages:
+def delta(context: Context, level: float, *, naive: bool = False) -> Planner:
     """Each batch of draws is the fit and one step along each axis, on the same random numbers.
 
     Batches step up and down in turn, so two or more give central differences.
     """
-    method = knowledge.method
-    model = best_fit(knowledge.fits)
+    method = context.method
+    model = best_fit(context.fits)
     widths = {name: len(best.free_parameters) for name, (best,) in model.candidates.items()}
     size = sum(widths.values()) + 1
     batches = method.draws // size
@@ -39,15 +39,15 @@ def delta(knowledge: Knowledge, level: float, *, naive: bool = False) -> Stages:
         for (name, (best,)), columns in zip(model.candidates.items(), by_input, strict=True)
     }
     name = f"delta: {model.name}"
-    request = Request.of(
+    part = PlannedPart.of(
         name,
         "delta",
-        knowledge.place.key("runs", name),
-        inputs | knowledge.fixed,
+        context.seeds.key("runs", name),
+        inputs | context.fixed,
         draws=len(batch),
         replications=replications,
         batch=batch,
         offset=offset,
         streams=batch,
     )
-    yield Plan([request])
+    yield Plan([part])

@@ -30,6 +30,7 @@ class InputModel:
 
     @property
     def name(self) -> str:
+        """It keys the random streams and names the stored runs, so it cannot be reworded."""
         families = {n: "|".join(c.name for c in each) for n, each in self.candidates.items()}
         named = ", ".join(f"{name}={family}" for name, family in families.items())
         return (named or "fixed") + self.suffix
@@ -60,9 +61,8 @@ def input_models(fits: Mapping[str, InputFit], *, draws: int, sample: bool) -> l
             for fit in fits.values()
             if fit.options.family_priors
         ]
-        return [
-            InputModel(kept, suffix=f" (priors {address(repr(priors)) % 10**6})" * bool(priors))
-        ]
+        suffix = f" (priors {address(repr(priors)) % 10**6})" if priors else ""
+        return [InputModel(kept, suffix=suffix)]
     return [
         InputModel(
             {name: [candidate] for name, candidate in zip(kept, chosen, strict=True)},
@@ -73,7 +73,9 @@ def input_models(fits: Mapping[str, InputFit], *, draws: int, sample: bool) -> l
 
 
 def _width(candidates: Sequence[Candidate]) -> int:
-    return max(candidate.dimension for candidate in candidates) + (len(candidates) > 1)
+    """How many coordinates a draw takes. With several candidates, one more picks the family."""
+    widest = max(candidate.dimension for candidate in candidates)
+    return widest + 1 if len(candidates) > 1 else widest
 
 
 def _transform(candidates: Sequence[Candidate], points: Floats) -> Draws:

@@ -1,9 +1,8 @@
 """A selection's rounds: run, weigh the evidence, and buy the draws that matter most."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -17,30 +16,35 @@ from macrorep.analysis.selection.evidence import (
 from macrorep.analysis.selection.paired import loss_sign
 from macrorep.analysis.selection.procedures import rates, spend
 from macrorep.analysis.stats.strata import Floats, Ints
+from macrorep.analysis.store.notes import SelectionNotes, SelectionRound, Stopped
 from macrorep.errors import RunError, StudyError
-from macrorep.messages import suggest
-from macrorep.pipeline.engine.study_driver import Work
+from macrorep.messages import command, suggest
 from macrorep.pipeline.spec.select_table import Select
 from macrorep.pipeline.spec.study import MAX_RUNS, Study
 from macrorep.pipeline.spec.tables import MAX_DRAWS
 
-from . import Plan, Request, Results, Stages
+from .context import Context
 from .draws import input_models
-from .inputs import Knowledge
+from .plan import Plan, PlannedPart, Planner, Results, run_and_read
 from .plugin import at_fit
 from .points import Sampling
+from .registry import METHODS
 
 #: The default budget, in first stages: without a target, and with one to stop it sooner.
-_DEFAULT_BUDGETS = {False: 10, True: 100}
+_DEFAULT_BUDGET = 10
+_DEFAULT_BUDGET_WITH_TARGET = 100
 
 
-def work(study: Study) -> Work:
-    """A run depends only on its scenario and draw, so a store can serve any procedure or budget."""
+def selection_planner(study: Study) -> Callable[[Context], Planner]:
+    """Check a study's `[select]` table, and give the function that starts its planner.
+
+    A run depends only on its scenario and draw, so a store can serve any procedure or budget.
+    """
     keys, scenarios = study.select or Select(), list(study.all_scenarios())
     if study.experiment is not None:
-        raise StudyError("`select` needs data or fixed inputs. Remove the [experiment] table.")
+        raise StudyError("A selection needs data or fixed inputs. Remove the [experiment] table.")
     if len(scenarios) < 2:
-        raise StudyError("`select` needs two scenarios or more. Add [scenarios.NAME] tables.")
+        raise StudyError("A selection needs two scenarios or more. Add [scenarios.NAME] tables.")
     for name in keys.costs:
         if name not in scenarios:
             raise StudyError(
@@ -48,19 +52,20 @@ def work(study: Study) -> Work:
             )
     if study.model.outputs:
         _position(keys.output, study.model.outputs)
-    facts = {"select.random_numbers": keys.random_numbers}
-    return Work("selection", "selection", partial(_stages, keys, scenarios), facts)
+    return partial(_rounds, keys, scenarios)
 
 
 @dataclass(frozen=True)
-class _Contest:
+class _Selection:
+    """A selection's settings, and what follows from them."""
+
     keys: Select
     scenarios: Sequence[str]
-    knowledge: Knowledge
+    context: Context
 
     @property
     def uncertain(self) -> bool:
-        return bool(self.knowledge.uncertain) and self.knowledge.method.method != "plugin"
+        return bool(self.context.uncertain) and self.context.method.traits.role != "point"
 
     @property
     def correlated(self) -> bool:
@@ -69,7 +74,7 @@ class _Contest:
 
     @property
     def replications(self) -> int:
-        return self.keys.replications or 1 + self.uncertain
+        return self.keys.replications or (2 if self.uncertain else 1)
 
     @property
     def run_costs(self) -> list[float]:
@@ -77,7 +82,8 @@ class _Contest:
 
     def budget(self, costs: Floats) -> float:
         first = self.keys.first_stage * float(costs.sum())
-        budget = self.keys.budget or first * _DEFAULT_BUDGETS[self.keys.has_target]
+        default = _DEFAULT_BUDGET_WITH_TARGET if self.keys.has_target else _DEFAULT_BUDGET
+        budget = self.keys.budget or first * default
         if budget < first * (1 - 1e-12):
             raise StudyError(
                 f"select.budget is {budget:,.10g}, and the first stage alone costs {first:,.10g}. "
@@ -91,32 +97,32 @@ class _Contest:
             )
         return budget
 
-    def requests(self, counts: Ints) -> Iterator[Request]:
+    def parts(self, counts: Ints) -> Iterator[PlannedPart]:
         """Each scenario runs the first so many of one sequence of draws."""
         longest = self._sequence(int(counts.max()))
         for name, count in zip(self.scenarios, counts.tolist(), strict=True):
             own = self.keys.random_numbers == "independent"
             rows = np.arange(count)
-            yield Request.of(
-                f"{name}: {longest.name}" if self.knowledge.uncertain else name,
+            yield PlannedPart.of(
+                f"{name}: {longest.name}" if self.context.uncertain else name,
                 longest.role,
-                self.knowledge.place.key("runs", longest.name, name) if own else longest.key,
+                self.context.seeds.key("runs", longest.name, name) if own else longest.key,
                 {key: draws.take(rows) for key, draws in longest.inputs.items()},
                 draws=count,
                 replications=self.replications,
                 scenarios=(name,),
             )
 
-    def _sequence(self, draws: int) -> Request:
-        known, place = self.knowledge, self.knowledge.place
+    def _sequence(self, draws: int) -> PlannedPart:
+        context, seeds = self.context, self.context.seeds
         if not self.uncertain:
-            return at_fit(known, draws, 1)
+            return at_fit(context, draws, 1)
         # Each draw samples its own families, so that any first few are a fair sample.
-        (model,) = input_models(known.fits, draws=draws, sample=True)
-        drawn = model.draw(place.key("draws", model.name), draws, Sampling(), by_mean=False)
-        key = place.key("runs", model.name)
-        return Request.of(
-            model.name, "posterior", key, drawn | known.fixed, draws=draws, replications=1
+        (model,) = input_models(context.fits, draws=draws, sample=True)
+        drawn = model.draw(seeds.key("draws", model.name), draws, Sampling(), by_mean=False)
+        key = seeds.key("runs", model.name)
+        return PlannedPart.of(
+            model.name, "posterior", key, drawn | context.fixed, draws=draws, replications=1
         )
 
     def weigh(self, results: Results) -> Evidence:
@@ -127,8 +133,8 @@ class _Contest:
             name = self.scenarios[int(counts.argmin())]
             raise RunError(
                 f'The scenario "{name}" has {counts.min()} usable draws, '
-                f"and needs {MIN_DRAWS}. `macrorep status` lists the runs that failed. Mend the "
-                "model, remove the scenario, or raise select.first_stage."
+                f"and needs {MIN_DRAWS}. {command('status')} lists the runs that failed. Repair "
+                "the model, remove the scenario, or raise select.first_stage."
             )
         return evidence(losses, correlated=self.correlated)
 
@@ -149,36 +155,43 @@ def _position(output: str | None, outputs: Sequence[str]) -> int:
     return 0 if output is None else outputs.index(output)
 
 
-def _stages(keys: Select, scenarios: Sequence[str], knowledge: Knowledge) -> Stages:
+def _rounds(keys: Select, scenarios: Sequence[str], context: Context) -> Planner:
     """The size of a round does not depend on the budget, which only cuts the last one short.
 
     A larger budget therefore passes through every run that a smaller one made.
     """
-    contest, method = _Contest(keys, scenarios, knowledge), knowledge.method.method
-    if knowledge.uncertain and method not in ("bayes", "plugin"):
-        raise StudyError(f'`select` works with the method "bayes" or "plugin", not "{method}".')
-    costs = contest.replications * np.array(contest.run_costs)
-    budget, counts = contest.budget(costs), np.full(len(scenarios), keys.first_stage)
-    notes: dict[str, Any] = {
-        **{key: getattr(keys, key) for key in ("output", "best", "procedure", "has_target")},
-        "correlated": contest.correlated,
-        "costs": contest.run_costs,
-        "budget": budget,
-        "rounds": [],
-        "stopped": None,
-    }
+    if context.uncertain and not context.method.traits.selects:
+        able = " or ".join(f'"{name}"' for name, traits in METHODS.items() if traits.selects)
+        raise StudyError(
+            f'A selection works with the method {able}, not "{context.method.method}".'
+        )
+    selection = _Selection(keys, scenarios, context)
+    costs = selection.replications * np.array(selection.run_costs)
+    budget, counts = selection.budget(costs), np.full(len(scenarios), keys.first_stage)
+    notes = SelectionNotes(
+        output=keys.output,
+        best=keys.best,
+        procedure=keys.procedure,
+        has_target=keys.has_target,
+        correlated=selection.correlated,
+        costs=selection.run_costs,
+        budget=budget,
+        rounds=[],
+        stopped=None,
+    )
     last = False
     while True:
-        plan = Plan(list(contest.requests(counts)), notes)
-        found, spent = contest.weigh((yield plan)()), float(np.sum(counts * costs))
-        state = {
-            "spent": spent,
-            "leader": scenarios[found.leader],
-            "probability_correct": found.probability_correct,
-            "opportunity_cost": found.opportunity_cost,
-        }
-        notes = notes | {"rounds": [*notes["rounds"], state]}
-        if last or contest.reached(found):
+        parts = list(selection.parts(counts))
+        results = yield from run_and_read(Plan(parts, notes.to_json()))
+        found, spent = selection.weigh(results), float(np.sum(counts * costs))
+        finished = SelectionRound(
+            spent=spent,
+            leader=scenarios[found.leader],
+            probability_correct=found.probability_correct,
+            opportunity_cost=found.opportunity_cost,
+        )
+        notes = notes.changed(rounds=[*notes.rounds, finished])
+        if last or selection.reached(found):
             break
         goal = spent + max(keys.growth * spent, costs.sum())
         last = keys.stages == "two-stage" or goal >= budget
@@ -187,4 +200,5 @@ def _stages(keys: Select, scenarios: Sequence[str], knowledge: Knowledge) -> Sta
         if np.array_equal(totals, counts):
             break
         counts = totals
-    yield replace(plan, notes=notes | {"stopped": "target" if contest.reached(found) else "budget"})
+    stopped = Stopped.TARGET if selection.reached(found) else Stopped.BUDGET
+    yield Plan(parts, notes.changed(stopped=stopped).to_json())

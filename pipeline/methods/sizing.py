@@ -1,4 +1,4 @@
-"""Stages that choose how many replications and draws to run."""
+"""The steps of a planner that choose how many replications and draws to run."""
 
 import math
 from collections.abc import Callable, Generator, Sequence
@@ -8,10 +8,11 @@ import numpy as np
 from macrorep.analysis.stats.denoising import mean_response, noise_ratio, quantile_errors
 from macrorep.analysis.stats.intervals import tails
 from macrorep.analysis.stats.strata import Stratum, usable
+from macrorep.analysis.store.notes import MethodNotes
 from macrorep.errors import TooFewRuns
 from macrorep.pipeline.spec.tables import Method
 
-from .plan import Plan, Results, Stages
+from .plan import Plan, Planner, ReadResults, Results, run_and_read
 
 #: The pilot's draws are the study's first, so none of its runs is wasted.
 PILOT_DRAWS = 100
@@ -37,11 +38,12 @@ def _worst(results: Results, measure: Callable[[Sequence[Stratum]], float]) -> f
 
 def choose_replications(
     method: Method, pilot: Callable[[int], Plan]
-) -> Generator[Plan, Callable[[], Results], int]:
-    """Raise the pilot's replications until noise is small beside the input variance."""
+) -> Generator[Plan, ReadResults, int]:
+    """Raise the pilot's replications until noise is small draws_at_fit the input variance."""
     replications = fixed_replications(method)
     while method.replications == "auto" and replications < method.max_replications:
-        ratio = _worst((yield pilot(replications))(), noise_ratio)
+        results = yield from run_and_read(pilot(replications))
+        ratio = _worst(results, noise_ratio)
         if ratio <= NOISE_TARGET:
             break
         # A ratio measured through much noise is rough, so grow by at most 4 and look again.
@@ -50,25 +52,26 @@ def choose_replications(
     return replications
 
 
-def unsteadiness(strata: Sequence[Stratum], level: float) -> float:
-    """The larger Monte Carlo error of the credible interval's ends, as a share of its length."""
+def endpoint_error(strata: Sequence[Stratum], level: float) -> float:
+    """The credible interval's larger endpoint error, as a share of its length."""
     lower, upper = mean_response(strata).quantile(tails(level))
     if upper == lower:
         return 0.0
     return float(np.max(quantile_errors(strata, tails(level))) / (upper - lower))
 
 
-def extend_to_precision(method: Method, level: float, plan: Callable[[int], Plan]) -> Stages:
-    """Run `draws`, and then more of them until the interval's ends are steady enough."""
+def extend_to_precision(method: Method, level: float, plan: Callable[[int], Plan]) -> Planner:
+    """Run `draws`, and then more of them until the endpoints' Monte Carlo error is small enough."""
     draws = method.draws
     while True:
         current = plan(draws)
-        results = yield current
+        read_results = yield current
         if method.precision is None:
             return
-        reached = _worst(results(), lambda strata: unsteadiness(strata, level))
+        reached = _worst(read_results(), lambda strata: endpoint_error(strata, level))
         if reached <= method.precision or draws >= method.max_draws:
-            yield Plan(current.requests, {**current.notes, "precision_reached": min(reached, 1.0)})
+            notes = MethodNotes(precision_reached=min(reached, 1.0))
+            yield Plan(current.parts, {**current.notes, **notes.to_json()})
             return
         factor = min(4.0, max(1.5, (reached / method.precision) ** 2))
         draws = min(math.ceil(draws * factor), method.max_draws)

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from macrorep.errors import StudyError
-from macrorep.pipeline.store.identity import digest, plain
+from macrorep.messages import CodedWarning
 from macrorep.sims.inputs import is_random
 
-from .study import BASE, Study, as_keys
+from .plain import digest, plain
+from .study import BASE, Study, given_keys
+from .tables import Experiment
 
 MAX_CASES = 10_000
 
@@ -24,6 +26,11 @@ class Case:
     #: For each swept key, its value's label.
     labels: Mapping[str, Any]
     study: Study
+
+    @property
+    def experiment(self) -> Experiment:
+        assert self.study.experiment is not None
+        return self.study.experiment
 
     @property
     def random_truth(self) -> bool:
@@ -53,6 +60,7 @@ def _axes(
 
 
 def _text(label: Any) -> str:
+    """Part of a case's name, and so of its seeds."""
     return label if isinstance(label, str) else json.dumps(label, sort_keys=True, default=str)
 
 
@@ -77,7 +85,9 @@ def cases(study: Study) -> list[Case]:
             raise StudyError(f'In the case "{name}" of experiment.sweep: {error}') from None
         methods = {key: dict(method) for key, method in changed.all_methods().items()}
         effect = digest(
-            plain(as_keys(changed) | {"design": None, "methods": as_keys(methods), "path": None})
+            plain(
+                given_keys(changed) | {"design": None, "methods": given_keys(methods), "path": None}
+            )
         )
         if (twin := effects.setdefault(effect, name)) != name:
             raise StudyError(
@@ -88,7 +98,7 @@ def cases(study: Study) -> list[Case]:
     return list(found.values())
 
 
-def sweep_warnings(study: Study) -> Iterator[str]:
+def sweep_warnings(study: Study) -> Iterator[CodedWarning]:
     assert study.experiment is not None
     keys = [key for key, _ in _axes(study.experiment.sweep)]
     moving = [
@@ -99,9 +109,10 @@ def sweep_warnings(study: Study) -> Iterator[str]:
         and study.experiment.true_value is not None
         and not any("true_value" in k for k in keys)
     ):
-        yield (
+        yield CodedWarning(
+            "one-true-value",
             f'Every case is judged against one true_value, though the sweep changes "{moving[0]}". '
-            "Unless that leaves the true value as it is, remove true_value."
+            "Unless that leaves the true value as it is, remove true_value.",
         )
 
 

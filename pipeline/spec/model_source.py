@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from macrorep.sims.isolation import load_source
 from macrorep.sims.loading.model_source import ModelSource
-from macrorep.sims.loading.source import load_source
 from macrorep.sims.models import BUILT_IN_NAMES
 
 from .study import Study

@@ -31,9 +31,9 @@ class Select(Section):
         return self.target_probability is not None or self.target_opportunity_cost is not None
 
     @model_validator(mode="after")
-    def _no_idle_keys(self) -> Self:
+    def _no_unused_keys(self) -> Self:
         keys = ("growth", "target_probability", "target_opportunity_cost")
-        idle = [key for key in keys if key in self.model_fields_set and getattr(self, key)]
-        if self.stages == "two-stage" and idle:
-            raise ValueError(f'{" and ".join(idle)} can only apply to stages = "sequential"')
+        unused = [key for key in keys if key in self.model_fields_set and getattr(self, key)]
+        if self.stages == "two-stage" and unused:
+            raise ValueError(f'{" and ".join(unused)} can only apply to stages = "sequential"')
         return self

@@ -4,14 +4,15 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeAlias
 
 from pydantic import BaseModel, Field, ValidationError, field_validator, model_validator
 
 from macrorep.errors import StudyError
 from macrorep.messages import suggest
-from macrorep.sims.inputs import DataSource, read_text
+from macrorep.sims.inputs import read_text
 
+from .explain import explain, refuse_control_characters, toml_hint
 from .select_table import Select
 from .sensitivity_table import Sensitivity
 from .tables import Design, Experiment, Input, Method, Model, Section, Whole
@@ -27,7 +28,37 @@ Name = Annotated[str, Field(min_length=1)]
 class Study(Section):
     """The Python equivalent of a study file, with the same keys.
 
-    `model` may be a function, and an input may be an array of observations.
+    A study cannot be changed once it is made; `changed` gives a copy with other keys.
+
+    Parameters
+    ----------
+    model : function, str or dict
+        The model, its name, or the whole `[model]` table.
+    inputs : dict
+        For each input: an array of observations, a data file, or its `[inputs.NAME]` table.
+    seed : int, default 0
+        Every random number follows from it.
+    level : float, default 0.9
+        The intervals' probability.
+    design, scenarios, methods, experiment, select, sensitivity : dict, optional
+        The tables of the same names.
+    path : path, optional
+        The study's file. Other paths are relative to its folder.
+
+    Raises
+    ------
+    StudyError
+        With one line for each key that is not valid.
+
+    Examples
+    --------
+    >>> def simulate(inputs):
+    ...     return inputs.service.sample(10).mean()
+    >>> study = macrorep.Study(
+    ...     model=simulate, inputs={"service": "service.csv"}, design={"draws": 50}
+    ... )
+    >>> study.design.draws
+    50
     """
 
     seed: Whole = Field(default=0, ge=0)
@@ -47,11 +78,27 @@ class Study(Section):
         try:
             super().__init__(**keys)
         except ValidationError as error:
-            raise StudyError(_explain(error, keys.get("path"))) from None
+            raise StudyError(explain(error, Study, keys.get("path"))) from None
 
     @classmethod
     def load(cls, path: str | Path) -> "Study":
-        """Read a TOML study file."""
+        """Read a study file.
+
+        Parameters
+        ----------
+        path : str or path
+            A TOML file.
+
+        Returns
+        -------
+        Study
+            Its keys are checked. Its data and its model are not read yet.
+
+        Examples
+        --------
+        >>> list(macrorep.Study.load("study.toml").inputs)
+        ['service']
+        """
         path = Path(path)
         if not path.is_file():
             raise StudyError(f"{path}: there is no such study file.")
@@ -65,31 +112,70 @@ class Study(Section):
             keys = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise StudyError(
-                f"{path} is not valid TOML: {error}.{_toml_hint(error, text)}"
+                f"{path} is not valid TOML: {error}.{toml_hint(error, text)}"
             ) from None
         if "path" in keys:
             raise StudyError(f'{path}: unknown key "path".')
-        _refuse_control_characters(keys, path)
+        refuse_control_characters(keys, path)
         return cls(**keys, path=path)
 
     @property
     def folder(self) -> Path:
+        """The folder that the study's paths are relative to."""
         return self.path.parent if self.path else Path()
 
     def changed(self, changes: Mapping[str, Any]) -> "Study":
-        """A copy with some keys replaced, such as {"design.draws": 50}. A * means every name."""
-        keys = as_keys(self)
+        """Make a copy with some keys replaced.
+
+        Parameters
+        ----------
+        changes : dict
+            New values by dotted key. A * stands for every name, as in "inputs.*.n".
+
+        Returns
+        -------
+        Study
+            The copy, checked as a new study is.
+
+        Examples
+        --------
+        >>> macrorep.Study.load("study.toml").changed({"design.draws": 50}).design.draws
+        50
+        """
+        keys = given_keys(self)
         for key, value in changes.items():
             _assign(keys, key, value, whole=key)
         return Study(**keys)
 
     def all_methods(self) -> dict[str, Method]:
-        """Each method with `[design]` filled in; the design alone if no method is named."""
+        """Give each method's keys, with those of `[design]` filled in.
+
+        Returns
+        -------
+        dict
+            By the method's name. A study that names no method has one, which is its design.
+
+        Examples
+        --------
+        >>> macrorep.Study.load("study.toml").all_methods()["bayes"].draws
+        40
+        """
         methods = self.methods or {self.design.method: Method()}
         return {name: method.over(self.design) for name, method in methods.items()}
 
     def all_scenarios(self) -> dict[str, dict[str, Any]]:
-        """Each scenario's full settings."""
+        """Give each scenario's settings, with those of `[model]` filled in.
+
+        Returns
+        -------
+        dict
+            By the scenario's name. A study that names no scenario has one, called "base".
+
+        Examples
+        --------
+        >>> list(macrorep.Study.load("study.toml").all_scenarios())
+        ['one', 'two']
+        """
         scenarios = self.scenarios or {BASE: {}}
         return {name: self.model.settings | changes for name, changes in scenarios.items()}
 
@@ -125,7 +211,7 @@ class Study(Section):
             try:
                 self._check_method(method.over(self.design))
             except ValueError as error:
-                raise ValueError(f"[{f'methods.{name}' if name else 'design'}]: {error}") from None
+                raise ValueError(f"[{method_table(self, name)}]: {error}") from None
         return self
 
     def _check_method(self, method: Method) -> None:
@@ -142,20 +228,30 @@ class Study(Section):
             raise ValueError(f"that is up to {runs:,} runs, and the limit is {MAX_RUNS:,}")
 
 
-def as_keys(value: Any) -> Any:
+def method_table(study: Study, name: str) -> str:
+    """The table in which the user wrote a method's keys."""
+    return f"methods.{name}" if study.methods else "design"
+
+
+def given_keys(value: Any) -> Any:
     """The keys that were given, as nested dictionaries. Arrays and functions stay as they are."""
     if isinstance(value, BaseModel):
         given = [key for key in type(value).model_fields if key in value.model_fields_set]
-        return {key: as_keys(getattr(value, key)) for key in given}
+        return {key: given_keys(getattr(value, key)) for key in given}
     if isinstance(value, dict):
-        return {key: as_keys(item) for key, item in value.items()}
+        return {key: given_keys(item) for key, item in value.items()}
     return value
 
 
 def _assign(table: dict[str, Any], key: str, value: Any, *, whole: str) -> None:
     # Names may hold dots, so try the ones that exist before splitting.
     known = [name for name in table if key.startswith(f"{name}.")]
-    head = max(known, key=len) if known else key if key in table else key.partition(".")[0]
+    if known:
+        head = max(known, key=len)
+    elif key in table:
+        head = key
+    else:
+        head = key.partition(".")[0]
     rest = key[len(head) + 1 :]
     # A fixed input has nothing but its distribution to change.
     wanted = [n for n, v in table.items() if not (isinstance(v, dict) and set(v) == {"fixed"})]
@@ -163,99 +259,16 @@ def _assign(table: dict[str, Any], key: str, value: Any, *, whole: str) -> None:
         raise StudyError(f'Cannot set "{whole}": there is nothing for * to stand for.')
     for name in wanted if head == "*" else [head]:
         if not rest:
-            table[name] = as_keys(value)
+            table[name] = given_keys(value)
         elif isinstance(inner := table.setdefault(name, {}), dict):
             _assign(inner, rest, value, whole=whole)
         else:
             raise StudyError(f'Cannot set "{whole}": {name} is not a table.')
 
 
-def _toml_hint(error: tomllib.TOMLDecodeError, text: str) -> str:
-    if "\N{NO-BREAK SPACE}" in text:
-        return " It has a non-breaking space, as text pasted from a web page may. Retype the space."
-    if "Unescaped" in str(error) or "hex value" in str(error):
-        return " Write a Windows path with / or in 'single quotes'."
-    if "Invalid value" in str(error):
-        return ' Text needs "straight quotes", and decimals a point.'
-    return ""
+#: What every function that runs a study takes: a study, or the path of its file.
+StudyLike: TypeAlias = Study | str | os.PathLike[str]
 
 
-def _refuse_control_characters(keys: Mapping[str, Any], path: Path) -> None:
-    """In TOML, "data\\times.csv" holds a tab, and the missing file would puzzle its author."""
-    for name, table in keys["inputs"].items() if isinstance(keys.get("inputs"), dict) else ():
-        data = table.get("data") if isinstance(table, dict) else None
-        if isinstance(data, str) and any(character < " " for character in data):
-            raise StudyError(
-                f"{path}, [inputs.{name}]: TOML read the backslash in {data!r} as an escape. "
-                "Write a Windows path with / or in 'single quotes'."
-            )
-
-
-def _section_at(location: tuple[int | str, ...]) -> type[BaseModel] | None:
-    """The table that holds the key at this location."""
-    section: Any = Study
-    for step in location[:-1]:
-        if isinstance(section, type) and issubclass(section, BaseModel):
-            if step not in section.model_fields:
-                return None
-            section = section.model_fields[step].annotation
-        else:
-            section = getattr(section, "__args__", (None,))[-1]
-        options = getattr(section, "__args__", ())
-        if type(None) in options:
-            section = next(iter(options))
-    return section if isinstance(section, type) and issubclass(section, BaseModel) else None
-
-
-def _explain(error: ValidationError, path: Path | None) -> str:
-    """All that is wrong with a study, one line for each key."""
-    problems: dict[tuple[int | str, ...], str] = {}
-    for problem in error.errors():
-        location, kind = problem["loc"], problem["type"]
-        if kind == "extra_forbidden":
-            section = _section_at(location)
-            valid = [key for key in section.model_fields if key != "path"] if section else []
-            text = (
-                f'unknown key "{location[-1]}". {suggest(str(location[-1]), valid) * bool(valid)}'
-            )
-            problems[location] = _placed(location[:-1], text)
-            continue
-        # Pydantic reports each arm of a union apart, under names that are not keys.
-        while location and _section_at(location) is None:
-            location = location[:-1]
-        if len(problem["loc"]) > len(location) and location[-1:] in [("inputs",), ("methods",)]:
-            location = problem["loc"][: len(location) + 1]
-        problems.setdefault(location, _placed(location, _reason(problem)))
-    lines = [
-        line.strip().rstrip(".") + "." * (line.strip()[-1] != "?") for line in problems.values()
-    ]
-    place = str(path) if path else "The study"
-    if len(lines) == 1:
-        return f"{place}: {lines[0]}"
-    return f"{place} has {len(lines)} problems:\n  " + "\n  ".join(lines)
-
-
-def _placed(location: tuple[int | str, ...], text: str) -> str:
-    return f"{'.'.join(map(str, location))}: {text}" if location else text
-
-
-def _reason(problem: Mapping[str, Any]) -> str:
-    value, message = problem["input"], str(problem["msg"])
-    if problem["type"] == "missing":
-        return "this is required"
-    if problem["type"] == "value_error":
-        return message.removeprefix("Value error, ")
-    message = message.replace("Input should", "it should")
-    if problem["type"] in ("model_type", "dict_type"):
-        message = "it should be a table"
-    return f"{repr(value)[:60]} is not valid: {message}"
-
-
-def reading_keys(spec: Input) -> DataSource:
-    """The part of an input's table that says how to read its data."""
-    given = spec.model_fields_set & set(DataSource.model_fields)
-    return DataSource(**{key: getattr(spec, key) for key in given})
-
-
-def as_study(study: "Study | str | os.PathLike[str]") -> Study:
+def as_study(study: StudyLike) -> Study:
     return study if isinstance(study, Study) else Study.load(os.fspath(study))

@@ -5,7 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from macrorep.analysis.stats.intervals import choose
+from macrorep.analysis.stats.intervals import INTERVALS, choose
+from macrorep.analysis.stats.strata import SPREAD_ROLES
+from macrorep.messages import suggest
+from macrorep.pipeline.methods.registry import METHODS, Traits, method_roles
 from macrorep.sims.inputs import DataSource, FitOptions
 
 #: Far above real use. They turn a slip of the finger into a message, not a full disk.
@@ -49,6 +52,11 @@ class Input(DataSource, FitOptions):
     truth: dict[str, Any] | None = None
     n: Whole | None = Field(default=None, ge=1, le=MAX_OBSERVATIONS)
 
+    def data_source(self) -> DataSource:
+        """The keys that say how to read the data."""
+        given = self.model_fields_set & set(DataSource.model_fields)
+        return DataSource(**{key: getattr(self, key) for key in given})
+
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         given = self.model_fields_set
@@ -83,7 +91,8 @@ class Collect(Section):
 class Design(Section):
     """The `[design]` table: how to turn the inputs into runs, and the runs into an interval."""
 
-    method: Literal["bayes", "bootstrap", "delta", "plugin"] = "bayes"
+    #: One of those in `methods/registry.py`.
+    method: str = "bayes"
     allocation: Literal["equal", "proportional", "optimal", "random"] = "proportional"
     sampling: Literal["random", "lhs", "sobol", "antithetic"] = "random"
     stratify: Literal["parameters", "mean"] | None = None
@@ -96,6 +105,17 @@ class Design(Section):
     max_draws: Whole = Field(default=10_000, ge=2, le=MAX_DRAWS)
     interval: str | None = None
     collect: Collect | None = None
+
+    @property
+    def traits(self) -> Traits:
+        return METHODS[self.method]
+
+    @field_validator("method")
+    @classmethod
+    def _registered(cls, name: str) -> str:
+        if name not in METHODS:
+            raise ValueError(f'there is no method "{name}". {suggest(name, METHODS)}')
+        return name
 
     @field_validator("replications", mode="plain")
     @classmethod
@@ -136,13 +156,14 @@ class Method(Design):
         return merged.model_copy(update=settled)
 
     def _checked_interval(self) -> str:
-        interval = choose(self.interval, self.method)
-        if self.method in ("bayes", "bootstrap") and self.draws < 2:
+        interval = choose(self.interval, self.method, method_roles())
+        if self.traits.role in SPREAD_ROLES and self.draws < 2:
             raise ValueError(f'the method "{self.method}" needs at least 2 draws')
-        if self.method == "plugin" and self.draws == 1 and self.replications == 1:
+        if self.traits.role == "point" and self.draws == 1 and self.replications == 1:
             raise ValueError("one run gives no interval: raise draws or replications")
-        if self.replications == 1 and interval in ("shrinkage", "gibbs", "gibbs-t"):
-            raise ValueError(f'the interval "{interval}" needs at least 2 replications')
+        least = INTERVALS[interval].least_replications
+        if self.replications != "auto" and self.replications < least:
+            raise ValueError(f'the interval "{interval}" needs at least {least} replications')
         if self.precision is not None and self.max_draws < self.draws:
             raise ValueError(f"max_draws is {self.max_draws}, which is below draws")
         if self.precision is not None and interval != "credible":

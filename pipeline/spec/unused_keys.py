@@ -2,48 +2,59 @@
 
 from collections.abc import Callable, Iterator
 
+from macrorep.messages import CodedWarning
+from macrorep.pipeline.methods.registry import FIRST_ROUND_METHOD, METHODS
+
 from .study import Study
 from .tables import Design, Method
 
-
-def _draws_spread(method: Method) -> bool:
-    return method.method in ("bayes", "bootstrap") or method.collect is not None
-
-
-def _samples(method: Method) -> bool:
-    return method.method == "bayes" or method.collect is not None
-
-
-#: For each key, whether a method heeds it, and what it takes.
-_HEEDED: dict[str, tuple[Callable[[Method], bool], str]] = {
-    "allocation": (_samples, 'the method "bayes"'),
-    "sampling": (_samples, 'the method "bayes"'),
-    "stratify": (lambda m: _samples(m) and m.sampling != "random", "Bayes with other sampling"),
-    "batch_size": (lambda m: _samples(m) and m.sampling != "random", "Bayes with other sampling"),
-    "resampling": (lambda m: m.method == "bootstrap", 'the method "bootstrap"'),
-    "max_replications": (
-        lambda m: _draws_spread(m) and m.replications == "auto",
-        'replications = "auto", with Bayes or the bootstrap',
-    ),
-    "max_draws": (lambda m: m.precision is not None, "precision"),
+#: Keys that apply only beside another key's value: a test for that, and the same in words.
+_CONDITIONS: dict[str, tuple[Callable[[Method], bool], str]] = {
+    "stratify": (lambda method: method.sampling != "random", 'sampling other than "random"'),
+    "batch_size": (lambda method: method.sampling != "random", 'sampling other than "random"'),
+    "max_replications": (lambda method: method.replications == "auto", 'replications = "auto"'),
+    "max_draws": (lambda method: method.precision is not None, "precision"),
 }
 
 
-def idle_keys(study: Study) -> Iterator[str]:
+def unused_keys(study: Study) -> Iterator[CodedWarning]:
     """Warnings, not errors, so that changing the method alone keeps a study valid."""
     methods = study.all_methods()
-    for key, (heeds, needs) in _HEEDED.items():
-        default = Design.model_fields[key].default
+    for key, field in Design.model_fields.items():
+        if not _heeded_by(key):
+            continue  # No trait lists the keys that every method heeds.
         inheriting = [
-            m
-            for n, m in methods.items()
-            if not study.methods or key not in study.methods[n].model_fields_set
+            method
+            for name, method in methods.items()
+            if not study.methods or key not in study.methods[name].model_fields_set
         ]
-        if getattr(study.design, key) != default and not any(map(heeds, inheriting)):
-            yield f"design.{key} has no effect: it needs {needs}."
+        given = getattr(study.design, key) != field.default
+        if given and not any(_heeds(method, key) for method in inheriting):
+            yield _no_effect("design", key)
         for name, own in study.methods.items():
-            if getattr(own, key) != default and not heeds(methods[name]):
-                yield f"methods.{name}.{key} has no effect: it needs {needs}."
-    known = all(spec.fixed is not None for spec in study.inputs.values())
-    if known and any(method.precision for method in methods.values()):
-        yield "precision has no effect when every input is fixed. Raise draws instead."
+            if getattr(own, key) != field.default and not _heeds(methods[name], key):
+                yield _no_effect(f"methods.{name}", key)
+    all_fixed = all(spec.fixed is not None for spec in study.inputs.values())
+    if all_fixed and any(method.precision for method in methods.values()):
+        yield CodedWarning(
+            "unused-key", "precision has no effect when every input is fixed. Raise draws instead."
+        )
+
+
+def _heeded_by(key: str) -> list[str]:
+    return [name for name, traits in METHODS.items() if key in traits.keys]
+
+
+def _heeds(method: Method, key: str) -> bool:
+    if key in _CONDITIONS and not _CONDITIONS[key][0](method):
+        return False
+    if method.collect is not None and key in METHODS[FIRST_ROUND_METHOD].keys:
+        return True
+    return key in method.traits.keys
+
+
+def _no_effect(table: str, key: str) -> CodedWarning:
+    needs = "the method " + " or ".join(f'"{name}"' for name in _heeded_by(key))
+    if key in _CONDITIONS:
+        needs += f", with {_CONDITIONS[key][1]}"
+    return CodedWarning("unused-key", f"{table}.{key} has no effect: it needs {needs}.")

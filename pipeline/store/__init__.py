@@ -1,1 +1,1 @@
-"""The Zarr store: where it is, who may write it, and how runs are laid out in it."""
+"""Writing a store and looking after it: its layouts, lock, identity, status and repair."""

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs import Candidate, InputFit
-from macrorep.sims.inputs.families.family import Floats
 from macrorep.sims.inputs.fit.candidates.finite import Resampled
 from macrorep.sims.inputs.inference.priors import lattice
 

@@ -1,7 +1,6 @@
 """Finding damaged and missing chunks."""
 
 import itertools
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,44 +10,82 @@ from numpy.typing import NDArray
 
 from macrorep.analysis.stats.strata import DONE, FAILED, NOT_RUN
 from macrorep.analysis.store.node import Node, Region
-from macrorep.analysis.store.tree import contents
+from macrorep.analysis.store.schema import (
+    FOLDERS,
+    ArmAttributes,
+    Attributes,
+    CaseAttributes,
+    Holds,
+    InputAttributes,
+    Kind,
+    MacroreplicationRecord,
+    MethodAttributes,
+    PartAttributes,
+    PartRecord,
+    RootAttributes,
+    holds,
+)
+from macrorep.analysis.store.tree import METADATA, contents
+from macrorep.errors import StudyError
 
-from .macroreplications import MACROREPLICATIONS, PART_ID, PLAN, SLOT_VARIABLES, finished
-from .parts import PART
+from .macroreplications import PART_ID, PLAN, SLOT_VARIABLES
 from .runs import ERROR, RESPONSE, RUN_VARIABLES, STATUS
 
 #: What reading a damaged chunk or damaged metadata raises.
 UNREADABLE = (ValueError, RuntimeError, TypeError, KeyError)
-_CORE = {
-    PART: [variable.name for variable in RUN_VARIABLES],
-    MACROREPLICATIONS: [variable.name for variable in (*RUN_VARIABLES, *SLOT_VARIABLES, PLAN)],
+#: The arrays without which a group's runs cannot be used.
+_CORE: dict[Holds | None, list[str]] = {
+    Holds.PART: [variable.name for variable in RUN_VARIABLES],
+    Holds.ARM: [variable.name for variable in (*RUN_VARIABLES, *SLOT_VARIABLES, PLAN)],
 }
+_SCHEMAS: dict[Holds | None, type[Attributes]] = {
+    each.HOLDS: each for each in (MethodAttributes, PartAttributes, CaseAttributes, ArmAttributes)
+}
+_INVALID = "has attributes that are missing or not valid"
 
+#: A chunk's position in an array's grid of chunks.
 Index = tuple[int, ...]
+#: For each macroreplication of a chunk: its plan, if it has finished.
+_Plans = Sequence[MacroreplicationRecord | None]
 
 
 @dataclass(frozen=True)
 class Fault:
     key: str
+    #: Empty for a group that a kill left half made, which is no damage.
     problem: str
-    #: Files or folders to delete, in this order, so that the work is seen as not done.
+    #: Files or folders to delete, in this order, so that the runs are seen as not done.
     clear: tuple[str, ...] = ()
 
 
 def faults(root: Node) -> list[Fault]:
+    """Everything that is wrong with a store. It reads every chunk, and changes nothing."""
+    try:
+        root_attrs = RootAttributes.read(root)
+    except StudyError:
+        return [Fault(METADATA, _INVALID)]
     keys = root.location.listing()
-    complete = bool(root.attrs.get("complete"))
     tree, found = contents(keys), []
 
-    def visit(node: Node, planned: dict[str, Any] | None) -> None:
+    def visit(node: Node, planned: PartRecord | None) -> None:
         try:
-            attrs = node.attrs
+            kind = holds(node)
             arrays = [name for name in tree[node.path] if node.has(name)]
         except UNREADABLE:
             found.append(Fault(node.path, "has damaged metadata", (node.path,)))
             return
-        found.extend(_Check(node, arrays, keys, complete, planned).faults())
-        expected = _children(attrs, root.attrs) if complete else {}
+        expected: dict[str, PartRecord | None] = {}
+        try:
+            attrs = _attributes(node, root_attrs)
+        except StudyError:
+            # The runs below a method or a case do not depend on its attributes, so they stay.
+            has_groups = kind in (Holds.METHOD, Holds.CASE)
+            clear = node.key(METADATA) if has_groups else node.path
+            found.append(Fault(node.path, _INVALID, (clear,)))
+        else:
+            found.extend(_GroupCheck(node, attrs, root_attrs, arrays, keys, planned).faults())
+            if root_attrs.complete:
+                expected = _children(node, attrs, root_attrs)
         for name in expected.keys() - set(tree[node.path]):
             found.append(Fault(node.key(name), "is missing", (node.key(name),)))
         for name in set(tree[node.path]) - set(arrays):
@@ -58,20 +95,29 @@ def faults(root: Node) -> list[Fault]:
     return sorted(found, key=lambda fault: fault.key)
 
 
-def _children(attrs: dict[str, Any], root: dict[str, Any]) -> dict[str, Any]:
-    """The groups that a finished store must have here, each with the runs planned for it."""
-    if attrs.get("holds") == "method":
-        return {
-            part["group"]: part | {"scenarios": part["scenarios"] or root["scenarios"]}
-            for part in attrs.get("parts", ())
-        }
-    if attrs.get("holds") in ("inputs", "methods", "cases"):
-        return dict.fromkeys(root[attrs["holds"]].values())
-    if attrs.get("holds") == "case":
-        return dict.fromkeys([*attrs["methods"].values(), *filter(None, [attrs.get("truth")])])
-    return dict.fromkeys(
-        name for name in ("inputs", "methods", "cases") if name in attrs and "format" in attrs
-    )
+def _attributes(node: Node, root: RootAttributes) -> Attributes | None:
+    """None for the root, a folder, or a group that a user has added."""
+    folder, _, name = node.path.partition("/")
+    if folder == Holds.INPUTS and name in root.groups_in(Holds.INPUTS):
+        return InputAttributes.read(node)
+    schema = _SCHEMAS.get(holds(node))
+    return None if schema is None else schema.read(node)
+
+
+def _children(
+    node: Node, attrs: Attributes | None, root: RootAttributes
+) -> dict[str, PartRecord | None]:
+    """The groups that a finished store must have here, with the plan of each that is a part."""
+    if isinstance(attrs, MethodAttributes):
+        return {part.group: part for part in attrs.parts}
+    names: Sequence[str] = []
+    if isinstance(attrs, CaseAttributes):
+        names = [name for name in (*attrs.methods.values(), attrs.truth) if name]
+    elif node.path in FOLDERS:
+        names = root.groups_in(Holds(node.path))
+    elif not node.path:
+        names = [Holds.CASES] if root.kind == Kind.EXPERIMENT else [Holds.INPUTS, Holds.METHODS]
+    return dict.fromkeys(map(str, names))
 
 
 def chunk_region(array: Any, index: Index) -> tuple[slice, ...]:
@@ -82,38 +128,42 @@ def chunk_region(array: Any, index: Index) -> tuple[slice, ...]:
 
 
 @dataclass(frozen=True)
-class _Check:
+class _GroupCheck:
+    """The arrays of one group."""
+
     node: Node
+    attrs: Attributes | None
+    root: RootAttributes
     arrays: Sequence[str]
+    #: Every file in the store.
     keys: set[str]
-    complete: bool
-    #: For a study's group, the runs that it must hold.
-    planned: dict[str, Any] | None
+    #: For a part of a finished study, the runs that it must hold.
+    planned: PartRecord | None
 
     def faults(self) -> Iterator[Fault]:
-        node, holds = self.node, self.node.attrs.get("holds", "")
-        core = _CORE.get(holds, [])
-        absent = [name for name in core if name not in self.arrays]
-        if absent or (core and not node.attrs["outputs"]):
-            # Until the store is complete, this is only a group that never got going.
-            problem = f"lacks its array {absent[0]}" if self.complete and absent else ""
-            yield Fault(node.path, problem, (node.path,))
-            return
+        node, attrs = self.node, self.attrs
+        core = _CORE.get(holds(node), [])
+        if isinstance(attrs, PartAttributes | ArmAttributes):
+            absent = [name for name in core if name not in self.arrays]
+            if absent or not attrs.outputs:
+                # Until the writer has reached the end, this is only a group that never got going.
+                problem = f"lacks its array {absent[0]}" if self.root.complete and absent else ""
+                yield Fault(node.path, problem, (node.path,))
+                return
+        left_over = isinstance(attrs, PartAttributes) and self.planned is None
+        must_be_whole = self.root.complete and not left_over
         for name in set(self.arrays) - set(core):
             for index in self._grid(name):
                 if self._chunk(name, index) is None:
                     yield self._unreadable(name, index)
-                elif self._key(name, index) not in self.keys and self._expected():
+                elif must_be_whole and self._key(name, index) not in self.keys:
                     yield Fault(self._key(name, index), "is missing")
-        if holds == PART:
+        if isinstance(attrs, PartAttributes):
             for index in self._grid(STATUS.name):
-                yield from self._runs(index, self._wanted_in_part(index), ())
-        if holds == MACROREPLICATIONS:
+                yield from self._runs(index, self._wanted_in_part(attrs, index), ())
+        if isinstance(attrs, ArmAttributes):
             for (chunk,) in self._grid(PLAN.name):
-                yield from self._macroreplications(chunk)
-
-    def _expected(self) -> bool:
-        return self.complete and (self.planned is not None or self.node.attrs.get("holds") != PART)
+                yield from self._macroreplications(attrs, chunk)
 
     def _grid(self, name: str, first: int | None = None) -> Iterator[Index]:
         array = self.node.array(name)
@@ -140,15 +190,15 @@ class _Check:
         key = self._key(name, index)
         return Fault(key, "fails its checksum", (*first, key))
 
-    def _wanted_in_part(self, index: Index) -> NDArray[np.bool_] | bool:
+    def _wanted_in_part(self, attrs: PartAttributes, index: Index) -> NDArray[np.bool_] | bool:
         if self.planned is None:
             return False
         layer, draws, replications = self._region(STATUS.name, index)
-        if self.node.attrs["scenarios"][layer.start] not in self.planned["scenarios"]:
+        if attrs.scenarios[layer.start] not in (self.planned.scenarios or self.root.scenarios):
             return False
         return np.outer(
-            np.arange(draws.start, draws.stop) < self.planned["draws"],
-            np.arange(replications.start, replications.stop) < self.planned["replications"],
+            np.arange(draws.start, draws.stop) < self.planned.draws,
+            np.arange(replications.start, replications.stop) < self.planned.replications,
         )[None]
 
     def _runs(
@@ -180,19 +230,22 @@ class _Check:
         elif (wanted & (status == NOT_RUN)).any():
             yield Fault(keys[STATUS], "is missing runs", markers)
 
-    def _macroreplications(self, chunk: int) -> Iterator[Fault]:
+    def _macroreplications(self, attrs: ArmAttributes, chunk: int) -> Iterator[Fault]:
         node, marker = self.node, self._key(PLAN.name, (chunk,))
         rows = self._region(PLAN.name, (chunk,))
-        plans = self._chunk(PLAN.name, (chunk,))
-        if plans is None:
+        records: _Plans = []
+        try:
+            records = [
+                MacroreplicationRecord.model_validate_json(text) if text else None
+                for text in node.read(PLAN.name, rows).tolist()
+            ]
+        except UNREADABLE:
             yield self._unreadable(PLAN.name, (chunk,))
-        elif self.complete and node.attrs["signature"] in self._current():
-            asked = plans[: max(0, node.attrs["macroreplications"] - rows[0].start)]
-            if not all(finished(str(plan), node.attrs["signature"]) for plan in asked):
+        # An arm that has left the study may well be unfinished.
+        if self.root.complete and attrs.signature in self.root.signatures:
+            asked = records[: max(0, attrs.macroreplications - rows[0].start)]
+            if not all(record and record.signature == attrs.signature for record in asked):
                 yield Fault(marker, "is missing", (marker,))
-        records = [
-            json.loads(str(plan)) if plan else None for plan in ([] if plans is None else plans)
-        ]
         ids = self._chunk(PART_ID.name, (), rows)
         status = self._chunk(STATUS.name, (), rows)
         if (
@@ -201,22 +254,17 @@ class _Check:
             or _lost_slots(ids, records)
         ):
             # Without their slots, the runs of these macroreplications cannot be told apart.
-            prefixes = [self._key(name, (chunk,)) for name in reversed(_CORE[MACROREPLICATIONS])]
+            prefixes = [self._key(name, (chunk,)) for name in reversed(_CORE[Holds.ARM])]
             yield Fault(self._key(PART_ID.name, (chunk,)), "is damaged or missing", (*prefixes,))
             return
         yield from self._slots(chunk, ids, any(records), marker)
-        wanted = _wanted(node, ids, records)
+        wanted = _wanted(node, attrs, ids, records)
         for index in self._grid(STATUS.name, chunk):
             region = self._region(STATUS.name, index)
             if wanted.shape[1:] == node.array(STATUS.name).shape[1:]:
                 yield from self._runs(index, wanted[(slice(None), *region[1:])], (marker,))
             else:  # The arrays were left half grown, and the run will finish that.
                 yield from self._runs(index, False, (marker,))
-
-    def _current(self) -> list[str]:
-        """A method or case that has left the study may well be unfinished."""
-        signatures: list[str] = Node(self.node.location).attrs["signatures"]
-        return signatures
 
     def _slots(self, chunk: int, ids: NDArray[Any], done: bool, marker: str) -> Iterator[Fault]:
         used = int((ids >= 0).sum(axis=1).max(initial=0)) if done else 0
@@ -234,27 +282,31 @@ class _Check:
 
 
 def _orphans(ids: NDArray[Any], status: NDArray[Any]) -> bool:
+    """Whether some runs lie in slots that belong to no part."""
     draws = min(ids.shape[1], status.shape[2])
     return bool((status[:, :, :draws].any(axis=(1, 3)) & (ids[:, :draws] < 0)).any())
 
 
-def _lost_slots(ids: NDArray[Any], records: Sequence[Any]) -> bool:
+def _lost_slots(ids: NDArray[Any], records: _Plans) -> bool:
+    """Whether some part has fewer slots than its plan has draws."""
     return any(
-        np.count_nonzero(row == part["id"]) < part["draws"]
+        np.count_nonzero(row == part.id) < part.draws
         for row, record in zip(ids, records, strict=False)
-        for part in (record["parts"] if record else ())
+        for part in (record.parts if record else ())
     )
 
 
-def _wanted(node: Node, ids: NDArray[Any], records: Sequence[Any]) -> NDArray[np.bool_]:
+def _wanted(
+    node: Node, attrs: ArmAttributes, ids: NDArray[Any], records: _Plans
+) -> NDArray[np.bool_]:
     """The runs that these macroreplications' plans say are finished."""
     _, layers, _, replications = node.array(STATUS.name).shape
     wanted = np.zeros((len(ids), layers, ids.shape[1], replications), dtype=bool)
     for row, record in enumerate(records):
-        if record and record["signature"] == node.attrs["signature"]:
-            for part in record["parts"]:
-                slots = np.flatnonzero(ids[row] == part["id"])[: part["draws"]]
-                for layer, name in enumerate(node.attrs["scenarios"][:layers]):
-                    if name in (part["scenarios"] or node.attrs["active_scenarios"]):
-                        wanted[row, layer, slots, : part["replications"]] = True
+        if record and record.signature == attrs.signature:
+            for part in record.parts:
+                slots = np.flatnonzero(ids[row] == part.id)[: part.draws]
+                for layer, name in enumerate(attrs.scenarios[:layers]):
+                    if name in (part.scenarios or attrs.active_scenarios):
+                        wanted[row, layer, slots, : part.replications] = True
     return wanted

@@ -1,24 +1,32 @@
 """Each input's observations and fit, so that a store is analysed without the data files."""
 
 import numpy as np
+import xarray as xr
 
 from macrorep.analysis.store.node import Node
-from macrorep.sims.inputs import InputFit
+from macrorep.analysis.store.schema import InputAttributes
+from macrorep.sims.inputs import InputFit, Observations
+from macrorep.sims.inputs.observations import Arrivals
 
 from .control_means import control_means
 
 
 def write_input(node: Node, fit: InputFit, level: float) -> None:
     """Written afresh when the candidates change: arrays here would otherwise have to shrink."""
-    report = fit.report(level)
-    kept = {candidate.name: candidate.probability for candidate in fit.kept}
-    attrs = {"name": fit.name, "n": fit.n, "kept": kept, "fit": report}
-    if node.attrs and any(node.attrs.get(key) != value for key, value in attrs.items()):
+    data, kept = fit.observations, {each.name: each.probability for each in fit.kept}
+    attrs = InputAttributes(
+        name=fit.name,
+        n=fit.n,
+        kept=kept,
+        fit=fit.report(level),
+        labels=list(data.labels) if data and data.labels else None,
+        control_means=control_means(fit),  # type: ignore[arg-type]
+    )
+    before = InputAttributes.read_if_there(node)
+    if before is not None and (before.kept, before.fit) != (attrs.kept, attrs.fit):
         node.location.remove(node.path)
         node = Node(node.location, node.path)
-    data = fit.observations
-    labels = list(data.labels) if data and data.labels else None
-    node.update(**attrs, labels=labels, control_means=control_means(fit))
+    attrs.write(node)
     if data is not None:
         columns = {"value": data.values, "upper": data.upper, "covariate": data.covariate}
         for name, values in columns.items():
@@ -27,7 +35,7 @@ def write_input(node: Node, fit: InputFit, level: float) -> None:
         if data.arrivals is not None:
             node.put("clock", ["arrival"], data.arrivals.clock)
             node.put("window", ["day", "end"], data.arrivals.windows)
-    probabilities = {each["family"]: each["probability"] for each in report["candidates"]}
+    probabilities = {each.family: each.probability for each in attrs.report.candidates}
     names = list(probabilities | kept)
     node.label("family", names)
     node.put("probability", ["family"], [float(probabilities.get(name) or 0) for name in names])
@@ -39,3 +47,18 @@ def write_input(node: Node, fit: InputFit, level: float) -> None:
         for row, line in zip(table, lines, strict=True):
             row[: len(line)] = line
         node.put(f"curve_{key}", ["family", f"{key}_point"], table)
+
+
+def read_observations(node: xr.DataTree) -> Observations | None:
+    """What `write_input` stored; None for an input that has no data."""
+    if "value" not in node:
+        return None
+    columns = {name: variable.values for name, variable in node.dataset.items()}
+    labels = InputAttributes.read(node).labels
+    return Observations(
+        values=columns["value"],
+        upper=columns.get("upper"),
+        labels=tuple(labels) if labels else None,
+        arrivals=Arrivals(columns["clock"], columns["window"]) if "clock" in columns else None,
+        covariate=columns.get("covariate"),
+    )

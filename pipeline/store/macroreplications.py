@@ -1,4 +1,4 @@
-"""An experiment's groups: one for each method of each case.
+"""An experiment's groups: one for each arm, which is one method in one case.
 
 Macroreplications keep different input models and split their draws differently, so all share the
 `draw` axis and `part` says whose each draw is. A draw keeps its slot for good. Slots are written
@@ -15,14 +15,19 @@ from numpy.typing import NDArray
 
 from macrorep.analysis.stats.strata import Ints
 from macrorep.analysis.store.node import TEXT, Node, Region, Variable
-from macrorep.pipeline.methods import Plan, Request
+from macrorep.analysis.store.schema import (
+    ArmAttributes,
+    ArmPartRecord,
+    InputRecord,
+    MacroreplicationRecord,
+)
+from macrorep.pipeline.methods.plan import Plan, PlannedPart, Results
+from macrorep.sims.inputs import InputFit
 
 from .names import part_id
 from .parts import check_draws
-from .runs import RESPONSE, RUN_VARIABLES, Sheet, ensure_runs, padded, read_sheet, write_sheet
-
-#: The value of the attribute `holds` on such a group.
-MACROREPLICATIONS = "macroreplications"
+from .results import StoredPart, results_of
+from .runs import RESPONSE, RUN_VARIABLES, RunArrays, ensure_runs, padded, read_runs, write_runs
 
 PART_ID = Variable("part", np.int64, -1)
 #: Each with its dimensions after (macroreplication, draw).
@@ -44,7 +49,7 @@ class Macroreplication:
 
     slots: dict[str, NDArray[Any]]
     #: None where blocks write the runs.
-    sheet: Sheet | None
+    runs: RunArrays | None
     #: JSON; empty until every run of the last plan has finished.
     plan: str = ""
 
@@ -55,65 +60,87 @@ class Macroreplication:
             variable.name: np.empty((0, *(sizes[name] for name in rest)), dtype=variable.dtype)
             for variable, rest in SLOT_VARIABLES.items()
         }
-        return cls(slots, Sheet.empty((scenarios, 0, 0), outputs))
+        return cls(slots, RunArrays.empty((scenarios, 0, 0), outputs))
 
-    def place(self, request: Request) -> Ints:
-        """The slots of a request's draws, taking new ones where it has none yet."""
-        ids, own = self.slots[PART_ID.name], part_id(request.name)
-        slots = np.flatnonzero(ids == own)[: request.draws]
-        if more := request.draws - len(slots):
-            slots = np.concatenate([slots, len(ids) + np.arange(more)])
-            self._resize(len(ids) + more, self.slots["parameters"].shape[2])
-            self.slots[PART_ID.name][slots] = own
-        if self.sheet is not None:
-            self.sheet.grow((0, len(self.slots[PART_ID.name]), request.replications))
+    def slots_of(self, part: PlannedPart) -> Ints:
+        """The slots that a part's draws have so far."""
+        return np.flatnonzero(self.slots[PART_ID.name] == part_id(part.name))[: part.draws]
+
+    def make_room(self, part: PlannedPart) -> Ints:
+        """The slots of a part's draws, taking new ones where it has none yet."""
+        slots, taken = self.slots_of(part), len(self.slots[PART_ID.name])
+        if more := part.draws - len(slots):
+            slots = np.concatenate([slots, taken + np.arange(more)])
+            self._resize(taken + more, self.slots["parameters"].shape[2])
+            self.slots[PART_ID.name][slots] = part_id(part.name)
+        if self.runs is not None:
+            self.runs.grow((0, len(self.slots[PART_ID.name]), part.replications))
         return slots
 
-    def record(self, node: Node, request: Request, slots: Ints) -> dict[str, list[str]]:
-        """Note what the draws are. Returns the names along `parameter`, for each input."""
-        parameters = request.parameters()
+    def note_draws(self, node: Node, part: PlannedPart, slots: Ints) -> dict[str, list[str]]:
+        """Fill in what the draws are. Returns the names along `parameter`, for each input."""
+        parameters = part.parameters()
         width = max(self.slots["parameters"].shape[2], *map(len, parameters.values()))
         self._resize(len(self.slots[PART_ID.name]), width)
-        table = np.full((request.draws, len(parameters), width), np.nan)
+        table = np.full((part.draws, len(parameters), width), np.nan)
         for index, columns in enumerate(parameters.values()):
             table[:, index, : len(columns)] = np.transpose(list(columns.values()))
-        check_draws(node, request.name, self.slots["parameters"][slots], table)
+        check_draws(node.location.label, part.name, self.slots["parameters"][slots], table)
         self.slots["parameters"][slots] = table
-        self.slots["family"][slots] = request.families()
-        self.slots["batch"][slots] = request.batch
-        self.slots["offset"][slots] = request.offset
+        self.slots["family"][slots] = part.families()
+        self.slots["batch"][slots] = part.batch
+        self.slots["offset"][slots] = part.offset
         return {name: list(columns) for name, columns in parameters.items()}
 
-    def finish(self, node: Node, plan: Plan, signature: str, fits: Mapping[str, Any]) -> None:
+    def finish(self, node: Node, plan: Plan, signature: str, fits: Mapping[str, InputFit]) -> None:
+        """Record the last plan, once all of it has run."""
         parts = [
-            request.describe()
-            | {
-                "id": part_id(request.name),
-                "parameters": self.record(node, request, self.place(request)),
-            }
-            for request in plan.requests
+            ArmPartRecord(
+                **part.describe(),
+                id=part_id(part.name),
+                parameters=self.note_draws(node, part, self.make_room(part)),
+            )
+            for part in plan.parts
         ]
-        record = {"signature": signature, "parts": parts, "notes": plan.notes, "inputs": fits}
-        self.plan = json.dumps(record, allow_nan=False)
+        inputs = {
+            name: InputRecord(n=fit.n, kept={each.name: each.probability for each in fit.kept})
+            for name, fit in fits.items()
+        }
+        record = MacroreplicationRecord(
+            signature=signature, parts=parts, notes=dict(plan.notes), inputs=inputs
+        )
+        self.plan = json.dumps(record.to_json(), allow_nan=False)
+
+    def results(
+        self, plan: Plan, layers: Sequence[str], scenarios: Sequence[str], outputs: Sequence[str]
+    ) -> Results:
+        """What it holds of a plan's runs. `layers` are the scenarios of its arrays."""
+        runs = self.runs
+        assert runs is not None
+        return results_of(
+            plan, lambda part: StoredPart(runs, layers, self.slots_of(part)), scenarios, outputs
+        )
 
     def sizes(self) -> Sizes:
         draws, inputs, width = self.slots["parameters"].shape
         found = {"draw": draws, "input": inputs, "parameter": width}
-        if self.sheet is not None:
-            found |= {"scenario": len(self.sheet.status), "replication": self.sheet.status.shape[2]}
+        if self.runs is not None:
+            found |= {"scenario": len(self.runs.status), "replication": self.runs.status.shape[2]}
         return found
 
     def _resize(self, draws: int, width: int) -> None:
         for variable, rest in SLOT_VARIABLES.items():
             values = self.slots[variable.name]
-            shape = (draws, *values.shape[1:2], *[width] * ("parameter" in rest))
+            shape = (draws, *values.shape[1:2])
+            if "parameter" in rest:
+                shape += (width,)
             if shape != values.shape:
                 self.slots[variable.name] = padded(values, shape, variable.fill)
 
 
 def finished(plan: str, signature: str) -> bool:
     """Whether a macroreplication was completed under the method's present keys."""
-    return bool(plan) and json.loads(plan)["signature"] == signature
+    return bool(plan) and MacroreplicationRecord.model_validate_json(plan).signature == signature
 
 
 def sizes_of(node: Node) -> Sizes:
@@ -126,17 +153,18 @@ def sizes_of(node: Node) -> Sizes:
     return sizes
 
 
-def ensure_group(node: Node, wanted: Sizes, chunks: Sequence[int] | None = None) -> None:
+def ensure_arm(node: Node, wanted: Sizes, chunks: Sequence[int] | None = None) -> None:
     """Create or grow the arrays. `chunks` is (macroreplications, draws, replications)."""
     names = ("macroreplication", "scenario", "draw", "replication")
     sizes = {name: wanted.get(name, 0) for name in names}
-    sizes["scenario"] = len(node.attrs["scenarios"])
+    attrs = ArmAttributes.read(node)
+    sizes["scenario"] = len(attrs.scenarios)
     shape = chunks and (chunks[0], 1, *chunks[1:])
-    sizes = ensure_runs(node, sizes, node.attrs["outputs"], shape)
+    sizes = ensure_runs(node, sizes, attrs.outputs, shape)
     together, _, draws, *_ = node.array(RESPONSE.name).chunks
     width = node.array("parameters").shape[-1] if node.has("parameters") else 1
     sizes |= {
-        "input": len(node.attrs["inputs"]),
+        "input": len(attrs.inputs),
         "parameter": max(width, wanted.get("parameter", 0)),
     }
     for variable, rest in SLOT_VARIABLES.items():
@@ -145,11 +173,11 @@ def ensure_group(node: Node, wanted: Sizes, chunks: Sequence[int] | None = None)
         down = draws if together > 1 else max(draws, 4096)
         node.ensure(variable, own, [together, down, *(sizes[name] for name in rest)])
     node.ensure(PLAN, {"macroreplication": sizes["macroreplication"]}, [together])
-    node.label("scenario", node.attrs["scenarios"])
-    node.label("input", node.attrs["inputs"])
+    node.label("scenario", attrs.scenarios)
+    node.label("input", attrs.inputs)
 
 
-def read(node: Node, span: range, *, runs: bool) -> list[Macroreplication]:
+def read(node: Node, span: range, *, with_runs: bool) -> list[Macroreplication]:
     sizes, rows = sizes_of(node), slice(span.start, span.stop)
     ids = node.read(PART_ID.name, (rows, slice(sizes["draw"])))
     used = (ids >= 0).sum(axis=1)
@@ -160,44 +188,47 @@ def read(node: Node, span: range, *, runs: bool) -> list[Macroreplication]:
         tables = {variable.name: node.read(variable.name, region) for variable in SLOT_VARIABLES}
         plans = node.read(PLAN.name, (rows,))
         across = slice(sizes["replication"])
-        sheet = read_sheet(node, (rows, slice(None), region[1], across)) if runs else None
+        runs = read_runs(node, (rows, slice(None), region[1], across)) if with_runs else None
         for index, (each, count) in enumerate(zip(found, used, strict=True)):
             each.slots = {name: table[index, :count] for name, table in tables.items()}
             each.plan = str(plans[index])
-            if sheet is not None:
-                errors = {at[1:]: text for at, text in sheet.errors.items() if at[0] == index}
-                each.sheet = Sheet(
-                    sheet.response[index, :, :count], sheet.status[index, :, :count], errors
+            if runs is not None:
+                errors = {at[1:]: text for at, text in runs.errors.items() if at[0] == index}
+                each.runs = RunArrays(
+                    runs.response[index, :, :count], runs.status[index, :, :count], errors
                 )
-    for each in found if not runs else ():
-        each.sheet = None
+    if not with_runs:
+        for each in found:
+            each.runs = None
     return found
 
 
 def write(node: Node, first: int, records: Sequence[Macroreplication], *, may_grow: bool) -> bool:
+    """False, with nothing written, if the arrays are too small and may not be grown."""
     each_size = [record.sizes() for record in records]
     needed = {name: max(sizes[name] for sizes in each_size) for name in each_size[0]}
     if any(size > sizes_of(node)[name] for name, size in needed.items()):
         if not may_grow:
             return False
-        ensure_group(node, needed)
+        ensure_arm(node, needed)
     rows = slice(first, first + len(records))
     for variable, rest in SLOT_VARIABLES.items():
         shape = [needed[name] for name in ("draw", *rest)]
         stacked = np.stack([padded(r.slots[variable.name], shape, variable.fill) for r in records])
         if stacked.size:
             node.array(variable.name)[(rows, *map(slice, shape))] = stacked
-    if (sheets := [r.sheet for r in records if r.sheet is not None]) and needed["draw"]:
+    each_runs = [record.runs for record in records if record.runs is not None]
+    if each_runs and needed["draw"]:
         shape = [needed[name] for name in ("scenario", "draw", "replication")]
-        write_sheet(node, (rows, *map(slice, shape)), _stacked(sheets, shape))
+        write_runs(node, (rows, *map(slice, shape)), _stacked(each_runs, shape))
     node.array(PLAN.name)[rows] = np.array([record.plan for record in records], dtype=TEXT)
     return True
 
 
-def _stacked(sheets: Sequence[Sheet], shape: Sequence[int]) -> Sheet:
-    whole = Sheet.empty((len(sheets), *shape), sheets[0].response.shape[-1])
-    for index, sheet in enumerate(sheets):
-        region: Region = (index, *map(slice, sheet.status.shape))
-        whole.response[region], whole.status[region] = sheet.response, sheet.status
-        whole.errors |= {(index, *place): text for place, text in sheet.errors.items()}
+def _stacked(each_runs: Sequence[RunArrays], shape: Sequence[int]) -> RunArrays:
+    whole = RunArrays.empty((len(each_runs), *shape), each_runs[0].response.shape[-1])
+    for index, runs in enumerate(each_runs):
+        region: Region = (index, *map(slice, runs.status.shape))
+        whole.response[region], whole.status[region] = runs.response, runs.status
+        whole.errors |= {(index, *cell): text for cell, text in runs.errors.items()}
     return whole

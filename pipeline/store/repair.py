@@ -7,6 +7,13 @@ import numpy as np
 
 from macrorep.analysis.stats.strata import DONE, FAILED, NOT_RUN
 from macrorep.analysis.store.node import Node, Region
+from macrorep.analysis.store.schema import (
+    ArmAttributes,
+    Holds,
+    PartAttributes,
+    RootAttributes,
+    holds,
+)
 
 from .damage import UNREADABLE, Fault, Index, chunk_region, faults
 from .runs import ERROR, STATUS
@@ -18,9 +25,10 @@ def is_leftover(key: str) -> bool:
 
 
 def repair(root: Node) -> list[Fault]:
+    """Delete what is damaged or half made. Returns the damage."""
     found = faults(root)
     if found:
-        root.update(complete=False)
+        RootAttributes.change(root, complete=False)
     for key in [key for fault in found for key in fault.clear]:
         root.location.remove(key)
     for key in filter(is_leftover, root.location.listing()):
@@ -36,12 +44,18 @@ def _chunks_of(root: Node, name: str) -> Iterator[tuple[Node, Index, Region]]:
             yield node, index, chunk_region(node.array(name), index)
 
 
+def _scenarios_of(node: Node) -> list[str]:
+    if holds(node) == Holds.ARM:
+        return ArmAttributes.read(node).scenarios
+    return PartAttributes.read(node).scenarios
+
+
 def scenarios_with_runs(root: Node) -> set[str] | None:
     """Those that have a successful run, which a change would spoil; None if damage hides it."""
     found = set()
     try:
         for node, index, region in _chunks_of(root, STATUS.name):
-            scenario = node.attrs["scenarios"][index[-3]]
+            scenario = _scenarios_of(node)[index[-3]]
             if scenario not in found and (node.read(STATUS.name, region) == DONE).any():
                 found.add(scenario)
     except (*UNREADABLE, FileNotFoundError):
@@ -55,8 +69,3 @@ def forget_failures(root: Node) -> None:
         status = node.read(STATUS.name, region)
         node.array(STATUS.name)[region] = np.where(status == FAILED, NOT_RUN, status)
         root.location.remove(node.key("/".join([ERROR.name, "c", *map(str, index)])))
-
-
-def clear(root: Node) -> None:
-    for name in ("inputs", "methods", "cases"):
-        root.location.remove(name)

@@ -17,7 +17,7 @@ RUN_VARIABLES = (RESPONSE, ERROR, STATUS)
 
 
 @dataclass
-class Sheet:
+class RunArrays:
     """Some runs in memory. `response` has one more axis than `status`, for the outputs."""
 
     response: Floats
@@ -26,7 +26,7 @@ class Sheet:
     errors: dict[tuple[int, ...], str]
 
     @classmethod
-    def empty(cls, shape: Sequence[int], outputs: int) -> "Sheet":
+    def empty(cls, shape: Sequence[int], outputs: int) -> "RunArrays":
         return cls(np.full((*shape, outputs), np.nan), np.zeros(shape, dtype=np.uint8), {})
 
     def grow(self, shape: Sequence[int]) -> None:
@@ -61,27 +61,27 @@ def ensure_runs(
     return dict(sizes)
 
 
-def read_sheet(node: Node, region: Region) -> Sheet:
+def read_runs(node: Node, region: Region) -> RunArrays:
     status = node.read(STATUS.name, region)
     if not status.any():
-        return Sheet.empty(status.shape, node.array(RESPONSE.name).shape[-1])
+        return RunArrays.empty(status.shape, node.array(RESPONSE.name).shape[-1])
     response = node.read(RESPONSE.name, region)
     # A kill between the two writes leaves responses that no status vouches for.
     response[status == NOT_RUN] = np.nan
     errors = {}
     if len(failed := np.argwhere(status == FAILED)):
         texts = node.read(ERROR.name, region)
-        errors = {tuple(place): str(texts[tuple(place)]) for place in failed.tolist()}
-    return Sheet(response, status, errors)
+        errors = {tuple(cell): str(texts[tuple(cell)]) for cell in failed.tolist()}
+    return RunArrays(response, status, errors)
 
 
-def write_sheet(node: Node, region: Region, sheet: Sheet) -> None:
+def write_runs(node: Node, region: Region, runs: RunArrays) -> None:
     """The status goes last: it is the marker that commits the block."""
-    if sheet.response.size:
-        node.array(RESPONSE.name)[region] = sheet.response
-    if sheet.errors:
-        texts = np.zeros(sheet.status.shape, dtype=TEXT)
-        for place, text in sheet.errors.items():
-            texts[place] = text.encode(errors="backslashreplace").decode()
+    if runs.response.size:
+        node.array(RESPONSE.name)[region] = runs.response
+    if runs.errors:
+        texts = np.zeros(runs.status.shape, dtype=TEXT)
+        for cell, text in runs.errors.items():
+            texts[cell] = text.encode(errors="backslashreplace").decode()
         node.array(ERROR.name)[region] = texts
-    node.array(STATUS.name)[region] = sheet.status
+    node.array(STATUS.name)[region] = runs.status

@@ -1,1 +1,1 @@
-"""Sensitivity analysis: designed experiments over the input parameters' credible ranges."""
+"""Sensitivity analysis: a design of runs over the input parameters' credible ranges."""

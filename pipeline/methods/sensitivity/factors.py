@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from macrorep.analysis.display.numbers import percent
 from macrorep.analysis.stats.strata import Floats
+from macrorep.analysis.store.notes import FactorRecord
 from macrorep.errors import StudyError
-from macrorep.messages import suggest
+from macrorep.messages import CodedWarning, suggest
 from macrorep.pipeline.spec.sensitivity_table import Sensitivity
 from macrorep.sims.inputs import Candidate, Draws, InputFit
 
@@ -18,7 +18,7 @@ from .axes import CORRELATED, Axes, axes_of
 #: An input with more parameters than this is varied only if `factors` names it.
 MOST_PARAMETERS = 30
 #: Other families with more probability than this are worth a warning.
-_DOUBT = 0.2
+_OTHER_FAMILIES = 0.2
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Factors:
         pairs = zip(self.varied, scores.T, strict=True)
         return np.column_stack([self.axes[name].alone(own, z) for (name, own), z in pairs])
 
-    def describe(self, score: float) -> Iterator[dict[str, Any]]:
+    def describe(self, score: float) -> Iterator[FactorRecord]:
         """`score` is that of the high end of a range."""
         levels = self.values(np.outer([-score, 0, score], np.ones(len(self.varied))))
         for (name, parameter), (low, centre, high) in zip(
@@ -81,43 +81,50 @@ class Factors:
                     f"{name}.{parameter} is {centre:g} over all of its range. Leave it out of "
                     "sensitivity.factors, or raise sensitivity.range."
                 )
-            yield {
-                "name": f"{name}.{parameter}",
-                "input": name,
-                "family": self.best[name].name,
-                "low": low,
-                "centre": centre,
-                "high": high,
-                "carries": [
-                    f"{name}.{each}" for each in self.axes[name].carries.get(parameter, ())
-                ],
-            }
+            carried = self.axes[name].carries.get(parameter, ())
+            yield FactorRecord(
+                name=f"{name}.{parameter}",
+                input=name,
+                family=self.best[name].name,
+                low=low,
+                centre=centre,
+                high=high,
+                carries=[f"{name}.{each}" for each in carried],
+            )
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[CodedWarning]:
         for name, candidate in self.best.items():
             axes = self.axes.get(name)
             if axes is None:
-                yield (
+                yield CodedWarning(
+                    "input-not-varied",
                     f"{name} has {len(candidate.free_parameters)} parameters, so it is held at its "
-                    "estimate. To vary it, name it under sensitivity.factors."
+                    "estimate. To vary it, name it under sensitivity.factors.",
                 )
             elif not axes.parameters:
-                yield f"{name} has no mean that could vary, so it is held at its data."
+                yield CodedWarning(
+                    "input-not-varied",
+                    f"{name} has no mean that could vary, so it is held at its data.",
+                )
             elif axes.ignored > CORRELATED and any(name == owner for owner, _ in self.varied):
-                yield (
+                yield CodedWarning(
+                    "correlated-factors",
                     f"The parameters of {name} have a posterior correlation of {axes.ignored:.2f} "
                     "in size. Varied one by one, they reach values that the data rule out, which "
-                    'overstates their effects. Set axes = "uncorrelated".'
+                    'overstates their effects. Set axes = "uncorrelated".',
                 )
             if axes and axes.reach < 1:
-                yield (
+                yield CodedWarning(
+                    "ranges-narrowed",
                     f"The ranges of {name} are cut to {percent(axes.reach)} of their width, or its "
-                    "parameters would not go together at the corners. Its effects are the smaller."
+                    "parameters would not go together at the corners. Its effects are the smaller.",
                 )
-            if 1 - candidate.probability > _DOUBT:
-                yield (
+            if 1 - candidate.probability > _OTHER_FAMILIES:
+                yield CodedWarning(
+                    "family-uncertain",
                     f"{name} is taken to be {candidate.name}, which has a probability of "
-                    f"{percent(candidate.probability)}. The doubt about its family is not a factor."
+                    f"{percent(candidate.probability)}. The uncertainty about its family is not a "
+                    "factor.",
                 )
 
 

@@ -1,13 +1,12 @@
 """Models that go wrong."""
 
 import re
-import shlex
 
 import numpy as np
 import pytest
 
 from macrorep.analysis.store.view import StoreView
-from macrorep.pipeline import RunError, Study, check, replay, reweight, run, status
+from macrorep.pipeline import RunError, Study, check, reweight, run, status
 
 RUN = ("run", "study.toml", "--out", "out.zarr", "--workers", 0)
 SOMETIMES = "inputs.rng.random() < 0.1"
@@ -40,35 +39,12 @@ def test_a_model_that_cannot_be_imported_shows_why(project, cli):
     assert not project.store.exists()
 
 
-def test_a_model_that_failed_at_once_can_be_mended_in_the_same_store(project, cli):
+def test_a_model_that_failed_at_once_can_be_corrected_in_the_same_store(project, cli):
     project.count_runs("1 / 0")
     assert cli(*RUN).status == 1
     assert cli("summary", project.store, "--json").json["complete"] is False
     project.count_runs()
     assert cli(*RUN, "--json").json["warnings"] == []
-
-
-def test_the_command_that_an_error_gives_repeats_the_run(project, cli):
-    project.count_runs(f"if {SOMETIMES}: raise KeyError('boom')")
-    command = re.search(r"To repeat that run: macrorep (.*)", cli(*RUN).err)[1]
-    with pytest.raises(KeyError, match="boom"):
-        cli(*shlex.split(command))
-    project.count_runs()
-    mended = cli("replay", project.store, "--json").json
-    assert mended["stored"] == {}
-    assert "model.py changed" in mended["warnings"][0]
-
-
-def test_replay_gives_the_stored_response(project):
-    study = Study.load(project.study).changed(
-        {"design": {"draws": 150}, "inputs.service.families": ["weibull"]}
-    )
-    run(study, project.store, workers=0)
-    part = StoreView.of(project.store).method_runs().parts[0]
-    draw = len(part.batch) - 1
-    found = replay(project.store, input_model=part.name, draw=draw, replication=3)
-    assert list(found.responses.values()) == part.response[0, draw, 3].tolist()
-    assert (found.stored, found.warnings) == (found.responses, [])
 
 
 def test_allowed_failures_are_counted_beside_every_result(project, cli):
@@ -149,14 +125,14 @@ def test_a_longer_timeout_tries_the_failed_runs_again(project, assert_identical)
     assert_identical(project.store, "fresh.zarr")
 
 
-def test_a_scenario_that_never_ran_can_be_mended(project):
+def test_a_scenario_that_never_ran_can_be_corrected(project):
     project.count_runs("1 / factor")
     study = Study.load(project.study).changed({"scenarios.a": {}})
     run(study, project.store, workers=0)
     with pytest.raises(RunError, match="ZeroDivisionError"):
         run(study.changed({"scenarios.b.factor": 0}), project.store, workers=0)
-    mended = run(study.changed({"scenarios.b.factor": 2}), project.store, workers=0)
-    assert mended.result(scenario="b").estimate == pytest.approx(2 * mended.result().estimate)
+    corrected = run(study.changed({"scenarios.b.factor": 2}), project.store, workers=0)
+    assert corrected.result(scenario="b").estimate == pytest.approx(2 * corrected.result().estimate)
     assert status(project.store).failed == 0
 
 
@@ -171,10 +147,3 @@ def test_an_input_model_that_always_fails_is_left_out_and_said(project):
     priors = {"inputs.service.family_priors": {"gamma": 2, "lognormal": 1}}
     (shift,) = reweight(project.store, priors).results
     assert shift.after.estimate == pytest.approx(found.result().estimate)
-
-
-def test_check_heeds_allowed_failures(project):
-    project.count_runs("if inputs.rng.random() < 0.5: 1 / 0")
-    found = check(Study.load(project.study).changed({"model.allow_failures": True}))
-    assert np.isfinite(found.responses["response"])
-    assert found.warnings == ["Some of the runs that were tried failed, which the study allows."]

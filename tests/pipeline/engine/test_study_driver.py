@@ -7,7 +7,7 @@ import zarr
 from macrorep.analysis import summarise
 from macrorep.analysis.store.location import Location
 from macrorep.pipeline import Study, StudyError, open_store, run
-from macrorep.pipeline.engine import study_driver as study_job
+from macrorep.pipeline.engine import study_driver
 from macrorep.pipeline.store.lock import lock
 
 
@@ -15,7 +15,7 @@ from macrorep.pipeline.store.lock import lock
 def study(project, monkeypatch):
     project.count_runs()
     # Blocks that divide nothing evenly.
-    monkeypatch.setattr(study_job, "chunk_shape", lambda *_: (7, 3))
+    monkeypatch.setattr(study_driver, "chunk_shape", lambda *_: (7, 3))
     return Study.load(project.study).changed({"scenarios": {"a": {}}})
 
 
@@ -127,7 +127,7 @@ def test_a_second_writer_is_refused(project, cli):
     assert not project.store.with_name("out.zarr.lock").exists()
 
 
-def test_a_kill_while_arrays_grow_is_mended(project, study, assert_identical):
+def test_a_kill_while_arrays_grow_is_repaired(project, study, assert_identical):
     run(study, project.store, workers=0)
     for path in project.store.glob("methods/bayes/service*/response"):
         array = zarr.open_array(path)

@@ -9,12 +9,12 @@ import pytest
 
 from macrorep.analysis import AnalysisError
 from macrorep.analysis.selection import compare, summarise_selection
+from macrorep.analysis.store.schema import Kind
 from macrorep.pipeline import RunError, Study, StudyError, cli, open_store, run
-from macrorep.pipeline.engine.study_driver import knowledge_of
-from macrorep.pipeline.methods.selection import work
+from macrorep.pipeline.methods.planners import planners_for
 from macrorep.pipeline.select import select
 
-EXAMPLE = Path(__file__).parents[3] / "examples" / "ten-systems" / "study.toml"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "ten-systems" / "study.toml"
 MODEL = """
 import os
 from pathlib import Path
@@ -125,9 +125,10 @@ def test_costs_failures_and_a_missed_target_are_accounted_for(study, tmp_path):
 @pytest.mark.parametrize(("random_numbers", "keys"), [("common", 1), ("independent", 3)])
 def test_scenarios_always_share_draws_and_share_streams_if_asked(study, random_numbers, keys):
     study = study.changed({"inputs.x": OBSERVED, "select.random_numbers": random_numbers})
-    requests = next(work(study).stages(knowledge_of(study)["bayes"])).requests
-    assert len({request.key for request in requests}) == keys
-    assert len({request.inputs["x"].theta.tobytes() for request in requests}) == 1
+    planners = planners_for(study, Kind.SELECTION)
+    parts = next(planners.start(planners.contexts["selection"])).parts
+    assert len({part.key for part in parts}) == keys
+    assert len({part.inputs["x"].theta.tobytes() for part in parts}) == 1
 
 
 @pytest.mark.parametrize(
@@ -162,7 +163,7 @@ def test_the_commands_on_the_example(tmp_path, monkeypatch, capsys):
     found = json.loads(text)
     first, second = (each["spent"] for each in found["rounds"])
     assert (status, found["budget"], first) == (0, 900, 80)
-    assert 900 - 2 * 2 < second <= 900  # Less than the dearest draw is left.
+    assert 900 - 2 * 2 < second <= 900  # Less than the most expensive draw is left.
     assert found["selected"] == "order-70"
     with pytest.raises(AnalysisError, match="selection"):
         compare(open_store(out))

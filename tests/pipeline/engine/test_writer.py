@@ -70,8 +70,9 @@ def test_a_kill_at_any_write_loses_nothing(project, finish, seed):
         "dying.py",
         f"""\
         import os, signal
-        from macrorep.pipeline import Study, run, study_job
-        study_job.chunk_shape = lambda *_: (9, 2)
+        from macrorep.pipeline import Study, run
+        from macrorep.pipeline.engine import study_driver
+        study_driver.chunk_shape = lambda *_: (9, 2)
         left, replace = {random.Random(seed).randrange(10, 130)}, os.replace
         def dying(*paths):
             global left

@@ -8,10 +8,10 @@ from typer.testing import CliRunner
 
 from macrorep.analysis import AnalysisError
 from macrorep.analysis.sensitivity import summarise_sensitivity
-from macrorep.pipeline import RunError, Study, StudyError, open_store, sensitivity
+from macrorep.pipeline import RunError, Study, StudyError, open_store, sensitivity, status, verify
 from macrorep.pipeline.cli import app
 
-EXAMPLES = Path(__file__).parents[3] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 RNG = np.random.default_rng(0)
 DATA = {"a": RNG.exponential(2, 50), "b": RNG.exponential(1, 50), "c": RNG.exponential(1, 50)}
 GAMMA = RNG.gamma(8, size=60)
@@ -137,15 +137,25 @@ def test_kriging_and_chosen_factors():
     assert abs(effect.estimate - (3 + b.centre) * (a.high - a.low)) < 3.5 * effect.standard_error
 
 
+def test_a_result_outlives_its_temporary_store():
+    found = analyse(study())
+    assert summarise_sensitivity(found).to_dict() == found.to_dict()
+    assert status(found).complete
+    with pytest.raises(StudyError, match="only in memory"):
+        verify(found)
+
+
 def test_aliasing_is_reported():
     found = analyse(study(metamodel="interactions", resolution=3))
     assert found.result().effect("c.mean").aliases == ["a.mean*b.mean"]
-    assert "resolution III" in found.warnings[0]
+    (warning,) = (each for each in found.warnings if each.code == "aliased-terms")
+    assert "resolution III" in warning
 
 
 def test_failed_corners_stop_the_run_or_are_counted(tmp_path):
-    with pytest.raises(RunError, match="give --out"):
+    with pytest.raises(RunError, match='give out="') as stopped:
         analyse(study(fragile))
+    assert "To repeat that run" not in str(stopped.value)
     with pytest.raises(RunError):
         analyse(study(fragile), tmp_path / "store")
     partial = summarise_sensitivity(open_store(tmp_path / "store"))

@@ -1,58 +1,58 @@
 """The true mean response of an experiment: exact, or simulated to a relative precision."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from macrorep.analysis.stats.strata import Floats
+from macrorep.analysis.store.notes import TruthNotes, Values
 from macrorep.pipeline.spec.tables import Experiment
 from macrorep.sims.inputs import Draws
 
-from .plan import Plan, Request, Results, Stages
+from .plan import Plan, PlannedPart, Planner, Results, run_and_read
 
 #: Zouaoui's (3.48): look every 10 runs from 500 on, with 99% confidence.
 STRIDE = 10
 FIRST_RUNS = 500
 CONFIDENCE = 0.99
 
-#: By scenario and then output.
-Values = dict[str, dict[str, float]]
 
-
-def true_response(
+def true_value(
     inputs: Mapping[str, Draws],
     key: int,
     experiment: Experiment,
     exact: Callable[[], Values | None],
-) -> Stages:
+) -> Planner:
+    """The planner. `exact` gives the model's exact response, or None if it has none."""
     if (known := exact()) is not None:
-        yield Plan([], {"true_value": known, "source": "exact"})
+        yield Plan([], TruthNotes(true_value=known, source="exact").to_json())
         return
     runs, limit = FIRST_RUNS, experiment.true_max_runs // STRIDE * STRIDE
     while True:
-        request = Request.of(
+        part = PlannedPart.of(
             "truth", "point", key, inputs, draws=runs // STRIDE, replications=STRIDE
         )
-        results = (yield Plan([request]))()
-        means, errors, shortfall = _running(results.parts[0].response, experiment.true_precision)
+        results = yield from run_and_read(Plan([part]))
+        means, errors, shortfall = _running_estimates(
+            results.parts[0].response, experiment.true_precision
+        )
         met = np.flatnonzero(shortfall <= 1)
         if len(met) or runs >= limit:
             break
         runs = min(limit, int(runs * np.clip(1.1 * shortfall[-1] ** 2, 1.2, 8)) // STRIDE * STRIDE)
     stop = int(met[0]) if len(met) else len(shortfall) - 1
-    notes = {
-        "true_value": _by_name(means[:, stop], results),
-        "standard_error": _by_name(errors[:, stop], results),
-        "source": "simulated",
-        "runs": FIRST_RUNS + STRIDE * stop,
-        "precise": bool(len(met)),
-    }
-    yield Plan([request], notes)
+    notes = TruthNotes(
+        true_value=_by_name(means[:, stop], results),
+        standard_error=_by_name(errors[:, stop], results),
+        source="simulated",
+        runs=FIRST_RUNS + STRIDE * stop,
+        precise=bool(len(met)),
+    )
+    yield Plan([part], notes.to_json())
 
 
-def _running(response: Floats, precision: float) -> tuple[Floats, Floats, Floats]:
+def _running_estimates(response: Floats, precision: float) -> tuple[Floats, Floats, Floats]:
     """Means and standard errors at each look, and the worst half-length over its tolerance."""
     first = FIRST_RUNS // STRIDE - 1
     origin = np.fmax.reduce(response[:, : first + 1], axis=(1, 2))[:, None]
@@ -72,7 +72,7 @@ def _running(response: Floats, precision: float) -> tuple[Floats, Floats, Floats
     return means, errors, np.nan_to_num(shortfall, nan=1e6, posinf=1e6).max(axis=(0, 2))
 
 
-def _by_name(values: Floats, results: Results) -> dict[str, dict[str, Any]]:
+def _by_name(values: Floats, results: Results) -> Values:
     return {
         scenario: {
             output: value if np.isfinite(value) else None

@@ -1,3 +1,5 @@
+from concurrent.futures import CancelledError
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,8 +9,8 @@ from macrorep import analysis
 from macrorep.analysis.store.runs import macroreplications
 from macrorep.analysis.store.view import StoreView
 from macrorep.pipeline import RunError, Study, StudyError, open_store, replay, run, status, verify
-from macrorep.pipeline.engine import arm_driver as trial_run
-from macrorep.pipeline.methods.inputs import Knowledge, Place
+from macrorep.pipeline.engine import arm_driver, experiment_driver
+from macrorep.pipeline.methods.context import Context, Seeds
 from macrorep.sims import batch
 
 TRUTH = {"family": "exponential", "mean": 2.0}
@@ -118,7 +120,7 @@ def test_a_macroreplication_is_a_study_of_its_generated_data(tmp_path):
     _, inside = next(
         macroreplications(open_store(tmp_path / "experiment")["cases/base/bayes"], "posterior")
     )
-    data = Knowledge(study.inputs, study.all_methods()["bayes"], Place(0)).observations("x").values
+    data = Context(study.inputs, study.all_methods()["bayes"], Seeds(0)).observations("x").values
     inputs = {"x": {"data": data, "families": ["gamma", "weibull"]}}
     run(Study(model=average, inputs=inputs, **design), tmp_path / "study", workers=0)
     alone = StoreView.of(tmp_path / "study").method_runs()
@@ -172,8 +174,8 @@ def test_blocks_of_draws_and_whole_macroreplications_give_the_same_store(
     study = experiment(average, 3, families=["gamma", "weibull"], **keys)
     study = study.changed({"experiment.true_value": {"a": {"response": 2}, "b": {"response": 4}}})
     run(study, tmp_path / "whole", workers=0)
-    monkeypatch.setattr(trial_run, "SPLIT_BLOCKS", 0)
-    monkeypatch.setattr(trial_run, "chunk_shape", lambda *_: (13, 3))
+    monkeypatch.setattr(arm_driver, "SPLIT_BLOCKS", 0)
+    monkeypatch.setattr(arm_driver, "chunk_shape", lambda *_: (13, 3))
     run(study, tmp_path / "split", workers=0)
     assert (
         open_store(tmp_path / "split")["cases/base/bayes"]["response"].encoding["chunks"][2] == 13
@@ -322,9 +324,7 @@ def test_data_that_are_constant_by_chance_are_counted_and_left_out(tmp_path):
     study = experiment(mean_of_x, 20, truth, ["poisson"])
     found = run(study, tmp_path / "s", workers=0)
     method = study.all_methods()["bayes"]
-    data = [
-        Knowledge(study.inputs, method, Place(0, "base", i)).observations("x") for i in range(20)
-    ]
+    data = [Context(study.inputs, method, Seeds(0, "base", i)).observations("x") for i in range(20)]
     constant = sum(not each.values.any() for each in data)
     assert found.results[0]["macroreplications"] == 20 - constant < 20
     assert f"{constant} macroreplications" in found.warnings[0]
@@ -336,3 +336,28 @@ def test_one_true_value_for_a_swept_truth_is_warned_of(tmp_path):
     keys = {"experiment.true_value": 2, "experiment.sweep": {"inputs.x.truth.mean": [2, 3]}}
     found = run(experiment(macroreplications=2, **keys), tmp_path / "s", workers=0)
     assert "one true_value" in found.warnings[0]
+
+
+def test_a_lost_cluster_is_said_and_a_fault_in_the_analysis_shows(
+    tmp_path, monkeypatch, dask_cluster
+):
+    study = experiment(macroreplications=2, **{"experiment.true_value": 2})
+    expected = run(study, tmp_path / "alone", workers=0)
+
+    def failing_on_the_cluster(error):
+        def summarise(store, executor=None):
+            if executor is not None:
+                raise error
+            return analysis.summarise(store)
+
+        monkeypatch.setattr(experiment_driver, "summarise_experiment", summarise)
+
+    with dask_cluster.client() as client:
+        failing_on_the_cluster(CancelledError())
+        found = run(study, tmp_path / "lost", client=client)
+        assert found.to_dict()["results"] == expected.to_dict()["results"]
+        assert found.warnings[-1].code == "analysed-locally"
+        failing_on_the_cluster(ZeroDivisionError())
+        with pytest.raises(ZeroDivisionError):
+            run(study, tmp_path / "fault", client=client)
+    assert status(tmp_path / "fault").complete

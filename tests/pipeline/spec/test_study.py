@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 
 from macrorep.pipeline import Study, StudyError, run
-from macrorep.pipeline.spec.cases import cases
-from macrorep.pipeline.spec.unused_keys import idle_keys
 
 
 @pytest.mark.parametrize(
@@ -20,6 +18,7 @@ from macrorep.pipeline.spec.unused_keys import idle_keys
         ("replications = 2", 'replications = "many"', "neither a whole number nor"),
         ("draws = 20", 'allocation = "best"', "'equal', 'proportional', 'optimal' or 'random'"),
         ("draws = 20", 'interval = "shrinkage"', 'has no interval "shrinkage"'),
+        ("draws = 20", 'method = "bays"', 'design.method: there is no method "bays". Did you mean'),
         ("seed = 3", "level = 90", "level: 90 is not valid"),
         ("seed = 3", "seed = ", "is not valid TOML"),
         ("seed = 3", "seed =\N{NO-BREAK SPACE}3", "non-breaking space"),
@@ -90,55 +89,3 @@ def test_methods_inherit_the_design_but_not_another_methods_interval():
     )
     found = {name: (m.draws, m.interval) for name, m in study.all_methods().items()}
     assert found == {"a": (8, "gibbs"), "b": (30, "t")}
-
-
-def experiment(sweep):
-    truth = {"truth": {"family": "exponential", "mean": 1}, "n": 5}
-    inputs = {"a": truth, "b.c": truth, "d": {"fixed": {"family": "poisson", "mean": 1}}}
-    return Study(model="queue", inputs=inputs, experiment={"macroreplications": 1, "sweep": sweep})
-
-
-def test_a_sweep_makes_one_case_for_each_combination():
-    named = {"low": {"family": "poisson", "mean": 1}, "high": {"family": "poisson", "mean": 9}}
-    found = cases(experiment({"inputs": {"*": {"n": [7, 8]}}, "inputs.b.c.truth": named}))
-    assert found[1].name == "inputs.*.n=7, inputs.b.c.truth=high"
-    inputs = [case.study.inputs for case in found]
-    assert [(i["a"].n, i["b.c"].n, i["b.c"].truth["mean"]) for i in inputs] == [
-        (7, 7, 1),
-        (7, 7, 9),
-        (8, 8, 1),
-        (8, 8, 9),
-    ]
-
-
-@pytest.mark.parametrize(
-    ("sweep", "message"),
-    [
-        ({"inputs.z.n": [1]}, "names none of the study's inputs"),
-        ({"design.drows": [1]}, 'Did you mean "draws"'),
-        ({"design.draws": 5}, "Give a list"),
-        ({"design.draws": [5, 5]}, "twice"),
-    ],
-)
-def test_a_bad_sweep_is_named(sweep, message):
-    with pytest.raises(StudyError, match=message):
-        cases(experiment(sweep))
-
-
-def test_a_sweep_that_changes_nothing_is_refused():
-    with pytest.raises(StudyError, match="nothing for \\* to stand for"):
-        cases(experiment({"methods.*.draws": [5, 6]}))
-    with pytest.raises(StudyError, match="are the same study"):
-        cases(experiment({"design.draws": [5, 6]}).changed({"methods.a.draws": 9}))
-
-
-def test_keys_that_no_method_heeds_are_warned_of():
-    study = Study(model="queue", inputs={"x": [1.0, 2.0]}, design={"sampling": "lhs"})
-    assert list(idle_keys(study)) == []
-    assert list(idle_keys(study.changed({"design.method": "bootstrap"}))) == [
-        'design.sampling has no effect: it needs the method "bayes".'
-    ]
-    mixed = study.changed(
-        {"methods": {"a": {"resampling": "nonparametric"}, "b": {"method": "delta"}}}
-    )
-    assert [text.split()[0] for text in idle_keys(mixed)] == ["methods.a.resampling"]

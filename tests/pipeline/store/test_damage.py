@@ -5,13 +5,13 @@ from pathlib import Path
 import pytest
 
 from macrorep.pipeline import Study, run, verify
-from macrorep.pipeline.engine import study_driver as study_job
+from macrorep.pipeline.engine import study_driver
 
 
 @pytest.fixture
 def study(project, monkeypatch):
     project.count_runs()
-    monkeypatch.setattr(study_job, "chunk_shape", lambda *_: (5, 2))
+    monkeypatch.setattr(study_driver, "chunk_shape", lambda *_: (5, 2))
     study = Study.load(project.study).changed({"inputs.service.families": ["gamma"]})
     run(study, project.store, workers=0)
     shutil.copytree(project.store, "intact.zarr")

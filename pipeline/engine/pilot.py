@@ -1,0 +1,168 @@
+"""Timed pilots. They size the tasks, show the model's outputs, and give `check` its estimates."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from macrorep.analysis.store.node import Node
+from macrorep.pipeline.methods.plan import PlannedPart
+from macrorep.pipeline.store.failures import Failure
+from macrorep.pipeline.store.macroreplications import Macroreplication
+from macrorep.sims.protocol.runs import Outcome
+
+from .arms import Arm, run_macroreplication
+from .blocks import MAX_BLOCK_RUNS
+from .simulation import PartSlice, Simulation, TaskReport
+
+#: A pilot stops once it has been timed for this long.
+_RUN_PILOT_SECONDS = 0.1
+_ARM_PILOT_SECONDS = 0.2
+_MOST_MACROREPLICATIONS = 16
+#: A first run longer than this cannot be mostly imports and compiling, so it is not run twice.
+_SLOW_RUN_SECONDS = 30.0
+#: With failures allowed, a pilot gives up on successes after this many runs.
+_MOST_TRIES = 100
+
+_Value = TypeVar("_Value")
+
+
+def timed(call: Callable[[], _Value]) -> tuple[_Value, float]:
+    """What a call returns, and its seconds."""
+    start = time.perf_counter()
+    value = call()
+    return value, time.perf_counter() - start
+
+
+class _Pilot:
+    """A task that leaves the store alone, since the arrays are made to suit its findings."""
+
+    size = 0
+
+    def read(self, root: Node) -> None:
+        return None
+
+    def write(self, root: Node, state: None, *, may_grow: bool) -> bool:
+        return True
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunTiming:
+    #: Of one run.
+    seconds: float
+    #: The pilot's runs, which are the first of its part.
+    outcome: Outcome
+    #: False if a run gave something else when it was repeated.
+    repeatable: bool
+    #: The failure that stops the study: one that is not allowed, or the first if none succeeded.
+    failure: Failure | None
+
+
+@dataclass(frozen=True)
+class RunPilot(_Pilot):
+    """Time the first few runs of a part, four times as many at each step."""
+
+    part: PartSlice
+    scenario: str
+    simulation: Simulation
+    #: It goes on until so many runs have succeeded, unless the model is slow.
+    successes: int = 1
+
+    @classmethod
+    def of(cls, part: PlannedPart, simulation: Simulation) -> "RunPilot":
+        replications = range(min(part.replications, MAX_BLOCK_RUNS))
+        draws = np.arange(min(part.draws, MAX_BLOCK_RUNS // len(replications)))
+        scenario = next(name for name in simulation.scenarios if part.wanted(name))
+        return cls(PartSlice.of(part, draws, draws, replications), scenario, simulation)
+
+    def compute(self, state: None) -> TaskReport:
+        timing = self.run()
+        return TaskReport(used=set(timing.outcome.used), findings=timing)
+
+    def run(self) -> RunTiming:
+        available = len(self.part.draws) * len(self.part.replications)
+        cells = self.part.first_cells(available)
+        runs, simulation = self.part.runs(cells), self.simulation
+        outcomes: list[Outcome] = []
+        done, succeeded, count = 0, 0, 1
+        seconds, repeatable = 0.0, True
+        while done < available:
+            count = min(count, available - done)
+            step = partial(simulation.run, runs.take(slice(done, done + count)), self.scenario)
+            outcome, elapsed = timed(step)
+            slow = elapsed >= _SLOW_RUN_SECONDS and not simulation.source.built_in
+            if count == 1 and not (succeeded or outcome.failures or slow):
+                # The first success paid for imports and compiling, so it is timed again.
+                again, elapsed = timed(step)
+                repeatable = np.array_equal(again.values, outcome.values)
+            outcomes.append(outcome)
+            simulation = replace(simulation, outputs=outcome.outputs or simulation.outputs)
+            done, seconds = done + count, elapsed / count
+            succeeded += len(outcome.values) - len(outcome.failures)
+
+            if outcome.failures and not simulation.allow_failures:
+                break
+            if not simulation.outputs:
+                if done >= _MOST_TRIES:
+                    break
+            elif elapsed <= _RUN_PILOT_SECONDS:
+                count *= 4
+            elif slow or succeeded >= self.successes or done >= _MOST_TRIES:
+                break
+            else:
+                count = 1
+
+        outcome, failure = _join(outcomes, simulation.outputs or ()), None
+        if outcome.failures and not (simulation.allow_failures and outcome.outputs):
+            where = {**simulation.where, "scenario": self.scenario}
+            failure = self.part.first_failure(cells, outcome, where)
+        return RunTiming(seconds=seconds, outcome=outcome, repeatable=repeatable, failure=failure)
+
+
+def _join(outcomes: Sequence[Outcome], outputs: tuple[str, ...]) -> Outcome:
+    values = np.empty((0, len(outputs)))
+    failures: dict[int, str] = {}
+    for outcome in outcomes:
+        failures |= {len(values) + run: text for run, text in outcome.failures.items()}
+        unnamed = np.full((len(outcome.values), len(outputs)), np.nan)
+        values = np.vstack([values, outcome.values if outcome.outputs else unnamed])
+    return Outcome(outputs, values, failures, frozenset().union(*(o.used for o in outcomes)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArmTiming:
+    #: Of one macroreplication.
+    seconds: float
+    #: The pilot's macroreplications, which are the arm's first.
+    records: list[Macroreplication]
+    failure: Failure | None
+
+
+@dataclass(frozen=True)
+class ArmPilot(_Pilot):
+    """Time an arm's first macroreplications, whose fitting and planning `RunPilot` cannot see."""
+
+    arm: Arm
+    node: Node
+
+    def compute(self, state: None) -> TaskReport:
+        arm, report = self.arm, TaskReport()
+        layers = list(arm.simulation.scenarios)
+        records: list[Macroreplication] = []
+        times: list[float] = []
+        for index in range(min(arm.macroreplications, _MOST_MACROREPLICATIONS)):
+            record = arm.empty_record()
+            _, elapsed = timed(
+                partial(run_macroreplication, arm, index, record, layers, self.node, report)
+            )
+            records.append(record)
+            times.append(elapsed)
+            # The first pays for imports, so its time counts only if it is alone.
+            if report.failure is not None or sum(times[1:]) >= _ARM_PILOT_SECONDS:
+                break
+        seconds = float(np.median(times[1:] or times))
+        timing = ArmTiming(seconds=seconds, records=records, failure=report.failure)
+        return TaskReport(used=report.used, findings=timing)

@@ -1,0 +1,138 @@
+"""What a planner starts from: a study's inputs, with their data read or generated, and fitted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from macrorep.messages import CodedWarning
+from macrorep.pipeline.spec.study import BASE, Study
+from macrorep.pipeline.spec.tables import Input, Method
+from macrorep.sims.inputs import (
+    Draws,
+    FitOptions,
+    InputFit,
+    Observations,
+    fit_input,
+    generate,
+    known_distribution,
+    read_observations,
+)
+from macrorep.sims.streams.coordinates import address, generator
+
+
+@dataclass(frozen=True)
+class Seeds:
+    """The coordinates that all of one macroreplication's seeds share. A study is a single one."""
+
+    seed: int
+    case: str = BASE
+    macroreplication: int = 0
+
+    def key(self, purpose: str, *names: int | str) -> int:
+        """The key of a random stream. Stored runs depend on the wording of these names."""
+        return address(self.seed, purpose, self.case, self.macroreplication, *names)
+
+
+@dataclass(frozen=True)
+class Context:
+    """One method's keys, and the inputs as it sees them. Nothing is fitted until it is needed."""
+
+    inputs: Mapping[str, Input]
+    method: Method
+    seeds: Seeds
+    #: Field data; an input with a truth generates its own.
+    data: Mapping[str, Observations] = field(default_factory=dict)
+    #: Observations beyond `n`, collected in a second round.
+    collected: Mapping[str, int] = field(default_factory=dict)
+
+    @cached_property
+    def fixed(self) -> dict[str, Draws]:
+        return {
+            name: known_distribution(spec.fixed, place=f"inputs.{name}.fixed")
+            for name, spec in self.inputs.items()
+            if spec.fixed is not None
+        }
+
+    @cached_property
+    def truths(self) -> dict[str, Draws]:
+        """The inputs that have a truth, with any random parameters drawn from these seeds."""
+        return {
+            name: known_distribution(
+                spec.truth,
+                place=f"inputs.{name}.truth",
+                rng=generator(self.seeds.key("truth", name)),
+            )
+            for name, spec in self.inputs.items()
+            if spec.truth is not None
+        }
+
+    @property
+    def uncertain(self) -> list[str]:
+        """In alphabetical order, so that reordering a study file changes no result."""
+        return sorted(name for name, spec in self.inputs.items() if spec.fixed is None)
+
+    @cached_property
+    def fits(self) -> dict[str, InputFit]:
+        return {
+            name: fit_input(
+                self.observations(name),
+                fit_options(name, self.inputs[name], self.method),
+                name=name,
+                key=self.seeds.key("fit", name),
+            )
+            for name in self.uncertain
+        }
+
+    def fits_made(self) -> dict[str, InputFit]:
+        """`fits` if a planner has asked for them, and otherwise none."""
+        return self.fits if "fits" in vars(self) else {}
+
+    def fit_warnings(self) -> list[CodedWarning]:
+        return [warning for fit in self.fits.values() for warning in fit.warnings]
+
+    def observations(self, name: str) -> Observations | None:
+        count = self.inputs[name].n
+        if count is None:
+            return self.data.get(name)
+        rng = generator(self.seeds.key("data", name))
+        return generate(self.truths[name], count + self.collected.get(name, 0), rng)
+
+
+def contexts_of(study: Study, case: str = BASE) -> dict[str, Context]:
+    """Read a study's data, and give a context for each of its methods."""
+    data, seeds = read_data(study), Seeds(study.seed, case)
+    return {
+        name: Context(study.inputs, method, seeds, data)
+        for name, method in study.all_methods().items()
+    }
+
+
+def read_data(study: Study) -> dict[str, Observations]:
+    return {
+        name: read_observations(
+            spec.data_source(),
+            folder=study.folder,
+            name=name,
+            categorical="categorical" in (spec.families or ()),
+        )
+        for name, spec in study.inputs.items()
+        if spec.data is not None
+    }
+
+
+def fit_options(name: str, spec: Input, method: Method | None = None) -> FitOptions:
+    """An input's keys for fitting, with the method's own families if it names any."""
+    keys = {key: getattr(spec, key) for key in spec.model_fields_set & set(FitOptions.model_fields)}
+    families = method.families if method else None
+    if isinstance(families, dict):
+        families = families.get(name)
+    if families is not None:
+        keys["families"] = families
+        # What the input says of the families that this method leaves out does not apply.
+        for key in ("priors", "family_priors"):
+            if isinstance(keys.get(key), Mapping):
+                given = keys.pop(key)
+                kept = {family: item for family, item in given.items() if family in families}
+                if kept:
+                    keys[key] = kept
+    return FitOptions(**keys)

@@ -1,0 +1,54 @@
+"""Which planners fill a store of each kind."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from macrorep.analysis.store.schema import Kind
+from macrorep.pipeline.spec.study import Study
+
+from .context import Context, contexts_of
+from .plan import Planner
+from .plugin import plugin
+from .two_rounds import two_rounds
+
+
+def method_planner(context: Context, level: float, *, naive: bool = False) -> Planner:
+    """Start the planner that a method's keys ask for.
+
+    With `naive`, a few runs at the best fit show what ignoring input uncertainty would claim.
+    """
+    # With every input fixed, all methods are plain replication.
+    start: Callable[..., Planner] = context.method.traits if context.uncertain else plugin
+    if context.method.collect is not None:
+        return two_rounds(context, level, lambda later: start(later, level))
+    return start(context, level, naive=naive)
+
+
+@dataclass(frozen=True)
+class Planners:
+    """The planners of a store that is not an experiment's."""
+
+    #: One for each planner, by the name that its runs are stored under.
+    contexts: dict[str, Context]
+    start: Callable[[Context], Planner]
+
+
+def planners_for(study: Study, kind: Kind) -> Planners:
+    """Check that the study suits this kind of store, and read its data.
+
+    Each kind's planner is imported only when it is needed, since some are slow to import.
+    """
+    if kind == Kind.STUDY:
+        return Planners(contexts_of(study), partial(method_planner, level=study.level, naive=True))
+    if kind == Kind.SELECTION:
+        from .selection import selection_planner
+
+        start = selection_planner(study)
+    else:
+        from .sensitivity.planner import sensitivity_planner
+
+        start = sensitivity_planner(study)
+    # These two run in place of the study's methods, under the keys of its first.
+    first = next(iter(contexts_of(study).values()))
+    return Planners({kind.value: first}, start)

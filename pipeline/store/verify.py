@@ -1,0 +1,93 @@
+"""Whether a store is intact."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from macrorep.analysis.display.document import Block, Code, Paragraph
+from macrorep.analysis.display.result import Shown
+from macrorep.analysis.store.tree import METADATA, root_of
+from macrorep.analysis.store.view import StoreLike, StoreView
+from macrorep.errors import AnalysisError, StudyError
+from macrorep.messages import CodedWarning
+
+from .damage import faults
+from .location import location_of
+
+
+@dataclass(frozen=True, repr=False)
+class Verification(Shown):
+    """The damage in a store. `verify` returns it.
+
+    Attributes
+    ----------
+    intact : bool
+        Whether there is no damage. A partial store can be intact.
+    complete : bool
+        Whether everything that was planned has finished, and can be read.
+    problems : list of dict
+        Each has the `key` of a file or group, and its `problem`.
+    warnings : list of CodedWarning
+        It warns when the store is partial.
+
+    Examples
+    --------
+    >>> macrorep.verify("results.zarr")
+    Every chunk is intact.
+    """
+
+    intact: bool
+    complete: bool
+    problems: Sequence[Mapping[str, str]]
+    warnings: Sequence[CodedWarning]
+
+    def blocks(self) -> Iterator[Block]:
+        if self.intact:
+            yield Paragraph("Every chunk is intact.")
+            return
+        yield Code("\n".join(f"{each['key']} {each['problem']}" for each in self.problems))
+        if self.problems[0]["key"] == METADATA:
+            yield Paragraph(
+                "The store's root is damaged, and cannot be rebuilt. Restore that file, or run the "
+                "study in a new store."
+            )
+        else:
+            yield Paragraph("The store is damaged. Run the study again to redo just these.")
+
+
+def verify(store: StoreLike) -> Verification:
+    """Read every chunk against its checksum, and look for any that are missing.
+
+    It changes nothing. Running the study again redoes what is damaged.
+
+    Parameters
+    ----------
+    store : result, str, path or xarray.DataTree
+        The store. Give its path if it is too damaged to open.
+
+    Returns
+    -------
+    Verification
+        Whether it is intact, and each problem.
+
+    Examples
+    --------
+    >>> found = macrorep.verify("results.zarr")
+    >>> found.intact, found.problems
+    (True, [])
+    """
+    location = location_of(store)
+    problems = [
+        {"key": fault.key, "problem": fault.problem}
+        for fault in faults(root_of(location))
+        if fault.problem
+    ]
+    try:
+        view = StoreView.of(location.url)
+        complete, warnings = view.complete, view.warnings()
+    except (StudyError, AnalysisError):
+        if not problems:
+            raise
+        complete, warnings = False, []
+    return Verification(
+        intact=not problems, complete=complete, problems=problems, warnings=warnings
+    )

@@ -1,0 +1,77 @@
+import csv
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from macrorep.pipeline import (
+    StudyError,
+    export_plan,
+    import_responses,
+)
+
+RUN = ("run", "study.toml", "--out", "out.zarr", "--workers", 0)
+
+
+def answer(plan, path, change=lambda rows: rows):
+    with open(plan) as file:
+        rows = [{"run": row["run"], "mean": row["service.mean"]} for row in csv.DictReader(file)]
+    pd.DataFrame(change(rows[::-1])).to_csv(path, index=False, sep=";")
+
+
+def test_imported_responses_analyse_like_any_other(project, cli):
+    project.write("model.py", "def simulate(inputs):\n    return {'mean': inputs.service.mean}\n")
+    expected = cli(*RUN, "--json").json["results"]
+    assert cli("export-plan", "study.toml", "--out", "plan.csv", "--json").json["runs"] == 44
+    assert cli("export-plan", "study.toml", "--out", "plan.csv").status == 2
+    answer("plan.csv", "answers.csv")
+    (project.folder / "model.py").unlink()
+    found = cli("import-responses", "study.toml", "answers.csv", "--out", "in.zarr", "--json").json
+    for key in ("estimate", "lower", "upper"):
+        assert found["results"][0][key] == pytest.approx(expected[0][key])
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (lambda rows: rows[1:], [], "lacks responses for 1 of"),
+        (lambda rows: rows + rows[:1], [], "is there twice"),
+        (lambda rows: rows, ["--set", "seed=4"], "is not in this study's plan"),
+    ],
+)
+def test_responses_that_do_not_match_the_plan_are_refused(project, cli, change, options, message):
+    cli("export-plan", "study.toml", "--out", "plan.csv")
+    answer("plan.csv", "answers.csv", change)
+    done = cli("import-responses", "study.toml", "answers.csv", "--out", "in.zarr", *options)
+    assert done.status == 2
+    assert message in done.err
+
+
+def test_an_empirical_input_is_exported_with_its_weights(project, cli):
+    cli(
+        "export-plan",
+        "study.toml",
+        "--out",
+        "plan.csv",
+        "--set",
+        "inputs.service.families=['empirical']",
+    )
+    runs, tables = pd.read_csv("plan.csv"), pd.read_csv("plan-service.csv")
+    means = (tables["value"] * tables["probability"]).groupby(tables["table"]).sum()
+    np.testing.assert_allclose(means[runs["service.table"]], runs["service.mean"])
+
+
+def test_corrected_responses_replace_a_store_only_when_asked(project):
+    exported = export_plan("study.toml", "plan.csv")
+    assert "`macrorep.import_responses()`" in repr(exported)
+    answer("plan.csv", "answers.csv")
+    first = import_responses("study.toml", "answers.csv", "in.zarr").result().estimate
+
+    def doubled(rows):
+        return [row | {"mean": 2 * float(row["mean"])} for row in rows]
+
+    answer("plan.csv", "answers.csv", doubled)
+    with pytest.raises(StudyError, match="overwrite=True"):
+        import_responses("study.toml", "answers.csv", "in.zarr")
+    found = import_responses("study.toml", "answers.csv", "in.zarr", overwrite=True)
+    assert found.result().estimate == pytest.approx(2 * first)

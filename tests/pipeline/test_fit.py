@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import macrorep
+from macrorep.sims.inputs import InputFit
+
+
+def test_fit_reports_scipys_maximum_likelihood(project, cli):
+    found = cli("fit", "service.csv", "--families", "gamma,lognormal", "--json").json
+    assert (found["n"], found["mean"]) == (30, pytest.approx(project.data.mean()))
+    gamma = next(each for each in found["candidates"] if each["family"] == "gamma")
+    shape, _, scale = stats.gamma.fit(project.data, floc=0)
+    assert gamma["mle"] == pytest.approx({"shape": shape, "scale": scale}, rel=1e-5)
+    assert {"probability", "log_evidence", "log_likelihood", "aic", "bic"} <= gamma.keys()
+    assert f"{shape:.4g}" in cli("fit", "service.csv", "--plot", "fit.png").out
+    assert (project.folder / "fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_fit_prints_shows_and_gives_the_commands_json(project, cli):
+    project.write("service.csv", "minutes\n" + "".join(f"{x}\n" for x in np.sort(project.data)))
+    found = macrorep.fit("service.csv", families=["exponential"], level=0.8)
+    assert isinstance(found, InputFit)
+    arguments = ("fit", "service.csv", "--families", "exponential", "--level", 0.8)
+    assert found.to_dict() == cli(*arguments, "--json").json
+    assert found.to_dict()["warning_codes"] == [each.code for each in found.warnings] != []
+    printed = cli(*arguments)
+    assert printed.err.splitlines() == [f"Warning: {each}" for each in found.warnings]
+    assert "Warning" not in printed.out
+    assert repr(found).startswith(printed.out.rstrip() + "\n\nWarning: ")
+    assert "80% interval" in found._repr_html_()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from macrorep.sims.arrays import Floats as Floats, Ints
+from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.streams.recipes import Recipe, Table
 
 

@@ -30,7 +30,7 @@ class Shown:
         """Give the result as strict JSON: what its command prints with `--json`."""
         found: dict[str, Any] = jsonable(self)
         if hasattr(self, "warnings"):
-            found["warning_codes"] = [getattr(each, "code", "other") for each in self.warnings]
+            found["warning_codes"] = [each.code for each in self.warnings]
         return found
 
     def __repr__(self) -> str:

@@ -23,7 +23,7 @@ types: $(VENV)/.dev links
 	$(BIN)/mypy
 
 layers: $(VENV)/.dev links
-	cd build/types && $(abspath $(BIN))/lint-imports --no-cache --config ../../pyproject.toml
+	cd build/types && $(abspath $(BIN))/lint-imports --no-cache ../../pyproject.toml
 
 # What mypy, import-linter and editors need to resolve `macrorep`.
 links:

@@ -1,4 +1,4 @@
-"""Every docstring's example runs, and every public name is documented in NumPy's style.
+"""Every docstring's example runs, and every public name is documented and in the reference.
 
 An example has the names `macrorep` and `np` and its module's own, and runs in a fresh copy of a
 folder that holds:
@@ -15,10 +15,12 @@ import doctest
 import enum
 import inspect
 import re
+import runpy
 import shutil
 import sys
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -246,3 +248,20 @@ def test_method_is_documented(name):
     assert found[""], "no summary"
     if parameters(method):
         check_parameters_and_returns(method, found)
+
+
+@pytest.fixture(scope="module")
+def reference():
+    return SimpleNamespace(**runpy.run_path(str(ROOT / "tools" / "python_reference.py")))
+
+
+def test_the_reference_has_the_signatures_of_today(reference):
+    page = reference.PAGE.read_text()
+    assert page == reference.rewritten(page), "run python tools/python_reference.py"
+
+
+def test_the_reference_has_every_public_function_and_class(reference):
+    page = reference.PAGE.read_text()
+    names = reference.names(page) + re.findall(r"`(macrorep\.\w+Error)`", page)
+    listed = [reference.find(name) for name in names]
+    assert [name for name, thing in PUBLIC.items() if thing not in listed] == []

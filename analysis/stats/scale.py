@@ -111,4 +111,3 @@ def rescale(stratum: Stratum, scale: Scale) -> Scaled:
     bias = np.mean((counts - 1) * (centre - means[repeated]))
     noise = np.mean(variances * counts) * np.mean(1 / stratum.counts)
     return Scaled(means=means - bias, noise=float(noise), noise_degrees=stratum.within_degrees)
-from macrorep import run

@@ -48,4 +48,3 @@ FIRST_ROUND_METHOD = "bayes"
 def method_roles() -> dict[str, Role]:
     """What a store records of the methods, so that analysis needs no registry."""
     return {name: traits.role for name, traits in METHODS.items()}
-from . import plan

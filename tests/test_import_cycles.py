@@ -34,7 +34,8 @@ def imports(module, path):
             yield from ((source, alias.name) for alias in node.names)
 
 
-def test_there_is_no_import_cycle():
+def import_graph():
+    """The modules of ours that each one imports, with lazy names followed to their source."""
     modules = source_files("*.py")
     lazy = {
         (package, name): source
@@ -48,10 +49,26 @@ def test_there_is_no_import_cycle():
             source = lazy[source, name]
         return f"{source}.{name}" if f"{source}.{name}" in modules else source
 
-    graph = {
+    return {
         module: {provider(source, name) for source, name in imports(module, path)} & modules.keys()
         for module, path in modules.items()
     }
-    assert provider("macrorep", "run") == "macrorep.pipeline.run"
-    assert "macrorep.errors" in graph["macrorep.pipeline"]
+
+
+def test_there_is_no_import_cycle():
+    graph = import_graph()
+    assert "macrorep.pipeline.run" in graph["macrorep.pipeline.cli.run"]
     TopologicalSorter(graph).prepare()  # Its CycleError lists the modules.
+
+
+def test_the_front_door_is_no_way_round_the_layers():
+    def package(module):
+        return module.partition(".")[2].partition(".")[0]
+
+    crossings = {
+        (package(module), package(imported))
+        for module, all_imported in import_graph().items()
+        for imported in all_imported
+        if package(imported) in FOLDERS and package(imported) != package(module)
+    }
+    assert crossings == {("pipeline", "analysis"), ("pipeline", "cluster"), ("pipeline", "sims")}

@@ -1,6 +1,10 @@
 """What errors and warnings are made of: codes, suggestions, and advice that suits the caller."""
 
 import difflib
+import os
+import re
+import shlex
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -74,6 +78,24 @@ def advice(*, shell: str, python: str) -> str:
 def command(name: str) -> str:
     """How the caller asks for a command that has a function of the same name."""
     return advice(shell=f"`macrorep {name}`", python=f"`macrorep.{name.replace('-', '_')}()`")
+
+
+def command_line(*words: str | os.PathLike[str]) -> str:
+    """Words joined into a command that can be pasted into this platform's shell."""
+    quote = _quote_for_windows if sys.platform == "win32" else shlex.quote
+    return " ".join(quote(os.fspath(word)) for word in words)
+
+
+def _quote_for_windows(word: str) -> str:
+    """cmd.exe reads only double quotes, and a program then splits its own arguments."""
+    if re.fullmatch(r"[\w+=:./\\-]+", word):
+        return word
+    # Backslashes are special only before a quote. Unlike \", a doubled quote keeps cmd.exe inside
+    # the quotes, where & and | are plain text.
+    word = re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""')
+    # cmd.exe expands %NAME% even inside quotes.
+    word = re.sub(r"(\\*)%(?=\w+%)", r'\1\1"^%"', word)
+    return f'"{word}"'
 
 
 @contextmanager

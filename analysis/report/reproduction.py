@@ -2,7 +2,6 @@
 
 import json
 import math
-import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import PurePosixPath
 from typing import Any
@@ -11,7 +10,7 @@ from macrorep.analysis.display.document import Code, Paragraph, Table, note
 from macrorep.analysis.store.schema import RootAttributes, data_fact
 from macrorep.analysis.store.view import StoreView
 from macrorep.analysis.store.warnings import WRITTEN_BY
-from macrorep.messages import advice
+from macrorep.messages import advice, command_line
 
 from .options import Options
 from .sections import Content
@@ -48,7 +47,7 @@ def _shell(view: StoreView, study_file: str | None, options: Options) -> str:
     flags = [f"--cost={name}={cost:g}" for name, cost in (options.costs or {}).items()]
     flags += [f"--{name}={value}" for name, value in options.given.items() if name != "costs"]
     commands.append(["report", "results.zarr", "--out", "report.html", *flags])
-    return "\n".join(shlex.join(["macrorep", *words]) for words in commands)
+    return "\n".join(command_line("macrorep", *words) for words in commands)
 
 
 def _python(view: StoreView, study_file: str | None, options: Options) -> str:

@@ -1,10 +1,11 @@
 """`macrorep example`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
+
+from macrorep.messages import command_line
 
 
 def example(
@@ -26,4 +27,4 @@ def example(
         return
     folder = copy_example(name, out)
     print(f"Copied to {folder}. Run it with:")
-    print(f"  macrorep run {shlex.quote(str(folder / 'study.toml'))} --out {name}.zarr")
+    print("  " + command_line("macrorep", "run", folder / "study.toml", "--out", f"{name}.zarr"))

@@ -1,10 +1,11 @@
 """`macrorep init`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
+
+from macrorep.messages import command_line
 
 from .printing import print_warnings
 
@@ -23,4 +24,4 @@ def init(
     (study, model), warnings = init(files or (), out)
     print_warnings(warnings)
     print(f"Wrote {study} and {model}. Put your simulation in {model}, then:")
-    print(f"  macrorep check {shlex.quote(str(study))}")
+    print("  " + command_line("macrorep", "check", study))

@@ -1,6 +1,5 @@
 """Writing a store: lock it, check and repair it, run a driver's tasks, and mark it complete."""
 
-import shlex
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -10,7 +9,7 @@ from macrorep.analysis.store.location import Location
 from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.schema import Kind, RootAttributes
 from macrorep.errors import MacrorepError, RunError
-from macrorep.messages import CodedWarning, advice
+from macrorep.messages import CodedWarning, advice, command_line
 from macrorep.pipeline.spec.plain import plain
 from macrorep.pipeline.spec.study import Study, given_keys
 from macrorep.pipeline.store.failures import Failure
@@ -179,7 +178,7 @@ def _how_to_replay(failure: Failure, store: str, study: Study) -> str:
         words += [f"--{name.replace(' ', '-')}", str(value)]
         arguments.append(f"{name.replace(' ', '_')}={value!r}")
     return advice(
-        shell=f"To repeat that run: {shlex.join(words)}",
+        shell=f"To repeat that run: {command_line(*words)}",
         python=f"{lead}: macrorep.replay({', '.join(arguments)})",
     )
 

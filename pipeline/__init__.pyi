@@ -9,11 +9,12 @@ from .external import (
 from .fit import Fit as Fit, fit as fit
 from .replay import Replay as Replay, replay as replay
 from .reweight import reweight as reweight
-from .run import open_store as open_store, run as run
+from .run import run as run
 from .select import select as select
 from .sensitivity import sensitivity as sensitivity
 from .spec.study import Study as Study
 from .store.status import Status as Status, status as status
+from .store.tree import open_store as open_store
 from .store.verify import Verification as Verification, verify as verify
 
 # lazy_loader reads this file, and takes only imports from within the package.

@@ -3,15 +3,12 @@
 import math
 from collections.abc import Callable, Generator, Sequence
 
-import numpy as np
-
-from macrorep.analysis.stats.denoising import mean_response, noise_ratio, quantile_errors
-from macrorep.analysis.stats.intervals import tails
 from macrorep.analysis.stats.strata import Stratum, usable
 from macrorep.analysis.store.notes import MethodNotes
 from macrorep.errors import TooFewRuns
 from macrorep.pipeline.spec.tables import Method
 
+from .first_edition.sizing import endpoint_error, noise_ratio
 from .plan import Plan, Planner, ReadResults, Results, run_and_read
 
 #: The pilot's draws are the study's first, so none of its runs is wasted.
@@ -50,14 +47,6 @@ def choose_replications(
         factor = 2 if ratio <= 2 * NOISE_TARGET else 4
         replications = min(replications * factor, method.max_replications)
     return replications
-
-
-def endpoint_error(strata: Sequence[Stratum], level: float) -> float:
-    """The credible interval's larger endpoint error, as a share of its length."""
-    lower, upper = mean_response(strata).quantile(tails(level))
-    if upper == lower:
-        return 0.0
-    return float(np.max(quantile_errors(strata, tails(level))) / (upper - lower))
 
 
 def extend_to_precision(method: Method, level: float, plan: Callable[[int], Plan]) -> Planner:

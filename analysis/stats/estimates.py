@@ -44,6 +44,16 @@ def fitted_point(strata: Sequence[Stratum]) -> Stratum | None:
     return None
 
 
+def pooled_weights(strata: Sequence[Stratum]) -> Floats:
+    """Each input model's probability, shared equally among its draws."""
+    sizes = [stratum.draws for stratum in strata]
+    return np.repeat(probabilities(strata) / sizes, sizes)
+
+
+def pooled_means(strata: Sequence[Stratum]) -> Floats:
+    return np.concatenate([stratum.means for stratum in strata])
+
+
 def weighted_mean(strata: Sequence[Stratum]) -> Estimate:
     """Zouaoui's (4.30) and (4.44), with Satterthwaite's degrees of freedom."""
     weights = probabilities(strata)

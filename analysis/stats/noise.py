@@ -1,0 +1,144 @@
+"""How much of the spread of the draw means comes from the inputs, and how much from noise."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .estimates import pooled_means, pooled_weights
+from .strata import Floats, Stratum, uncertain, variance_of, with_role
+from .wild_draws import fences
+
+#: The bounds lie so many standard errors from the estimate.
+_ERRORS = 2.0
+
+
+@dataclass(frozen=True)
+class SignalShare:
+    """The inputs' share of the variance of the draw means, σ² / (σ² + τ²/m), with its bounds."""
+
+    value: float
+    lower: float
+    upper: float
+
+    @property
+    def noise_ratio(self) -> float:
+        """τ²/m over σ²."""
+        return 1 / self.value - 1 if self.value else math.inf
+
+
+_NO_NOISE = SignalShare(value=1.0, lower=1.0, upper=1.0)
+_UNKNOWN = SignalShare(value=1.0, lower=0.0, upper=1.0)
+
+
+def noise_ratio(strata: Sequence[Stratum]) -> float:
+    """τ²/m over the input variance: above 1, noise is most of the spread of the draw means."""
+    return signal_share(uncertain(strata)).noise_ratio
+
+
+def signal_share(strata: Sequence[Stratum]) -> SignalShare:
+    """Measure how well two halves of each draw's runs agree (split-half reliability).
+
+    The halves' means are compared by their normal scores. For normal responses that changes
+    nothing, and otherwise it keeps a few wild draws from deciding the answer.
+
+    With one replication a draw, only runs at the fit can show the noise.
+    """
+    spread = uncertain(strata)
+    if not any(stratum.within_degrees for stratum in spread):
+        return _by_runs_at_fit(spread, with_role(strata, "point"))
+    if not any(stratum.squares.any() for stratum in spread):
+        return _NO_NOISE
+    halves, weights = _halves(spread)
+    by_rank = _agreement(halves, weights, _normal_scores)
+    # Ranks magnify slight noise within a cluster of draws, such as a point mass.
+    by_value = _agreement(halves, weights, _within_fences)
+    return by_value if by_value.lower > by_rank.value else by_rank
+
+
+def _halves(strata: Sequence[Stratum]) -> tuple[Floats, Floats]:
+    """(split, half, draw) means and the draws' weights, for the draws that every split divides."""
+    width = max(stratum.response.shape[1] for stratum in strata)
+    runs = np.vstack(
+        [
+            np.pad(s.response, [(0, 0), (0, width - s.response.shape[1])], constant_values=np.nan)
+            for s in strata
+        ]
+    )
+    counts = np.concatenate([stratum.counts for stratum in strata])
+    # Numbering only the finished runs keeps the halves even where some have failed.
+    place = np.cumsum(np.isfinite(runs), axis=1) - 1
+    splits = [place % 2]
+    if np.median(counts) >= 4:
+        splits += [place // 2 % 2, (place + place // 2) % 2]
+    rows = counts > len(splits) // 2 + 1
+    halves = [
+        [Stratum.of(np.where(split == side, runs, np.nan)[rows]).means for side in (0, 1)]
+        for split in splits
+    ]
+    weights = pooled_weights(strata)[rows]
+    return np.array(halves), weights / weights.sum()
+
+
+def _normal_scores(values: Floats, weights: Floats) -> Floats:
+    _, position = np.unique(values, return_inverse=True)
+    masses = np.bincount(position, weights)
+    levels = np.cumsum(masses) - masses / 2
+    scores: Floats = special.ndtri(levels.clip(1e-9, 1 - 1e-9))[position]
+    return scores
+
+
+def _within_fences(values: Floats, weights: Floats) -> Floats:
+    return values.clip(*fences(values, weights))
+
+
+def _agreement(
+    halves: Floats, weights: Floats, scale: Callable[[Floats, Floats], Floats]
+) -> SignalShare:
+    """The halves' correlation r gives a share of 2r / (1 + r) for the whole (Spearman-Brown)."""
+    splits = len(halves)
+    masses = np.tile(weights, 2 * splits) / (2 * splits)
+    scores = scale(halves.ravel(), masses)
+    scores = scores - scores[0]
+    first, second = np.moveaxis((scores - np.sum(masses * scores)).reshape(halves.shape), 1, 0)
+    sums, gaps = ((first + second) ** 2).mean(axis=0), ((first - second) ** 2).mean(axis=0)
+    between, within = float(np.sum(weights * sums)), float(np.sum(weights * gaps))
+    if not between:
+        return SignalShare(value=0.0, lower=0.0, upper=1.0)
+    if not within:
+        return _NO_NOISE
+    # The error of log(within / between), which is at least what it would be for normal runs.
+    observed = np.sum((weights * (gaps / within - sums / between)) ** 2)
+    normal = 2 * (1 + 1 / splits) * np.sum(weights**2)
+    reach = math.exp(_ERRORS * math.sqrt(max(observed, normal)))
+    return _share(within / between, reach, 1 / reach)
+
+
+def _by_runs_at_fit(spread: Sequence[Stratum], points: Sequence[Stratum]) -> SignalShare:
+    """The noise at the fit stands for that of every draw. The bounds are those of an F ratio."""
+    if not points or points[0].counts.sum() < 2:
+        return _UNKNOWN
+    runs = points[0].response[np.isfinite(points[0].response)]
+    weights = pooled_weights(spread)
+    means = _within_fences(pooled_means(spread), weights)
+    total = float(np.sum(weights * (means - np.sum(weights * means)) ** 2))
+    if not np.ptp(runs):
+        # A rare event may only have failed to happen at the fit.
+        return _UNKNOWN if np.mean(means == runs[0]) > 0.5 else _NO_NOISE
+    if not np.ptp(means):
+        return SignalShare(value=0.0, lower=0.0, upper=1.0)
+    degrees = 1 / np.sum(weights**2) - 1, len(runs) - 1
+    most, least = special.fdtri(*degrees, special.ndtr([_ERRORS, -_ERRORS])).tolist()
+    return _share(variance_of(runs) / total, most, least)
+
+
+def _share(noise: float, most: float, least: float) -> SignalShare:
+    """From the noise's share, and the factors that give its bounds."""
+    return SignalShare(
+        value=max(0.0, 1 - noise),
+        lower=max(0.0, 1 - noise * most),
+        # An estimate below zero is bad luck, and must not pass for proof that there is no signal.
+        upper=1 - min(noise, 1.0) * least,
+    )

@@ -10,7 +10,7 @@ from macrorep.analysis.display.document import Block, Paragraph, Table
 from macrorep.analysis.display.numbers import level_text, percent, percent_with_error
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats import intervals
-from macrorep.analysis.stats.denoising import noise_ratio
+from macrorep.analysis.stats.noise import noise_ratio
 from macrorep.analysis.stats.shares import additive, input_shares, pool_draws
 from macrorep.analysis.stats.strata import Ints, Stratum, usable
 from macrorep.analysis.store.runs import MethodRuns

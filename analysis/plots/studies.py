@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from macrorep.analysis.collection.collection_plan import CollectionPlan
 from macrorep.analysis.display.numbers import level_text, percent
 from macrorep.analysis.stats import intervals as kinds
-from macrorep.analysis.stats.denoising import mean_response
-from macrorep.analysis.stats.densities import density, natural_floor
+from macrorep.analysis.stats.denoising.posterior import MeanResponse
+from macrorep.analysis.stats.densities import density, natural_bounds
 from macrorep.analysis.stats.estimates import estimate, variance_split
 from macrorep.analysis.stats.strata import Floats, Stratum, uncertain, usable
 from macrorep.analysis.store.schema import Kind
@@ -97,9 +97,10 @@ def response(
 def _mean_density(strata: Sequence[Stratum], centre: float, level: float) -> tuple[Floats, Floats]:
     """A long tail is cut a little past the interval. Empty if the inputs add no uncertainty."""
     if spread := uncertain(strata):
-        distribution, tails = mean_response(spread), kinds.tails(level)
+        distribution, tails = MeanResponse(strata).distribution, kinds.tails(level)
         draws = sum(stratum.draws for stratum in spread)
-        x, y = density(distribution, draws, lower=natural_floor(spread), tail=tails[0] / 25)
+        lower, upper = natural_bounds(spread)
+        x, y = density(distribution, draws, lower=lower, upper=upper, tail=tails[0] / 25)
         low, high = distribution.quantile(tails)
         near = (x >= low - 0.6 * (high - low)) & (x <= high + 0.6 * (high - low))
         return x[near], y[near]

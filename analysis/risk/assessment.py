@@ -155,7 +155,7 @@ def assess_risk(
             text = f"There are no control variates: {error}."
             warnings.append(CodedWarning("no-control-variates", text))
 
-    of_mean = mean_spread(spread, levels, threshold) if spread else None
+    of_mean = mean_spread(strata, levels, threshold) if spread else None
     of_run = run_spread(pooled, levels, threshold)
     warnings += run_warnings(runs, spread)
     warnings += tail_warnings(pooled, levels, of_mean, of_run)

@@ -1,17 +1,17 @@
 """The distributions of the mean response and of a single run, with Monte Carlo errors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from macrorep.analysis.display.numbers import percent, with_error
-from macrorep.analysis.stats.denoising import Distribution, mean_response
-from macrorep.analysis.stats.densities import density, natural_floor
-from macrorep.analysis.stats.strata import Floats, Ints, Stratum
+from macrorep.analysis.stats.denoising.posterior import MeanResponse
+from macrorep.analysis.stats.densities import density, natural_bounds
+from macrorep.analysis.stats.distribution import Distribution
+from macrorep.analysis.stats.resampling import RESAMPLES, resampled_draws, standard_errors
+from macrorep.analysis.stats.strata import Floats, Stratum, draw_weights, uncertain
 
-_RESAMPLES = 100
-_FEWEST_BATCHES = 8
 #: A response with fewer distinct values than this is discrete, and has no density.
 _FEWEST_VALUES = 20
 
@@ -79,52 +79,49 @@ class Spread:
 
 
 def mean_spread(strata: Sequence[Stratum], levels: list[float], threshold: float | None) -> Spread:
-    floor = natural_floor(strata)
-
-    def distribution(repeats: Sequence[Ints]) -> Distribution:
-        pairs = zip(strata, repeats, strict=True)
-        found = mean_response([s.take(np.repeat(np.arange(s.draws), n)) for s, n in pairs])
-        return Distribution(found.values.clip(floor), found.weights)
-
-    return _spread(distribution, strata, levels, threshold)
+    response = MeanResponse(strata)
+    return _spread(
+        response.distribution, response.resamples(), uncertain(strata), levels, threshold
+    )
 
 
 def run_spread(strata: Sequence[Stratum], levels: list[float], threshold: float | None) -> Spread:
     """The runs as they are, each draw counting alike within its input model."""
-    values = np.concatenate([s.response[np.isfinite(s.response)] for s in strata])
-    order = np.argsort(values, kind="stable")
-    values = values[order]
+    weights = draw_weights(strata)
+    if any(stratum.squares.any() for stratum in strata):
+        values = np.concatenate([each.response[np.isfinite(each.response)] for each in strata])
+        counts = np.concatenate([stratum.counts for stratum in strata])
+    else:  # Copies of one run are no tie.
+        values = np.concatenate([stratum.means for stratum in strata])
+        counts = np.ones(len(values), dtype=np.int64)
+    effective_runs = float(weights.sum() ** 2 / np.sum(weights**2 / counts))
 
-    def distribution(repeats: Sequence[Ints]) -> Distribution:
-        pairs = zip(strata, repeats, strict=True)
-        shares = [np.repeat(s.probability * n / n.sum() / s.counts, s.counts) for s, n in pairs]
-        weights = np.concatenate(shares)[order]
-        return Distribution(values[weights > 0], weights[weights > 0])
+    def distribution(repeats: Floats | float) -> Distribution:
+        shares = np.repeat(weights * repeats / counts, counts)
+        return Distribution.of(values, shares, effective_runs)
 
-    return _spread(distribution, strata, levels, threshold)
+    repeats = resampled_draws(strata, RESAMPLES, np.random.default_rng(0))
+    return _spread(distribution(1.0), map(distribution, repeats), strata, levels, threshold)
 
 
 def _spread(
-    distribution: Callable[[Sequence[Ints]], Distribution],
+    whole: Distribution,
+    resamples: Iterable[Distribution],
     strata: Sequence[Stratum],
     levels: list[float],
     threshold: float | None,
 ) -> Spread:
-    """`distribution` takes how often each draw counts. Errors come from resampling the draws."""
-
     def measures(found: Distribution) -> list[float]:
-        above = 0.0 if threshold is None else found.above(threshold) / found.weights.sum()
-        return [*found.quantile(levels).tolist(), min(1.0, float(above))]
+        above = 0.0 if threshold is None else found.above(threshold)
+        return [*found.quantile(levels).tolist(), above]
 
-    rng = np.random.default_rng(0)
-    whole = distribution([np.ones(stratum.draws, dtype=np.int64) for stratum in strata])
-    again = [measures(distribution([_repeats(s, rng) for s in strata])) for _ in range(_RESAMPLES)]
     *values, probability = measures(whole)
-    *errors, error = np.std(np.subtract(again, again[0]), axis=0, ddof=1).tolist()
+    *errors, error = standard_errors(map(measures, resamples)).tolist()
     x, heights = np.empty(0), np.empty(0)
     if len(np.unique(whole.values)) >= _FEWEST_VALUES:
         draws = sum(stratum.draws for stratum in strata)
-        x, heights = density(whole, draws, points=200, tail=0.001)
+        lower, upper = natural_bounds(strata)
+        x, heights = density(whole, draws, lower=lower, upper=upper, points=200, tail=0.001)
     return Spread(
         quantiles=list(map(Quantile, levels, values, errors)),
         probability=None if threshold is None else probability,
@@ -132,12 +129,3 @@ def _spread(
         x=x,
         density=heights,
     )
-
-
-def _repeats(stratum: Stratum, rng: np.random.Generator) -> Ints:
-    """Whole batches are resampled, unless they are too few."""
-    batches, batch = np.unique(stratum.batch, return_inverse=True)
-    if len(batches) < _FEWEST_BATCHES:
-        batches = batch = np.arange(stratum.draws)
-    count = len(batches)
-    return np.bincount(rng.integers(count, size=count), minlength=count)[batch]

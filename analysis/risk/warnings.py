@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from macrorep.analysis.display.numbers import percent
-from macrorep.analysis.stats.denoising import noise_ratio
+from macrorep.analysis.stats.noise import noise_ratio
 from macrorep.analysis.stats.strata import Stratum
 from macrorep.analysis.store.runs import MethodRuns
 from macrorep.messages import CodedWarning
@@ -32,14 +32,14 @@ def run_warnings(runs: MethodRuns, strata: Sequence[Stratum]) -> Iterator[CodedW
     if not any(stratum.within_degrees for stratum in strata):
         yield CodedWarning(
             "one-replication",
-            "With one replication a draw, noise cannot be removed from the mean response. That is "
-            "harmless if the model is a formula.",
+            "With one replication a draw, noise can be taken out of the mean response only "
+            "roughly, or not at all. That is harmless if the model is a formula.",
         )
     elif noise_ratio(strata) > 1:
         yield CodedWarning(
             "noise-dominates",
-            "Simulation noise dominates, so the shape of the mean response's distribution is "
-            "mostly that of the noise. Raise replications.",
+            "Simulation noise dominates, so the mean response's distribution is rough. "
+            "Raise replications.",
         )
 
 

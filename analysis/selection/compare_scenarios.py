@@ -107,7 +107,9 @@ def compare_runs(
     bases = input_bases(data.draws)
     denoised = denoise(data, leader, bases)
     losses = sign * denoised.values
-    scenarios = list(standings(runs.scenarios, data, denoised, sign=sign, base=base, level=level))
+    scenarios = list(
+        standings(runs.scenarios, data, denoised, sign=sign, leader=leader, base=base, level=level)
+    )
     shortfall = data.average(losses[:, leader] - losses.min(axis=1))
 
     sample = None

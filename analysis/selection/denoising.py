@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from macrorep.analysis.stats.denoising.posterior import has_noise
 from macrorep.analysis.stats.shares import PooledDraws, basis, feature_bases, normal_scores
-from macrorep.analysis.stats.strata import Floats
+from macrorep.analysis.stats.strata import Floats, Stratum
 from macrorep.errors import TooFewRuns
 
 from .directions import Scatter, signal
@@ -14,6 +15,7 @@ from .paired import Paired
 
 #: About this many points stand for the joint distribution.
 _POINTS = 20_000
+_ROUNDING = 8 * np.finfo(float).eps
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,14 @@ def input_bases(draws: PooledDraws | None) -> list[Floats]:
         return []
 
 
+def differences_from(runs: Paired, reference: int) -> Floats:
+    """(draw, replication, scenario). Rounding does not break a tie."""
+    own = runs.runs[:, :, [reference]]
+    differences = runs.runs - own
+    differences[np.abs(differences) <= _ROUNDING * np.abs(own)] = 0
+    return differences
+
+
 def denoise(runs: Paired, reference: int, bases: Sequence[Floats]) -> Denoised:
     """Split the draw means into a smooth function of the inputs and a rest, and shrink each.
 
@@ -43,7 +53,7 @@ def denoise(runs: Paired, reference: int, bases: Sequence[Floats]) -> Denoised:
     noise than a one-way analysis of variance could.
     """
     counts, weights = runs.counts, runs.weights
-    differences = runs.runs - runs.runs[:, :, [reference]]
+    differences = differences_from(runs, reference)
     means = np.nansum(differences, axis=1) / counts[:, None]
     # The squares of these estimate the noise in a draw's mean, (count - 1) times over.
     scatter = np.nan_to_num(differences - means[:, None]) / np.sqrt(counts)[:, None, None]
@@ -64,8 +74,19 @@ def denoise(runs: Paired, reference: int, bases: Sequence[Floats]) -> Denoised:
     shares = np.where(repeated, weights / np.maximum(counts - 1, 1), 0) / (weights @ repeated or 1)
     error = np.einsum("d,dri,drj->ij", shares * weights, scatter, scatter, optimize=True)
     error += found[0 if bases else 1].faint / len(means)
-    cloud = values[:, None] + scale[:, None, None] * _errors(error, degrees, len(means))
-    return Denoised(values=values, cloud=cloud, noise=shares @ np.sum(scatter**2, axis=1))
+    errors = scale[:, None, None] * _errors(error, degrees, len(means))
+    if runs.strata:
+        # A difference without noise stays as it is, and none leaves the range of the runs.
+        noisy = np.transpose(
+            [has_noise(Stratum.of(each)) for each in differences.transpose(2, 0, 1)]
+        )
+        values = np.where(noisy, values, means)
+        lowest, highest = np.nanmin(differences, axis=(0, 1)), np.nanmax(differences, axis=(0, 1))
+        room = np.where(noisy, np.minimum(values - lowest, highest - values), 0)[:, None]
+        errors = errors.clip(-room, room)
+    return Denoised(
+        values=values, cloud=values[:, None] + errors, noise=shares @ np.sum(scatter**2, axis=1)
+    )
 
 
 def _noise_scale(runs: Paired, scatter: Floats) -> Floats:

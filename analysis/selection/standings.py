@@ -1,15 +1,17 @@
 """Each scenario's mean, its difference from the baseline, and its chance of being best."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from macrorep.analysis.stats import intervals
-from macrorep.analysis.stats.denoising import Distribution
+from macrorep.analysis.stats.denoising.posterior import MeanResponse
+from macrorep.analysis.stats.distribution import Distribution
+from macrorep.analysis.stats.resampling import standard_errors
 from macrorep.analysis.stats.strata import Floats
 
-from .denoising import Denoised
+from .denoising import Denoised, differences_from
 from .paired import Paired
 
 
@@ -34,23 +36,38 @@ class Standing:
     #: How far it is expected to fall short of whichever scenario is really best.
     opportunity_cost: float
     opportunity_cost_se: float
+    #: The median of the difference, which wild draws cannot move.
+    difference_median: float | None = None
 
 
 def standings(
-    names: Sequence[str], data: Paired, denoised: Denoised, *, sign: float, base: int, level: float
+    names: Sequence[str],
+    data: Paired,
+    denoised: Denoised,
+    *,
+    sign: float,
+    leader: int,
+    base: int,
+    level: float,
 ) -> Iterator[Standing]:
+    """`denoised` holds the differences from the `leader`."""
     losses, unit = sign * denoised.cloud, np.eye(len(names))
     # Rounding must not break a tie.
     slack = 1e-9 * np.median(np.abs(losses).max(axis=-1))
-    wins = _wins(losses, slack).mean(axis=1)
     inputs_only = data.weights @ _wins(sign * denoised.values, slack)
     regrets = (losses - losses.min(axis=-1, keepdims=True)).mean(axis=1)
-    masses = np.repeat(data.weights / losses.shape[1], losses.shape[1])
+    if data.strata:
+        from_leader = _differences(data, leader)
+        from_base = from_leader if base == leader else _differences(data, base)
+        gaps = [each.distribution for each in from_base]
+        wins, win_errors = _wins_by_draw(from_leader, losses, data.weights, sign=sign, slack=slack)
+    else:
+        (points,) = denoised.cloud - denoised.cloud[..., [base]]
+        points[np.abs(points) <= slack] = 0
+        gaps = [Distribution.of(each, np.ones(len(each))) for each in points.T]
+        wins, win_errors = _wins(losses, slack).mean(axis=1), np.zeros(len(names))
     for index, name in enumerate(names):
-        gaps = (denoised.cloud[..., index] - denoised.cloud[..., base]).ravel()
-        gaps[np.abs(gaps) <= slack] = 0
-        order = np.argsort(gaps)
-        lower, upper = Distribution(gaps[order], masses[order]).quantile(intervals.tails(level))
+        median, lower, upper = gaps[index].quantile([0.5, *intervals.tails(level)]).tolist()
         mean, gap = data.contrast(unit[index]), data.contrast(unit[index] - unit[base])
         win, regret = data.average(wins[:, index]), data.average(regrets[:, index])
         yield Standing(
@@ -59,15 +76,65 @@ def standings(
             estimate_se=mean.standard_error,
             difference=gap.value,
             difference_se=gap.standard_error,
-            lower=float(lower),
-            upper=float(upper),
-            probability_better=min(1.0, float(masses @ (sign * gaps < 0))),
+            lower=lower,
+            upper=upper,
+            probability_better=_better_and_worse(gaps[index], sign)[0],
             probability_best=min(1.0, win.value),
-            probability_best_se=win.standard_error,
+            # Each misses a part of the error: that of the denoising, or of how scenarios covary.
+            probability_best_se=max(win.standard_error, float(win_errors[index])),
             probability_best_inputs_only=min(1.0, float(inputs_only[index])),
             opportunity_cost=regret.value,
             opportunity_cost_se=regret.standard_error,
+            difference_median=median,
         )
+
+
+def _differences(data: Paired, reference: int) -> list[MeanResponse]:
+    """Each scenario's difference from the reference, denoised as any output is."""
+    ends = np.cumsum([stratum.draws for stratum in data.strata])[:-1]
+    pieces = list(zip(data.strata, np.split(differences_from(data, reference), ends), strict=True))
+    return [
+        MeanResponse([replace(stratum, response=runs[..., scenario]) for stratum, runs in pieces])
+        for scenario in range(data.runs.shape[2])
+    ]
+
+
+def _better_and_worse(difference: Distribution, sign: float) -> tuple[float, float]:
+    below, above = difference.below(0), difference.above(0)
+    return (below, above) if sign > 0 else (above, below)
+
+
+def _wins_by_draw(
+    from_leader: Sequence[MeanResponse],
+    losses: Floats,
+    weights: Floats,
+    *,
+    sign: float,
+    slack: float,
+) -> tuple[Floats, Floats]:
+    """How often each (draw, scenario) is best, and the standard error of each scenario's total.
+
+    How often a scenario beats the leader, or ties with it, is read from the distribution of their
+    difference. The joint `losses` say at which points it does, and which of several such is best.
+    """
+    draws, per_draw, scenarios = losses.shape
+    losses = losses.reshape(-1, scenarios)
+    masses = np.repeat(weights / per_draw, per_draw)
+    ranks = np.empty_like(losses)
+    for scenario, order in enumerate(np.argsort(losses, axis=0, kind="stable").T):
+        ranks[order, scenario] = np.cumsum(masses[order]) - masses[order] / 2
+
+    def wins(differences: Sequence[Distribution]) -> Floats:
+        better, worse = np.transpose([_better_and_worse(each, sign) for each in differences])
+        ahead = ranks < better
+        tying = np.where(ranks > 1 - worse, np.inf, 0)
+        contest = np.where(ahead.any(axis=1, keepdims=True), np.where(ahead, losses, np.inf), tying)
+        return _wins(contest, slack)
+
+    found = wins([each.distribution for each in from_leader])
+    resamples = zip(*(each.resamples() for each in from_leader), strict=True)
+    errors = standard_errors(masses @ wins(each) for each in resamples)
+    return found.reshape(draws, per_draw, scenarios).mean(axis=1), errors
 
 
 def _wins(losses: Floats, slack: float) -> Floats:

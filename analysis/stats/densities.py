@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize, special
 
-from .denoising import Distribution
+from .distribution import Distribution
 from .strata import Floats, Stratum
 
 #: So many quantiles stand for the distribution while its scale is chosen.
@@ -153,9 +153,11 @@ def _kernels(distribution: Distribution, draws: int, bounds: Floats) -> _Kernels
     return kernels.narrowed(factor)
 
 
-def natural_floor(strata: Sequence[Stratum]) -> float:
-    """0 if no run was negative, and otherwise minus infinity."""
-    return -np.inf if any((stratum.response < 0).any() for stratum in strata) else 0.0
+def natural_bounds(strata: Sequence[Stratum]) -> tuple[float, float]:
+    """0 if no run was negative, and then 1 if none was greater. Otherwise they are infinite."""
+    if any((stratum.response < 0).any() for stratum in strata):
+        return -np.inf, np.inf
+    return 0.0, np.inf if any((stratum.response > 1).any() for stratum in strata) else 1.0
 
 
 def density(

@@ -12,6 +12,8 @@ from macrorep.errors import TooFewRuns
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+#: One value for each draw, by input and then by parameter.
+ParameterTable = Mapping[str, Mapping[str, Floats]]
 
 #: What a part's draws are: from a posterior, bootstrap refits, copies of one fit, small steps
 #: away from the fit, or the points of an experimental design.
@@ -50,6 +52,8 @@ class Stratum:
     batch: Ints  # (draw,): draws in different batches are independent
     offset: Floats  # (draw,): the delta method's signed step
     family: Ints  # (draw, input)
+    #: Fetches each draw's parameters, as its part does.
+    parameters: Callable[[], ParameterTable] = dict
 
     @classmethod
     def of(
@@ -68,14 +72,19 @@ class Stratum:
         )
 
     def take(self, rows: Ints) -> "Stratum":
-        return Stratum(
-            name=self.name,
-            role=self.role,
-            probability=self.probability,
+        def parameters() -> ParameterTable:
+            return {
+                name: {key: values[rows] for key, values in columns.items()}
+                for name, columns in self.parameters().items()
+            }
+
+        return replace(
+            self,
             response=self.response[rows],
             batch=self.batch[rows],
             offset=self.offset[rows],
             family=self.family[rows],
+            parameters=parameters,
         )
 
     @property
@@ -175,7 +184,12 @@ class Part:
     #: For each input, the families that `family` counts along.
     families: Mapping[str, Sequence[str]]
     #: Fetches each draw's parameters by input and name, "implied_mean" and "implied_sd" among them.
-    parameters: Callable[[], Mapping[str, Mapping[str, Floats]]] = dict
+    parameters: Callable[[], ParameterTable] = dict
+
+    @cached_property
+    def _parameter_table(self) -> ParameterTable:
+        """Fetched once for all scenarios and outputs."""
+        return self.parameters()
 
     def stratum(self, scenario: int, output: int) -> Stratum:
         return self.stratum_of(self.response[scenario, :, :, output])
@@ -194,6 +208,7 @@ class Part:
             batch=self.batch,
             offset=self.offset,
             family=self.family,
+            parameters=lambda: self._parameter_table,
         )
         finished = np.isfinite(response).any(axis=1)
         return whole if finished.all() else whole.take(np.flatnonzero(finished))
@@ -213,6 +228,12 @@ def uncertain(strata: Sequence[Stratum]) -> list[Stratum]:
 
 def probabilities(strata: Sequence[Stratum]) -> Floats:
     return np.array([stratum.probability for stratum in strata])
+
+
+def draw_weights(strata: Sequence[Stratum]) -> Floats:
+    """Each draw's share of its input model's probability, with the strata in a row."""
+    sizes = [stratum.draws for stratum in strata]
+    return np.repeat(probabilities(strata) / sizes, sizes)
 
 
 def usable(strata: Sequence[Stratum]) -> list[Stratum]:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from macrorep.analysis.stats import intervals
-from macrorep.analysis.stats.denoising import mean_response, noise_ratio, quantile_errors
+from macrorep.analysis.stats.denoising.posterior import MeanResponse
 from macrorep.analysis.stats.estimates import VarianceSplit, estimate, fitted_point, variance_split
 from macrorep.analysis.stats.intervals import Interval
+from macrorep.analysis.stats.noise import noise_ratio
 from macrorep.analysis.stats.shares import Shares, input_shares, pool_draws
 from macrorep.analysis.stats.strata import DONE, FAILED, Stratum, probabilities, uncertain, usable
 from macrorep.analysis.store.runs import MethodRuns
@@ -118,10 +119,11 @@ def result(runs: MethodRuns, scenario: int, output: int, *, level: float, interv
     )
     if not spread:
         return basics
-    median_se, lower_se, upper_se = quantile_errors(spread, [0.5, *intervals.tails(level)]).tolist()
+    response = MeanResponse(strata)
+    median_se, lower_se, upper_se = response.errors([0.5, *intervals.tails(level)]).tolist()
     return replace(
         basics,
-        median=float(mean_response(spread).quantile([0.5])[0]),
+        median=float(response.distribution.quantile([0.5])[0]),
         median_se=median_se,
         lower_se=lower_se if interval == intervals.CREDIBLE else None,
         upper_se=upper_se if interval == intervals.CREDIBLE else None,

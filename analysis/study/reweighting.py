@@ -8,9 +8,9 @@ import numpy as np
 from macrorep.analysis.display.document import Block, Paragraph, Table
 from macrorep.analysis.display.numbers import level_text, span, with_error
 from macrorep.analysis.display.result import Shown
-from macrorep.analysis.stats.denoising import mean_response
+from macrorep.analysis.stats.denoising.posterior import MeanResponse
 from macrorep.analysis.stats.intervals import tails
-from macrorep.analysis.stats.strata import Floats, Stratum
+from macrorep.analysis.stats.strata import Floats, Stratum, uncertain
 from macrorep.errors import AnalysisError
 from macrorep.messages import CodedWarning
 
@@ -28,21 +28,25 @@ class Weighted:
 
 
 def weighted(strata: Sequence[Stratum], weights: Sequence[Floats], level: float) -> Weighted:
-    """There is a weight for each draw. They are normalised here, as Chick's (22) omits to do."""
+    """There is a weight for each draw of the uncertain strata.
+
+    They are normalised here, as Chick's (22) omits to do.
+    """
+    spread = uncertain(strata)
     total = sum(each.sum() for each in weights)
     if not 0 < total < np.inf:
         raise AnalysisError("The new prior rules out every stored draw. Run a new study with it.")
     weights = [each / total for each in weights]
     estimate = float(
-        sum(each @ stratum.means for stratum, each in zip(strata, weights, strict=True))
+        sum(each @ stratum.means for stratum, each in zip(spread, weights, strict=True))
     )
     variance = 0.0
-    for stratum, each in zip(strata, weights, strict=True):
+    for stratum, each in zip(spread, weights, strict=True):
         # The strata are sampled apart, so only the spread within each is error.
         if each.any():
             deviations = each * (stratum.means - each @ stratum.means / each.sum())
             variance += deviations @ deviations * stratum.draws / (stratum.draws - 1)
-    lower, upper = mean_response(strata, weights).quantile(tails(level)).tolist()
+    lower, upper = MeanResponse(strata, weights).distribution.quantile(tails(level)).tolist()
     effective = 1 / float(sum(each @ each for each in weights))
     return Weighted(
         estimate=estimate,
@@ -111,10 +115,5 @@ class Reweighting(Shown):
             f"{level_text(self.level)} interval",
             "effective draws",
         ]
-        basis = (
-            f"Both rest on the same {self.draws:,} draws; nothing was simulated. "
-            "The intervals are plain equal-tail ones, so they can be a little shorter than "
-            "the summary's."
-        )
         yield Table(header, rows, names=3)
-        yield Paragraph(basis)
+        yield Paragraph(f"Both rest on the same {self.draws:,} draws; nothing was simulated.")

@@ -56,8 +56,9 @@ def method_warnings(view: StoreView, runs: MethodRuns) -> Iterator[CodedWarning]
     if spread and all(part.response.shape[2] == 1 for part in spread):
         yield CodedWarning(
             "one-replication",
-            "With one replication a draw, any simulation noise counts as parameter variance and "
-            "widens the interval. That is harmless if the model is a formula.",
+            "With one replication a draw, any simulation noise counts as parameter variance, and "
+            "can be taken out of the interval only roughly, or not at all. That is harmless if the "
+            "model is a formula.",
         )
     if view.root.reseeds and _replications_identical(runs):
         yield IDENTICAL_REPLICATIONS

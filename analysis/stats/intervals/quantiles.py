@@ -2,48 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from macrorep.analysis.stats.denoising import mean_response
+from macrorep.analysis.stats.denoising.posterior import MeanResponse
 from macrorep.analysis.stats.estimates import estimate
 from macrorep.analysis.stats.strata import Floats, Stratum, probabilities, uncertain
 from macrorep.errors import TooFewRuns
 
 from .base import Interval, tails
 
-#: So many runs without a negative response show that the response cannot be negative.
-_RUNS_TO_TRUST_SIGN = 100
-_DRAWS_FOR_TAILS = 50
 _SHRINKAGE_RESAMPLES = 500
 
 
 def credible(strata: Sequence[Stratum], level: float) -> Interval:
-    lower, upper = mean_response(strata).quantile(tails(level))
-    # Several alike families can outvote the likeliest one, and cut off the tail that it alone has.
-    if (likeliest := _likeliest(uncertain(strata))) is not None:
-        own = mean_response([likeliest]).quantile(tails(level))
-        lower, upper = min(lower, own[0]), max(upper, own[1])
-    runs = sum(int(stratum.counts.sum()) for stratum in strata)
-    if (
-        lower < 0
-        and runs >= _RUNS_TO_TRUST_SIGN
-        and not any((s.response < 0).any() for s in strata)
-    ):
-        lower = 0.0
-    return Interval(float(lower), float(upper))
-
-
-def _likeliest(strata: Sequence[Stratum]) -> Stratum | None:
-    """The most probable of several input models, if it has draws enough to show its own tails."""
-    best = max(strata, key=lambda stratum: stratum.probability)
-    if len(strata) == 1:
-        if not np.ptp(best.family, axis=0).any():
-            return None
-        _, cell, counts = np.unique(best.family, axis=0, return_inverse=True, return_counts=True)
-        best = best.take(np.flatnonzero(cell.ravel() == counts.argmax()))
-    return replace(best, probability=1.0) if best.draws >= _DRAWS_FOR_TAILS else None
+    lower, upper = MeanResponse(strata).distribution.quantile(tails(level))
+    return Interval(lower=float(lower), upper=float(upper))
 
 
 def _order_statistics(values: Floats, level: float) -> Floats:

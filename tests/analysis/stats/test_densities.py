@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from scipy import stats
 
-from macrorep.analysis.stats.denoising import Distribution
 from macrorep.analysis.stats.densities import density
+from macrorep.analysis.stats.distribution import Distribution
 
 
 def evenly(values):

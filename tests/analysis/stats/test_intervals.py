@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from scipy import integrate, stats
 
-from macrorep.analysis.stats.denoising import mean_response, noise_ratio, quantile_errors
+from macrorep.analysis.stats.denoising.posterior import MeanResponse
 from macrorep.analysis.stats.intervals import choose, interval
 from macrorep.analysis.stats.intervals.gibbs import effective_size
+from macrorep.analysis.stats.noise import noise_ratio
 from macrorep.analysis.stats.strata import Stratum
 from macrorep.errors import AnalysisError
 
@@ -61,21 +62,19 @@ def test_credible_interval_pools_input_models_by_probability():
         Stratum.of(rng.normal(mean, 1, (1500, 1)) + rng.normal(0, 1, (1500, 4)), probability=p)
         for mean, p in ((0, 0.8), (6, 0.2))
     ]
-    pooled, errors = mean_response(strata).quantile(TAILS), quantile_errors(strata, TAILS)
+    pooled, errors = ends("credible", strata), MeanResponse(strata).errors(TAILS)
     exact = [stats.norm.ppf(0.05 / 0.8), 6 + stats.norm.ppf(0.75)]
     assert np.all(np.abs(pooled - exact) < 4 * errors)
-    own = ends("credible", [Stratum.of(strata[0].response)])
-    assert own[0] < pooled[0]
-    assert ends("credible", strata).tolist() == [own[0], pooled[1]]
 
 
-def test_sampled_families_keep_the_likeliest_input_models_interval_too():
+def test_sampled_families_count_by_their_draws():
     rng = np.random.default_rng(12)
     family = (rng.random((1000, 1)) < 0.4).astype(int)
     response = 6 * family + rng.normal(size=(1000, 1))
     sampled = Stratum("", "posterior", 1, response, np.arange(1000), np.zeros(1000), family)
-    own = ends("credible", [Stratum.of(response[family[:, 0] == 0])])
-    assert ends("credible", [sampled])[0] == own[0] < mean_response([sampled]).quantile(TAILS)[0]
+    assert ends("credible", [sampled]) == pytest.approx(
+        np.quantile(response, TAILS, method="weibull")
+    )
 
 
 def test_few_draws_still_cover():
@@ -92,8 +91,8 @@ def test_errors_of_quantiles_match_their_spread():
     samples = [
         [Stratum.of(rng.gamma(4, size=(200, 1)) + rng.normal(size=(200, 4)))] for _ in range(200)
     ]
-    spread = np.std([mean_response(strata).quantile([0.5, 0.95]) for strata in samples], axis=0)
-    claimed = np.array([quantile_errors(each, [0.5, 0.95], resamples=30) for each in samples[:20]])
+    spread = np.std([MeanResponse(s).distribution.quantile([0.5, 0.95]) for s in samples], axis=0)
+    claimed = np.array([MeanResponse(each).errors([0.5, 0.95], 30) for each in samples[:20]])
     tolerance = 4 * np.hypot(stats.sem(claimed), spread / np.sqrt(2 * 200))
     assert np.all(np.abs(claimed.mean(axis=0) - spread) < tolerance)
 
@@ -194,4 +193,5 @@ def test_credible_intervals_nest_and_follow_a_change_of_unit(seed, draws, replic
 def test_noisy_draws_whose_means_tie_still_give_an_interval():
     lower, upper = ends("credible", [Stratum.of(np.array([[1.0, 0, 0, 0], [0, 0, 1, 0]]))])
     naive = stats.t.interval(0.9, 7, 0.25, stats.sem([1, 1, 0, 0, 0, 0, 0, 0]))
-    assert lower < naive[0] < naive[1] < upper
+    assert naive[0] < lower == 0
+    assert naive[1] < upper <= 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .strata import Floats, Stratum, variance_of
+from macrorep.analysis.stats.strata import Floats, Stratum
 
 #: Fewer standard deviations than this cannot show how the noise changes.
 _MIN_SPREADS = 20
@@ -81,33 +81,17 @@ def stabilising_scale(strata: Sequence[Stratum]) -> Scale:
     return best
 
 
-@dataclass(frozen=True)
-class Scaled:
-    """A stratum's draw means on a scale, and the variance that noise adds to them there."""
+def jackknife(stratum: Stratum, scale: Scale) -> tuple[Floats, Floats]:
+    """Each draw's sum of squares on the scale, and the bias that the scale gives its mean.
 
-    means: Floats
-    noise: float
-    noise_degrees: int
-
-    @property
-    def variance(self) -> float:
-        return variance_of(self.means)
-
-
-def rescale(stratum: Stratum, scale: Scale) -> Scaled:
-    """The jackknife gives the noise on the new scale, and the bias that its curvature causes."""
-    if not scale.side or not stratum.within_degrees:
-        return Scaled(
-            means=scale.forward(stratum.means),
-            noise=stratum.noise,
-            noise_degrees=stratum.within_degrees,
-        )
-    means = scale.forward(stratum.means)
-    repeated = stratum.counts > 1
-    counts = stratum.counts[repeated]
-    partial = scale.forward(_leave_one_out(stratum)[repeated])
-    centre = np.nansum(partial, axis=1) / counts
-    variances = np.nansum((partial - centre[:, None]) ** 2, axis=1) * (counts - 1) / counts
-    bias = np.mean((counts - 1) * (centre - means[repeated]))
-    noise = np.mean(variances * counts) * np.mean(1 / stratum.counts)
-    return Scaled(means=means - bias, noise=float(noise), noise_degrees=stratum.within_degrees)
+    The bias is multiplied by the draw's runs, so that draws with unequal runs can be averaged.
+    Both are 0 for a draw with one run.
+    """
+    if not scale.side:
+        return stratum.squares, np.zeros(stratum.draws)
+    counts = stratum.counts
+    changes = scale.forward(_leave_one_out(stratum)) - scale.forward(stratum.means)[:, None]
+    changes[np.isnan(changes)] = 0
+    total = changes.sum(axis=1)
+    squares = np.maximum((changes**2).sum(axis=1) - total**2 / counts, 0)
+    return (counts - 1) ** 2 * squares, (counts - 1) * total

@@ -1,0 +1,160 @@
+"""The one distribution from which every interval, quantile and probability of the mean is read."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from macrorep.analysis.stats.distribution import Distribution
+from macrorep.analysis.stats.estimates import fitted_point
+from macrorep.analysis.stats.resampling import RESAMPLES, resampled_draws, standard_errors
+from macrorep.analysis.stats.strata import Floats, Stratum, draw_weights, uncertain
+
+from .shrinkage import shrink
+from .trend import predicted_scores
+
+#: About this many points stand for the noisy draws, and fewer in each resample.
+_POINTS = 3200
+_POINTS_IN_RESAMPLE = 400
+#: Resamples are worked out together, as many at a time as have this many draws in all.
+_DRAWS_AT_ONCE = 200_000
+_FEWEST_RUNS_AT_FIT = 10
+#: A draw of less weight than this plays no part in the denoising.
+_NEGLIGIBLE = 1e-30
+_GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+
+
+class MeanResponse:
+    """The distribution of the real system's mean response, with simulation noise taken out.
+
+    A draw without noise stays where it is. The others are shrunk towards their trend in the
+    parameters, and never leave the range of their runs. docs/methods/intervals.md has the method.
+
+    Parameters
+    ----------
+    strata
+        A method's strata. Runs at the best fit show the noise, if no draw has two runs.
+    weights
+        One for each draw of each uncertain stratum, in place of the strata's probabilities.
+    """
+
+    def __init__(self, strata: Sequence[Stratum], weights: Sequence[Floats] | None = None) -> None:
+        self._strata = uncertain(strata)
+        given = draw_weights(self._strata) if weights is None else np.concatenate(weights)
+        self._weights = given / given.sum()
+        draws = _in_a_row(self._strata)
+        if draws.within_degrees:
+            self._at_fit, noisy = np.empty(0), has_noise(draws)
+        else:
+            self._at_fit = _runs_at_fit(strata)
+            noisy = _single_runs_have_noise(draws.means, self._at_fit)
+        noisy &= self._weights > _NEGLIGIBLE
+        rows = np.flatnonzero(noisy)
+        scores = predicted_scores(self._strata, rows)
+        self._searched = scores is not None
+        if scores is None:
+            scores = np.zeros(len(rows))
+        # Without replications, only a trend can tell a draw's mean from its noise.
+        if len(rows) < 2 or not (draws.within_degrees or scores.any()):
+            noisy[:], rows, scores = False, rows[:0], scores[:0]
+        order = np.lexsort((draws.means[rows], scores))
+        self._noisy_rows, self._scores = rows[order], scores[order]
+        self._noisy = draws.take(self._noisy_rows)
+        self._exact_rows, self._exact = np.flatnonzero(~noisy), draws.means[~noisy]
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        once_each = np.ones((1, len(self._weights)))
+        (found,) = self._distributions(once_each, self._at_fit[None], _POINTS)
+        return found
+
+    def resamples(self, count: int = RESAMPLES) -> Iterator[Distribution]:
+        """The distribution again for resamples of the draws, each denoised anew."""
+        rng = np.random.default_rng(0)
+        at_once = max(1, _DRAWS_AT_ONCE // len(self._weights))
+        for done in range(0, count, at_once):
+            size = min(at_once, count - done)
+            repeats = resampled_draws(self._strata, size, rng)
+            at_fit = rng.choice(self._at_fit, (size, len(self._at_fit)))
+            yield from self._distributions(repeats, at_fit, _POINTS_IN_RESAMPLE)
+
+    def errors(self, levels: Sequence[float] | Floats, count: int = RESAMPLES) -> Floats:
+        """The Monte Carlo standard errors of the quantiles at these levels."""
+        return standard_errors(each.quantile(levels) for each in self.resamples(count))
+
+    def _distributions(
+        self, repeats: Floats, at_fit: Floats, points: int
+    ) -> Iterator[Distribution]:
+        weights = self._weights * repeats
+        values = np.tile(self._exact, (len(repeats), 1))
+        masses = weights[:, self._exact_rows]
+        rows = self._noisy_rows
+        if len(rows):
+            shrunk = shrink(
+                self._noisy,
+                scores=self._scores,
+                searched=self._searched,
+                weights=self._weights[rows],
+                repeats=repeats[:, rows],
+                at_fit=at_fit,
+            )
+            per_draw = math.ceil(points / len(rows))
+            moved = shrunk.at(_normal_points(len(rows), per_draw)).reshape(len(repeats), -1)
+            runs = self._noisy.response
+            values = np.hstack([values, moved.clip(np.nanmin(runs), np.nanmax(runs))])
+            masses = np.hstack([masses, np.repeat(weights[:, rows] / per_draw, per_draw, axis=1)])
+        effective_draws = 1 / float(self._weights @ self._weights)
+        for own_values, own_masses in zip(values, masses, strict=True):
+            yield Distribution.of(own_values, own_masses, effective_draws)
+
+
+def _in_a_row(strata: Sequence[Stratum]) -> Stratum:
+    """The runs of every stratum as those of one."""
+    if len(strata) == 1:
+        return strata[0]
+    ends = np.cumsum([stratum.draws for stratum in strata])
+    response = np.full((ends[-1], max(stratum.response.shape[1] for stratum in strata)), np.nan)
+    for stratum, end in zip(strata, ends, strict=True):
+        response[end - stratum.draws : end, : stratum.response.shape[1]] = stratum.response
+    return Stratum.of(response)
+
+
+def _runs_at_fit(strata: Sequence[Stratum]) -> Floats:
+    point = fitted_point(strata)
+    return np.empty(0) if point is None else point.response[np.isfinite(point.response)]
+
+
+def has_noise(draws: Stratum) -> NDArray[np.bool_]:
+    """Which draws' means are noisy, as far as their replications show.
+
+    Runs that agree show that there is no noise, unless they may agree by chance. They may if their
+    value also turns up among runs that differ, as a count's does.
+    """
+    varies = draws.squares > 0
+    if varies.all() or not varies.any():
+        return varies
+    by_chance = np.isin(draws.means, draws.response[varies])
+    noisy: NDArray[np.bool_] = varies | by_chance | (draws.counts == 1)
+    return noisy
+
+
+def _single_runs_have_noise(runs: Floats, at_fit: Floats) -> NDArray[np.bool_]:
+    """They do if the runs at the fit differ. If those never tie, a tie here is a point mass."""
+    distinct = len(np.unique(at_fit))
+    if len(at_fit) < _FEWEST_RUNS_AT_FIT or distinct == 1:
+        return np.zeros(len(runs), dtype=bool)
+    if distinct < len(at_fit):
+        return np.ones(len(runs), dtype=bool)
+    _, value, counts = np.unique(runs, return_inverse=True, return_counts=True)
+    untied: NDArray[np.bool_] = counts[value] == 1
+    return untied
+
+
+def _normal_points(draws: int, per_draw: int) -> Floats:
+    """(draw, point) normal scores, spread evenly in each draw and over neighbouring draws."""
+    offsets = ((np.arange(draws) - (draws - 1) / 2) * _GOLDEN_RATIO + 0.5) % 1
+    scores: Floats = special.ndtri((np.arange(per_draw) + offsets[:, None]) / per_draw)
+    return scores

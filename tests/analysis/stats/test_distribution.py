@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings, strategies as st
+
+from macrorep.analysis.stats.distribution import Distribution
+
+
+def test_the_kth_of_n_draws_lies_at_k_over_n_plus_one():
+    values = np.random.default_rng(0).normal(size=19)
+    found = Distribution.of(values, np.ones(19), draws=19).quantile(np.arange(1, 20) / 20)
+    assert found == pytest.approx(np.sort(values))
+
+
+def test_a_quantile_never_falls_between_tied_values():
+    found = Distribution.of(np.repeat([4.0, 5.0], [86, 14]), np.ones(100))
+    assert set(found.quantile(np.linspace(0, 1, 1001))) == {4, 5}
+    assert (found.below(4), found.above(4), found.above(5)) == pytest.approx((0, 0.14, 0))
+
+
+@settings(derandomize=True, max_examples=50, deadline=None)
+@given(st.lists(st.tuples(st.integers(-5, 5), st.integers(0, 9)), max_size=12))
+def test_quantiles_rise_and_stay_among_the_values_that_have_weight(pairs):
+    values, weights = np.array([(0, 1), *pairs], dtype=float).T
+    found = Distribution.of(values, weights, draws=len(values)).quantile(np.linspace(0, 1, 101))
+    assert np.all(np.diff(found) >= 0)
+    assert found[[0, -1]].tolist() == [values[weights > 0].min(), values[weights > 0].max()]

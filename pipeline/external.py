@@ -31,8 +31,10 @@ from .engine.writer import Destination
 from .methods.plan import PlannedPart
 from .methods.planners import Planners, planners_for
 from .methods.sizing import FIRST_REPLICATIONS
+from .spec.editions import FIRST_EDITION
 from .spec.plain import digest, plain
 from .spec.study import Study, StudyLike, as_study, method_table
+from .store.editions import earlier_edition_warning, with_edition
 from .store.names import slug
 from .store.output_files import writing
 
@@ -145,9 +147,9 @@ def import_responses(
     True
     """
     study, warnings = _with_one_plan(as_study(study))
-    planned = _planned_runs(study, planners_for(study, Kind.STUDY))
-    names = {run.address: run.name for run in planned}
     frame = read_table(Path(responses), expected=["run"])
+    study, names, about_edition = _as_exported(study, set(frame["run"]))
+    warnings += about_edition
     outputs = _outputs(study, list(frame.columns), str(responses))
     values = np.column_stack([column_numbers(frame, output) for output in outputs])
     by_name = _matched(frame, values, set(names.values()), str(responses))
@@ -227,6 +229,25 @@ def _planned_runs(study: Study, planners: Planners) -> Iterator[_PlannedRun]:
                     address = _Address(part.key, stream, replication, scenario, draw_digest)
                     name = "r" + digest([*address, settings])[:12]
                     yield _PlannedRun(address=address, name=name, part=part, draw=draw)
+
+
+def _run_names(study: Study) -> dict[_Address, str]:
+    return {run.address: run.name for run in _planned_runs(study, planners_for(study, Kind.STUDY))}
+
+
+def _as_exported(
+    study: Study, answered: set[str]
+) -> tuple[Study, dict[_Address, str], list[CodedWarning]]:
+    """The study under the edition of the defaults whose plan is the nearest to these runs."""
+    names = _run_names(study)
+    mismatches = len(answered ^ set(names.values()))
+    if mismatches and study.defaults is None:
+        earlier = with_edition(study, FIRST_EDITION)
+        earlier_names = _run_names(earlier)
+        if len(answered ^ set(earlier_names.values())) < mismatches:
+            return earlier, earlier_names, [earlier_edition_warning(FIRST_EDITION)]
+    # Naming the edition keeps the store that the responses go into from choosing another.
+    return study.changed({"defaults": study.edition}), names, []
 
 
 def _plan_rows(study: Study, planners: Planners) -> tuple[list[Row], dict[str, list[Row]]]:

@@ -25,10 +25,12 @@ from .engine.arms import arms_of
 from .engine.simulation import PartSlice, Simulation, simulation_of
 from .methods.plan import Plan, PlannedPart, Planner, Results, plans_of
 from .methods.planners import planners_for
+from .methods.populations import read_populations
 from .spec.cases import cases
 from .spec.model_source import source_of
 from .spec.study import Study, StudyLike, as_study
 from .store import macroreplications as stored
+from .store.editions import stored_edition, with_edition
 from .store.failures import Failure, failures, in_words
 from .store.identity import Identity, case_identity, changes, identity_of
 from .store.location import location_of
@@ -129,6 +131,7 @@ def replay(
     if not at and (failure := next(failures(StoreView.of(store)), None)):
         at = dict(failure.coordinates)
     study = as_study(study or _study_file(attrs, root.location)).changed(attrs.sizes)
+    study = with_edition(study, stored_edition(attrs))
     if (attrs.kind == Kind.EXPERIMENT) != (study.experiment is not None):
         raise StudyError("The store and the study must both be experiments, or neither.")
     if attrs.kind == Kind.EXPERIMENT:
@@ -215,7 +218,8 @@ def _in_experiment(root: Node, study: Study, at: dict[str, Any]) -> _RunOrigin:
     at.setdefault("case", next(iter(every_case)))
     case = every_case[choice("case", at["case"], list(every_case))]
     simulation = simulation_of(case.study, source_of(case.study), isolate=False)
-    arms = {arm.name: arm for arm in arms_of(case, simulation)}
+    populations = read_populations(case.study)
+    arms = {arm.name: arm for arm in arms_of(case, simulation, populations)}
     at.setdefault("method", next(iter(case.study.all_methods())))
     arm = arms[choice("method", at["method"], list(arms))]
 
@@ -230,7 +234,7 @@ def _in_experiment(root: Node, study: Study, at: dict[str, Any]) -> _RunOrigin:
         planner=planner,
         results=lambda plan: arm.results(record, plan, layers),
         simulation=simulation,
-        identity=case_identity(case, simulation.source),
+        identity=case_identity(case, simulation.source, populations),
     )
 
 

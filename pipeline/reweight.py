@@ -14,13 +14,14 @@ from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.analysis.study.reweighting import ENOUGH_DRAWS, Reweighting, Shift, weighted
 from macrorep.errors import StudyError
 from macrorep.messages import CodedWarning
-from macrorep.sims.inputs import Draws, InputFit
+from macrorep.sims.inputs import Candidate, Draws, InputFit
 
 from .methods.bayes import posterior_draws
 from .methods.context import Context, Seeds
 from .methods.draws import input_models
 from .spec.plain import unplain
 from .spec.study import Study
+from .store.editions import stored_edition, with_edition
 from .store.field_data import read_observations
 from .store.parts import check_draws
 
@@ -119,12 +120,15 @@ def _contexts(view: StoreView, method: str, changes: Mapping[str, Any]) -> tuple
     study = Study(
         seed=keys["seed"], model={}, inputs=unplain(keys["inputs"]), methods=keys["methods"]
     )
+    study = with_edition(study, stored_edition(view.root))
     data = {}
     for name in view.inputs:
         node = view.input_node(name)
         if node is not None and (observations := read_observations(node)) is not None:
             data[name] = observations
-    old = Context(study.inputs, study.all_methods()[method], Seeds(study.seed), data)
+    old = Context(
+        study.inputs, study.all_methods()[method], Seeds(study.seed), data, edition=study.edition
+    )
     return old, replace(old, inputs=study.changed(changes).inputs)
 
 
@@ -146,10 +150,12 @@ def _ratios(part: Part, old: Context, new: Context) -> Floats:
 
 def _input_ratios(draws: Draws, old: InputFit, new: InputFit) -> Floats:
     ratios = np.zeros(len(draws))
-    after = {
-        each.name: each
-        for each in [*new.candidates, *(c for c in new.kept if c.name == "empirical")]
-    }
+    if old.tail and new.tail and old.tail.power_law_share != new.tail.power_law_share:
+        raise StudyError(
+            f"inputs.{old.name}: the new prior changes whether the families pass the adequacy "
+            "check, and with that the tail's own draws. Run a new study with it."
+        )
+    after = _probable_candidates(new)
     for family, rows, theta in draws.by_family():
         before = next(each for each in old.kept if each.family is family)
         if (now := after.get(before.name)) is None:
@@ -170,6 +176,13 @@ def _input_ratios(draws: Draws, old: InputFit, new: InputFit) -> Floats:
             else:
                 ratios[rows] = 0
     return ratios
+
+
+def _probable_candidates(fit: InputFit) -> dict[str, Candidate]:
+    """Each with its probability. Families outside Occam's window count, if they have draws."""
+    rest = 1 - fit.tail.probability if fit.tail else 1.0
+    ranked = {each.name: each.with_probability(rest * each.probability) for each in fit.candidates}
+    return {each.name: each for each in fit.kept} | ranked
 
 
 def _not_simulated(

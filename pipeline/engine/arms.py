@@ -13,15 +13,17 @@ from macrorep.errors import InputError, StudyError
 from macrorep.pipeline.methods.context import Context, Seeds
 from macrorep.pipeline.methods.plan import Plan, PlannedPart, Planner, Results, plans_of
 from macrorep.pipeline.methods.planners import method_planner
+from macrorep.pipeline.methods.populations import as_truth
 from macrorep.pipeline.methods.true_value import true_value
 from macrorep.pipeline.spec.cases import Case
+from macrorep.pipeline.spec.editions import Edition
 from macrorep.pipeline.spec.tables import Experiment, Input, Method
 from macrorep.pipeline.store import macroreplications as stored
 from macrorep.pipeline.store.failures import in_words
 from macrorep.pipeline.store.identity import arm_signature
 from macrorep.pipeline.store.macroreplications import Macroreplication
 from macrorep.pipeline.store.names import slug
-from macrorep.sims.inputs import Draws
+from macrorep.sims.inputs import Draws, Observations
 from macrorep.sims.isolation import exact_source
 
 from .simulation import PartSlice, Simulation, TaskReport, run_pending
@@ -40,7 +42,10 @@ class Arm:
     case: str
     seed: int
     level: float
+    edition: Edition
     inputs: Mapping[str, Input]
+    #: The truths that are data sets.
+    populations: Mapping[str, Draws]
     experiment: Experiment
     #: None in the arm that finds the true value.
     method: Method | None
@@ -57,7 +62,13 @@ class Arm:
     def start(self, index: int) -> tuple[Context, Planner]:
         """The very planner that a study runs, on data generated for this macroreplication."""
         seeds = Seeds(self.seed, self.case, index)
-        context = Context(self.inputs, self.method or Method(), seeds)
+        context = Context(
+            self.inputs,
+            self.method or Method(),
+            seeds,
+            populations=self.populations,
+            edition=self.edition,
+        )
         if self.method is not None:
             return context, _unless_unfitted(method_planner(context, self.level))
         inputs = context.truths | context.fixed
@@ -108,7 +119,9 @@ def _unless_unfitted(planner: Planner) -> Planner:
         yield Plan([], MethodNotes(left_out=str(error)).to_json())
 
 
-def arms_of(case: Case, simulation: Simulation) -> list[Arm]:
+def arms_of(
+    case: Case, simulation: Simulation, populations: Mapping[str, Observations]
+) -> list[Arm]:
     """The true value's, unless the study gives that value, and then one for each method."""
     study, experiment = case.study, case.experiment
     methods: dict[str, Method | None] = {}
@@ -122,13 +135,16 @@ def arms_of(case: Case, simulation: Simulation) -> list[Arm]:
             f"[methods.{TRUTH}]: the store keeps that name for the true value. Rename it."
         )
     methods |= study.all_methods()
+    truths = {name: as_truth(each) for name, each in populations.items()}
     return [
         Arm(
             name=name,
             case=case.name,
             seed=study.seed,
             level=study.level,
+            edition=study.edition,
             inputs=study.inputs,
+            populations=truths,
             experiment=experiment,
             method=method,
             # One true value serves them all, unless each draws its own truth.

@@ -8,11 +8,13 @@ from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.schema import CaseAttributes, Holds, Kind, write_folder
 from macrorep.cluster import capacity
 from macrorep.messages import CodedWarning
+from macrorep.pipeline.methods.populations import read_populations
 from macrorep.pipeline.spec.cases import Case, cases, sweep_warnings
 from macrorep.pipeline.spec.model_source import named_in_settings, source_of
 from macrorep.pipeline.spec.plain import plain
 from macrorep.pipeline.spec.study import Study
 from macrorep.pipeline.spec.unused_keys import unused_keys
+from macrorep.pipeline.store.editions import adopt_edition
 from macrorep.pipeline.store.identity import Identity, case_identity, experiment_identity
 from macrorep.pipeline.store.names import slug
 from macrorep.pipeline.store.root import describe_study
@@ -26,13 +28,19 @@ from .writer import Destination, Writer, open_writer
 
 
 def run_experiment(study: Study, destination: Destination, compute: Compute) -> ExperimentSummary:
+    study, warnings = adopt_edition(study, destination.location, overwrite=destination.overwrite)
     every_case = cases(study)
     sources = _sources(every_case)
     arms: list[Arm] = []
     identity: Identity = {}
+    warnings += [*unused_keys(study), *sweep_warnings(study)]
     for case, source in zip(every_case, sources, strict=True):
-        arms += arms_of(case, simulation_of(case.study, source, isolate=not compute.in_process))
-        identity |= case_identity(case, source)
+        populations = read_populations(case.study)
+        simulation = simulation_of(case.study, source, isolate=not compute.in_process)
+        arms += arms_of(case, simulation, populations)
+        identity |= case_identity(case, source, populations)
+        for name, population in populations.items():
+            warnings += [warning.prefixed(f"{name}: ") for warning in population.warnings]
     # Bad settings should be refused before a cluster starts or a store is touched.
     first_plans = [arm.first_plan() for arm in arms]
 
@@ -42,7 +50,7 @@ def run_experiment(study: Study, destination: Destination, compute: Compute) -> 
         destination.location,
         kind=Kind.EXPERIMENT,
         identity=identity | experiment_identity(study, sources[0]),
-        warnings=[*unused_keys(study), *sweep_warnings(study)],
+        warnings=warnings,
     ).changed(
         cases={case.name: slug(case.name) for case in every_case},
         signatures=[arm.signature for arm in arms],

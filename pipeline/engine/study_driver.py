@@ -19,6 +19,7 @@ from macrorep.pipeline.spec.model_source import may_reseed, source_of
 from macrorep.pipeline.spec.study import Study
 from macrorep.pipeline.spec.tables import Method
 from macrorep.pipeline.spec.unused_keys import unused_keys
+from macrorep.pipeline.store.editions import adopt_edition
 from macrorep.pipeline.store.field_data import write_input
 from macrorep.pipeline.store.identity import identity_of
 from macrorep.pipeline.store.names import slug
@@ -43,6 +44,7 @@ def run_study(
     simulation: Simulation | None = None,
 ) -> list[CodedWarning]:
     """Fill a store, and return warnings about doing so. `simulation` stands in for the model."""
+    study, warnings = adopt_edition(study, destination.location, overwrite=destination.overwrite)
     planners = planners_for(study, kind)
     contexts = planners.contexts
     if simulation is None:
@@ -59,7 +61,7 @@ def run_study(
         destination.location,
         kind=kind,
         identity=identity_of(study, simulation.source, first.data, kind),
-        warnings=[*unused_keys(study), *fit_warnings],
+        warnings=[*warnings, *unused_keys(study), *fit_warnings],
     ).changed(
         scenarios=list(simulation.scenarios),
         methods={name: slug(name) for name in contexts},

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from macrorep.messages import CodedWarning
+from macrorep.pipeline.spec.editions import FIRST_EDITION, LATEST_EDITION, Edition
 from macrorep.pipeline.spec.study import BASE, Study
 from macrorep.pipeline.spec.tables import Input, Method
 from macrorep.sims.inputs import (
@@ -18,6 +19,8 @@ from macrorep.sims.inputs import (
     read_observations,
 )
 from macrorep.sims.streams.coordinates import address, generator
+
+from .populations import as_truth, read_populations
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,10 @@ class Context:
     data: Mapping[str, Observations] = field(default_factory=dict)
     #: Observations beyond `n`, collected in a second round.
     collected: Mapping[str, int] = field(default_factory=dict)
+    #: The truths that are data sets.
+    populations: Mapping[str, Draws] = field(default_factory=dict)
+    #: Of the defaults: the default input model, and the planners' rules.
+    edition: Edition = LATEST_EDITION
 
     @cached_property
     def fixed(self) -> dict[str, Draws]:
@@ -56,15 +63,16 @@ class Context:
     @cached_property
     def truths(self) -> dict[str, Draws]:
         """The inputs that have a truth, with any random parameters drawn from these seeds."""
-        return {
+        stated = {
             name: known_distribution(
                 spec.truth,
                 place=f"inputs.{name}.truth",
                 rng=generator(self.seeds.key("truth", name)),
             )
             for name, spec in self.inputs.items()
-            if spec.truth is not None
+            if spec.truth is not None and name not in self.populations
         }
+        return {**stated, **self.populations}
 
     @property
     def uncertain(self) -> list[str]:
@@ -76,7 +84,7 @@ class Context:
         return {
             name: fit_input(
                 self.observations(name),
-                fit_options(name, self.inputs[name], self.method),
+                fit_options(name, self.inputs[name], self.method, self.edition),
                 name=name,
                 key=self.seeds.key("fit", name),
             )
@@ -101,8 +109,11 @@ class Context:
 def contexts_of(study: Study, case: str = BASE) -> dict[str, Context]:
     """Read a study's data, and give a context for each of its methods."""
     data, seeds = read_data(study), Seeds(study.seed, case)
+    populations = {name: as_truth(each) for name, each in read_populations(study).items()}
     return {
-        name: Context(study.inputs, method, seeds, data)
+        name: Context(
+            study.inputs, method, seeds, data, populations=populations, edition=study.edition
+        )
         for name, method in study.all_methods().items()
     }
 
@@ -120,9 +131,13 @@ def read_data(study: Study) -> dict[str, Observations]:
     }
 
 
-def fit_options(name: str, spec: Input, method: Method | None = None) -> FitOptions:
+def fit_options(
+    name: str, spec: Input, method: Method | None = None, edition: Edition = LATEST_EDITION
+) -> FitOptions:
     """An input's keys for fitting, with the method's own families if it names any."""
     keys = {key: getattr(spec, key) for key in spec.model_fields_set & set(FitOptions.model_fields)}
+    if edition == FIRST_EDITION and spec.tail is None:
+        keys["tail"] = False
     families = method.families if method else None
     if isinstance(families, dict):
         families = families.get(name)

@@ -48,7 +48,7 @@ class InputModel:
 
 
 def best_fit(fits: Mapping[str, InputFit]) -> InputModel:
-    return InputModel({name: fit.kept[:1] for name, fit in fits.items()})
+    return InputModel({name: [fit.best] for name, fit in fits.items()})
 
 
 def input_models(fits: Mapping[str, InputFit], *, draws: int, sample: bool) -> list[InputModel]:

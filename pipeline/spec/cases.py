@@ -36,7 +36,7 @@ class Case:
     def random_truth(self) -> bool:
         """Whether each macroreplication draws its own truth."""
         truths = [spec.truth for spec in self.study.inputs.values() if spec.truth is not None]
-        return any(map(is_random, truths))
+        return any(is_random(truth) for truth in truths if "data" not in truth)
 
 
 def _axes(

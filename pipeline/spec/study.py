@@ -12,6 +12,7 @@ from macrorep.errors import StudyError
 from macrorep.messages import suggest
 from macrorep.sims.inputs import read_text
 
+from .editions import LATEST_EDITION, Edition
 from .explain import explain, refuse_control_characters, toml_hint
 from .select_table import Select
 from .sensitivity_table import Sensitivity
@@ -40,6 +41,9 @@ class Study(Section):
         Every random number follows from it.
     level : float, default 0.9
         The intervals' probability.
+    defaults : {1, 2}, optional
+        The edition of the defaults; 1 is release 0.1's. If it is left out, a new store takes the
+        latest, and one that is resumed keeps its own.
     design, scenarios, methods, experiment, select, sensitivity : dict, optional
         The tables of the same names.
     path : path, optional
@@ -63,6 +67,7 @@ class Study(Section):
 
     seed: Whole = Field(default=0, ge=0)
     level: float = Field(default=0.9, gt=0, lt=1)
+    defaults: Edition | None = None
     model: Model
     inputs: dict[Name, Input]
     design: Design = Design()
@@ -123,6 +128,11 @@ class Study(Section):
     def folder(self) -> Path:
         """The folder that the study's paths are relative to."""
         return self.path.parent if self.path else Path()
+
+    @property
+    def edition(self) -> Edition:
+        """The edition of the defaults that it runs under in a new store."""
+        return self.defaults or LATEST_EDITION
 
     def changed(self, changes: Mapping[str, Any]) -> "Study":
         """Make a copy with some keys replaced.

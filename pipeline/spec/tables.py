@@ -57,6 +57,24 @@ class Input(DataSource, FitOptions):
         given = self.model_fields_set & set(DataSource.model_fields)
         return DataSource(**{key: getattr(self, key) for key in given})
 
+    def population_source(self) -> DataSource | None:
+        """How to read the truth, if it is a data set."""
+        if self.truth is None or "data" not in self.truth:
+            return None
+        return DataSource(**self.truth)
+
+    @field_validator("truth")
+    @classmethod
+    def _readable(cls, truth: dict[str, Any] | None) -> dict[str, Any] | None:
+        if truth is not None and "data" in truth:
+            if "family" in truth:
+                raise ValueError("give either data or family, not both")
+            for key in sorted(truth.keys() - DataSource.model_fields.keys()):
+                advice = suggest(key, DataSource.model_fields)
+                raise ValueError(f'"{key}" is not a key for reading data. {advice}')
+            DataSource(**truth)
+        return truth
+
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         given = self.model_fields_set

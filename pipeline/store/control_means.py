@@ -29,10 +29,11 @@ def control_means(fit: InputFit) -> dict[str, dict[str, dict[str, Any]]]:
 
 
 def _controls(candidate: Candidate, fit: InputFit) -> dict[str, dict[str, Any]]:
+    exact = fit.observations is not None and fit.observations.upper is None
     if isinstance(candidate, Resampled):
-        exact = fit.observations is not None and fit.observations.upper is None
         return _of_bayesian_bootstrap(candidate) if exact else {}
-    if candidate.dimension > _MOST_DIMENSIONS:
+    # Weighting censored data takes too long for the thousands of draws that a mean needs.
+    if candidate.dimension > _MOST_DIMENSIONS or (candidate is fit.tail and not exact):
         return {}
     found: dict[str, dict[str, Any]] = {}
     kept: list[Floats] = []

@@ -14,6 +14,7 @@ import numpy as np
 
 from macrorep.analysis.store.schema import Kind, data_fact
 from macrorep.pipeline.spec.cases import Case
+from macrorep.pipeline.spec.editions import FIRST_EDITION
 from macrorep.pipeline.spec.model_source import named_in_settings
 from macrorep.pipeline.spec.plain import digest, plain
 from macrorep.pipeline.spec.select_table import Select
@@ -45,7 +46,7 @@ CASE_SEPARATOR = "\n"
 DATA_IN_STUDY = "<given in the study>"
 
 #: These choose among input models or weigh them, and leave each one's draws as they are.
-WEIGHING_KEYS = {"families", "family_priors", "occam", "adequacy"}
+WEIGHING_KEYS = {"families", "family_priors", "occam", "adequacy", "tail"}
 #: These decide what a method's draws are.
 _DRAWING_KEYS = ("method", "sampling", "stratify", "batch_size", "resampling")
 
@@ -72,6 +73,8 @@ def identity_of(
     for name, spec in study.inputs.items():
         keys = given_keys(spec)
         # The observations count, and not how they were read.
+        if spec.population_source():
+            del keys["truth"]
         for key in set(keys) - {*WEIGHING_KEYS, "priors", *DataSource.model_fields}:
             common[f"inputs.{name}.{key}"] = keys[key]
         if name in data:
@@ -124,8 +127,10 @@ def _sensitivity_facts(study: Study) -> dict[str, Any]:
     }
 
 
-def case_identity(case: Case, source: ModelSource) -> Identity:
-    sections = identity_of(case.study, source, data={})
+def case_identity(
+    case: Case, source: ModelSource, populations: Mapping[str, Observations]
+) -> Identity:
+    sections = identity_of(case.study, source, data=populations)
     return {case.name + CASE_SEPARATOR + name: facts for name, facts in sections.items()}
 
 
@@ -170,7 +175,9 @@ def arm_signature(case: Case, source: ModelSource, method: str | None) -> str:
     # The interval is only analysis, and so is the level unless a precision is measured at it.
     own = keys["methods"][method] | {"interval": None}
     level = study.level if own["precision"] else None
-    return digest([shared, [method, own, level]])
+    if study.edition == FIRST_EDITION:
+        return digest([shared, [method, own, level]])
+    return digest([shared, [method, own, level], study.edition])
 
 
 def without_scenarios(identity: Identity, *, but: set[str]) -> Identity:

@@ -40,7 +40,7 @@ def describe_study(
         kind=kind,
         complete=False,
         level=study.level,
-        study=resolved(study, source),
+        study=resolved(study, source) | {"defaults": study.edition},
         sizes=sizes(study),
         study_file=_study_file(study, location),
         model=ModelRecord(
@@ -59,7 +59,7 @@ def sizes(study: Study) -> dict[str, Any]:
 
     With these, `replay` finds the runs of a study that was resized after it was read from its file.
     """
-    tables = ("seed", "design", "methods", "select", "sensitivity")
+    tables = ("seed", "defaults", "design", "methods", "select", "sensitivity")
     keys = {key: value for key, value in given_keys(study).items() if key in tables}
     for name, spec in study.inputs.items():
         for key in sorted(spec.model_fields_set & WEIGHING_KEYS):

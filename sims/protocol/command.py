@@ -14,6 +14,8 @@ import numpy as np
 
 from macrorep.errors import InputError
 from macrorep.sims.inputs.families.family import Draws
+from macrorep.sims.inputs.families.finite import Empirical
+from macrorep.sims.inputs.families.spliced import Spliced
 from macrorep.sims.streams.coordinates import address
 from macrorep.sims.streams.recipes import Table
 
@@ -109,6 +111,9 @@ def _describe(draws: Draws, row: int) -> dict[str, Any]:
         labels = family.labels
         description["values"] = _plain([labels[int(v)] for v in values] if labels else values)
         description["weights"] = table.weights[0].tolist()
+    if isinstance(family, Spliced):
+        # A program that can sample the data with weights can sample this table too.
+        description["family"] = Empirical.name
     return description
 
 

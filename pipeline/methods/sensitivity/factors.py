@@ -31,7 +31,7 @@ class Factors:
 
     @classmethod
     def of(cls, fits: Mapping[str, InputFit], spec: Sensitivity) -> "Factors":
-        best = {name: fit.kept[0] for name, fit in fits.items()}
+        best = {name: fit.best for name, fit in fits.items()}
         axes = {
             name: axes_of(candidate, spec.axes)
             for name, candidate in best.items()

@@ -26,6 +26,10 @@ class Masses:
         """The probability of each of `values`, given a weight in place of each of `counts`."""
         return weights / float(weights.sum())
 
+    def estimates(self, weights: Floats) -> Floats:
+        """`estimate` for each row."""
+        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
 
 class _Censored(Masses):
     """Probability goes only to the innermost intervals (Turnbull 1976), here to their middles."""
@@ -48,6 +52,9 @@ class _Censored(Masses):
         # Each observation covers the innermost intervals from `first` up to, not including, `last`.
         self.first = np.searchsorted(starts, low)
         self.last = np.searchsorted(ends, high, side="right")
+
+    def estimates(self, weights: Floats) -> Floats:
+        return np.array([self.estimate(row) for row in weights]).reshape(-1, len(self.values))
 
 
 class KaplanMeier(_Censored):

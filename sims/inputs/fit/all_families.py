@@ -9,6 +9,7 @@ from macrorep.sims.inputs.observations import Observations
 
 from .candidates.candidate import Candidate
 from .candidates.finite import widened
+from .candidates.spliced import SplicedData
 from .checks import check_data, check_options
 from .data import DEFAULT_FAMILIES, DEFAULT_MIXTURES, Data
 from .one_family import Fitter
@@ -27,7 +28,8 @@ def fit_input(
 ) -> InputFit:
     """Fit the candidate families to one input, and rank them by posterior probability.
 
-    If the default families all fail the adequacy check, the empirical input is kept in their place.
+    The default families share the draws with the spliced input: the data with a fitted tail. If
+    they all fail the adequacy check, it takes their place.
 
     Parameters
     ----------
@@ -76,15 +78,47 @@ def fit_input(
     ranked = _rank(found, options)
     kept = _occam_window(ranked, options.occam or math.inf)
     fit = InputFit(
-        name=name, data=data, options=options, candidates=ranked, kept=kept, set_aside=set_aside
+        name=name,
+        data=data,
+        options=options,
+        candidates=ranked,
+        best=kept[0],
+        kept=kept,
+        set_aside=set_aside,
     )
     if data and options.families is None and data.kind in DEFAULT_MIXTURES and fit.all_fail(kept):
         fit.rejected = kept
-        fit.kept = [widened(fitter.fit("empirical"))]
+        fit.best = widened(fitter.fit("empirical"))
+        fit.kept = [fit.best]
         if thorough:
             mixtures, fit.set_aside_mixtures = _fit_each(fitter, DEFAULT_MIXTURES[data.kind])
             fit.candidates = _rank([*found, *mixtures], options)
+    if data and _wants_tail(data, options):
+        _add_tail(fit, data, key, place)
     return fit
+
+
+def _wants_tail(data: Data, options: FitOptions) -> bool:
+    if options.tail is not None:
+        return options.tail
+    # The spliced input would ignore the values that statistics stand for.
+    by_default = options.families is None and options.statistics is None
+    return by_default and data.kind in DEFAULT_MIXTURES
+
+
+def _add_tail(fit: InputFit, data: Data, key: int, place: str) -> None:
+    try:
+        tail = SplicedData(data, key, beside_families=not fit.rejected)
+    except CannotFitError as reason:
+        fit.without_tail = str(reason)
+        return
+    tail.place, fit.tail = place, tail
+    families = [] if fit.rejected else fit.kept
+    if families:
+        # A model gets the same type of number in every draw.
+        tail.family.discrete &= fit.best.family.discrete
+    rest = 1 - tail.probability
+    fit.kept = [*(each.with_probability(rest * each.probability) for each in families), tail]
 
 
 def _family_names(data: Data | None, options: FitOptions, place: str) -> list[str]:

@@ -91,6 +91,11 @@ def check_options(fitter: Fitter, names: Sequence[str]) -> None:
         raise InputError(f"{place}: {unused[0]} has no effect on counts. Remove it.")
     if len(discrete) > 1 and options.zeros:
         raise InputError(f"{place}: zeros applies only to continuous families. Name only those.")
+    if options.tail and (special or data is None or data.kind == "binary"):
+        raise InputError(
+            f"{place}: tail needs data that are measurements or counts, and families that are "
+            "distributions of them. Remove it."
+        )
     _check_family_priors(options, names, place)
     if data:
         _check_against_data(data, options, names, place)

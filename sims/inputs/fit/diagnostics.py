@@ -20,6 +20,8 @@ _RARE = 0.001
 _SCORE = float(-special.ndtri(_RARE / 2))
 #: A smaller correlation is not worth a warning, however many data confirm it.
 _WEAK = 0.1
+#: A few values with more than this share of the total carry the mean.
+_LARGE_SHARE = 0.25
 #: Lengths that are round in seconds, minutes or hours.
 _ROUND = (0.25, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400)
 
@@ -36,6 +38,8 @@ def data_warnings(data: Data, best: Candidate, *, continuous: bool) -> Iterator[
         yield from _zeros(data)
         if data.options.resolution is None:
             yield from _ties(exact[exact != 0])
+    if data.least >= 0:
+        yield from _few_carry_the_mean(exact[exact > 0])
     if arrivals is not None:
         yield from _rush_hours(arrivals, data.low)
     recorded = data.low[np.isfinite(data.low)]
@@ -58,6 +62,24 @@ def _zeros(data: Data) -> Iterator[CodedWarning]:
             "zeros",
             f"{zeros:,} of the {data.n:,} {what}. They are modelled as a point mass with its own "
             "uncertainty. If they are small values that were rounded, set resolution.",
+        )
+
+
+def _few_carry_the_mean(values: Floats) -> Iterator[CodedWarning]:
+    """The largest one in a hundred, or the very largest, against the total."""
+    n = len(values)
+    if n < 3:
+        return
+    few = max(1, n // 100)
+    share = float(np.partition(values, n - few)[n - few :].sum() / values.sum())
+    # Fisher's bound on the chance that the largest of n exponential values has such a share.
+    if share > _LARGE_SHARE and n * (1 - share) ** (n - 1) < _RARE:
+        largest = "the largest value makes" if few == 1 else f"the {few:,} largest values make"
+        yield CodedWarning(
+            "few-values-carry-mean",
+            f"{largest} up {share:.0%} of the data's total. Another sample could differ widely, "
+            "so the interval's upper end cannot be trusted. Look for mistakes in the data, and "
+            "collect more.",
         )
 
 

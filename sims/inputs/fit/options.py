@@ -71,6 +71,9 @@ class FitOptions(_Keys):
     ----------
     families : list of str
         The candidates. The default follows the kind of data.
+    tail : bool
+        Whether to allow for values larger than any that were seen. It is on unless `families`
+        or `statistics` is given.
     priors, family_priors : dict
         Priors on each family's parameters, and each family's prior weight.
     evidence : {"auto", "smc", "laplace", "schwarz", "importance"}
@@ -107,6 +110,11 @@ class FitOptions(_Keys):
         min_length=1,
         description='Candidates, such as "gamma", "shifted_weibull", "gamma+gamma" or "empirical"; '
         "the default follows the kind of data.",
+    )
+    tail: bool | None = Field(
+        default=None,
+        description="Whether half of the draws are the data with a fitted Pareto tail; by default "
+        "they are, unless families are named.",
     )
     priors: dict[str, Any] | None = Field(
         default=None,

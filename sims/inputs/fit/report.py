@@ -16,6 +16,7 @@ from macrorep.sims.inputs.sample import Sample
 from .candidates.candidate import Candidate
 from .candidates.line import FittedLine
 from .candidates.rates import Rates
+from .candidates.spliced import SplicedData
 from .data import Data
 from .options import FitOptions
 
@@ -123,6 +124,36 @@ def candidate_curves(candidate: Candidate, data: Data | None) -> dict[str, Float
     # Middles of cells, which miss a point mass or a pole at the lower end.
     x = low + (high - low) * (np.arange(_POINTS) + 0.5) / _POINTS
     return curves | {"x": x, "density": np.exp(family.log_density(x, theta))}
+
+
+def tail_report(tail: SplicedData, level: float) -> dict[str, Any]:
+    columns = tail.family.columns(tail.cloud())
+    return {
+        "threshold": tail.threshold,
+        "n": tail.n_in_tail,
+        "power_law": tail.power_law_share,
+        "parameters": {name: _interval(x, level) for name, x in columns.items()},
+    }
+
+
+@ignore_float_errors
+def tail_curves(tail: SplicedData, data: Data, *, counts: bool) -> dict[str, Floats]:
+    """As `candidate_curves`, above the threshold alone: below it the fit is the data."""
+    family = tail.posterior.family
+    point = tail.family.describe(tail.point)
+    theta = np.array([point["tail_scale"], point["tail_shape"]])
+    share = point["tail_probability"]
+    levels, observed = _quantiles(Sample.between(data.low, data.high))
+    within = 1 - (1 - levels) / share
+    theoretical = tail.origin + family.quantile(within[within > 0], theta)
+    pairs = {"theoretical": theoretical, "observed": observed[within > 0]}
+    largest = float(np.where(np.isinf(data.high), data.low, data.high).max())
+    if counts:
+        x: Floats = np.unique(np.round(np.linspace(tail.threshold + 1, largest, _POINTS)))
+        mass = family.probability_between(x - 0.5 - tail.origin, x + 0.5 - tail.origin, theta)
+        return pairs | {"x": x, "mass": share * mass}
+    x = np.linspace(tail.origin, largest, _POINTS)
+    return pairs | {"x": x, "density": share * np.exp(family.log_density(x - tail.origin, theta))}
 
 
 def _quantiles(sample: Sample) -> tuple[Floats, Floats]:

@@ -13,10 +13,19 @@ from macrorep.sims.inputs.inference.adequacy import default_threshold
 from macrorep.sims.inputs.observations import Observations
 
 from .candidates.candidate import Candidate
+from .candidates.spliced import SplicedData
 from .data import Data
 from .diagnostics import data_warnings, is_sorted
 from .options import FitOptions
-from .report import candidate_curves, candidate_report, data_report, strict
+from .report import (
+    candidate_curves,
+    candidate_report,
+    data_report,
+    strict,
+    tail_curves,
+    tail_report,
+)
+from .thresholds import FEWEST_IN_TAIL
 
 #: A sampled log evidence with a larger standard error than this is warned of.
 _LARGE_ERROR = 0.3
@@ -32,12 +41,18 @@ class InputFit:
         The input's name.
     candidates : list of Candidate
         Every family that could be fitted, best first.
+    best : Candidate
+        What methods that take one fit use: the likeliest family, or the empirical input if the
+        default families fail the adequacy check.
     kept : list of Candidate
-        Those to simulate, best first, with probabilities that add up to one.
+        Those to draw from, with probabilities that add up to one: the families, best first, and
+        then `tail`.
+    tail : Candidate or None
+        The spliced input, if there is one: the data with a fitted tail.
     set_aside : dict of str to str
         Why each of the other families could not be fitted.
     rejected : list of Candidate
-        The default families that failed the adequacy check, if the empirical input replaced them.
+        The default families that failed the adequacy check, if the data replaced them.
     warnings : list of CodedWarning
         What to know about the reading and the fit.
     observations : Observations or None
@@ -61,10 +76,14 @@ class InputFit:
     data: Data | None
     options: FitOptions
     candidates: list[Candidate]
+    best: Candidate
     kept: list[Candidate]
     set_aside: dict[str, str]
     rejected: list[Candidate] = field(default_factory=list)
     set_aside_mixtures: dict[str, str] = field(default_factory=dict)
+    tail: SplicedData | None = None
+    #: Why a tail that was wanted could not be fitted.
+    without_tail: str | None = None
 
     @property
     def observations(self) -> Observations | None:
@@ -111,18 +130,24 @@ class InputFit:
 
     def _adequacy_warnings(self) -> Iterator[CodedWarning]:
         if not self.rejected:
-            if self.all_fail(self.kept):
+            families = [each for each in self.kept if each is not self.tail]
+            if self.all_fail(families):
                 advice = 'Try a mixture, or families = ["empirical"].'
-                if self.kept[0].name == "line":
+                if self.best.name == "line":
                     advice = "Look at its residuals."
                 yield CodedWarning(
-                    "poor-fit", f"{self._failure(self.kept)} It is used all the same. {advice}"
+                    "poor-fit", f"{self._failure(families)} It is used all the same. {advice}"
                 )
             return
+        if self.tail:
+            instead = "the spliced input instead: the data themselves, with a fitted tail"
+        else:
+            instead = (
+                "the empirical input instead (the Bayesian bootstrap), which yields only values "
+                "that were seen"
+            )
         yield CodedWarning(
-            "empirical-fallback",
-            f"{self._failure(self.rejected)} A study uses the empirical input instead (the "
-            "Bayesian bootstrap), which yields only values that were seen.",
+            "empirical-fallback", f"{self._failure(self.rejected)} A study uses {instead}."
         )
         values = self.data.low if self.data else np.empty(0)
         if len(values) >= 50 and values[0] < values[-1] and is_sorted(values):
@@ -152,6 +177,12 @@ class InputFit:
     def _candidate_warnings(self) -> Iterator[CodedWarning]:
         for family, reason in self.set_aside.items():
             yield CodedWarning("family-set-aside", f"{family} is set aside: {reason}.")
+        if self.without_tail and (self.options.tail or self.n < 2 * FEWEST_IN_TAIL):
+            yield CodedWarning(
+                "no-tail",
+                f"no tail can be fitted to the data: {self.without_tail}. If much larger values "
+                "can occur, the interval does not allow for them.",
+            )
         for candidate in self.kept:
             yield from candidate.cautions()
         for candidate in self.candidates:
@@ -189,6 +220,8 @@ class InputFit:
         n = self.data.n if self.data else 0
         rows = [candidate_report(candidate, n, level) for candidate in self.candidates]
         aside = self.set_aside | self.set_aside_mixtures
+        if self.without_tail:
+            aside[SplicedData.name] = self.without_tail
         report = {
             "name": self.name,
             "n": self.n,
@@ -196,6 +229,7 @@ class InputFit:
             "level": level,
             "candidates": [row | {"kept": row["family"] in kept} for row in rows],
             "kept": kept,
+            "tail": tail_report(self.tail, level) if self.tail else None,
             "set_aside": [{"family": family, "reason": why} for family, why in aside.items()],
             "warnings": [str(warning) for warning in self.warnings],
             "warning_codes": [warning.code for warning in self.warnings],
@@ -204,7 +238,11 @@ class InputFit:
 
     def curves(self) -> dict[str, dict[str, Floats]]:
         """For plots of each candidate: `x`, `density` or `mass`, `theoretical` and `observed`."""
-        return {c.name: candidate_curves(c, self.data) for c in self.candidates}
+        curves = {c.name: candidate_curves(c, self.data) for c in self.candidates}
+        if self.tail and self.data:
+            counts = self.candidates[0].family.discrete
+            curves[self.tail.name] = tail_curves(self.tail, self.data, counts=counts)
+        return curves
 
 
 def _coded(warning: str) -> CodedWarning:

@@ -47,13 +47,13 @@ def test_default_families_follow_the_kind_of_data(fit, values, options, expected
 
 
 def test_occams_window_drops_and_renormalises(fit):
-    result = fit(X[:40], occam=5)
+    result = fit(X[:40], occam=5, tail=False)
     best = result.candidates[0].probability
     assert names(result.kept) == names(c for c in result.candidates if c.probability >= best / 5)
     assert 1 < len(result.kept) < 4
     assert sum(c.probability for c in result.kept) == pytest.approx(1)
     assert sum(c.probability for c in result.candidates) == pytest.approx(1)
-    assert len(fit(X[:40], occam=False).kept) == 4
+    assert len(fit(X[:40], occam=False, tail=False).kept) == 4
 
 
 def test_adding_a_candidate_changes_no_others_draws(fit):
@@ -63,12 +63,12 @@ def test_adding_a_candidate_changes_no_others_draws(fit):
         assert np.array_equal(candidate.cloud(20), others[candidate.name].cloud(20))
 
 
-def test_failing_defaults_give_way_to_the_empirical_input(fit):
-    result = fit(TWO_MODES)
+def test_failing_defaults_with_no_tail_give_way_to_the_empirical_input(fit):
+    result = fit(TWO_MODES, tail=False)
     assert (names(result.kept), result.kept[0].probability) == (["empirical"], 1)
     assert set(names(result.candidates)) == POSITIVE
     assert said(result, "Bayesian bootstrap")
-    assert "empirical" not in names(fit(TWO_MODES, adequacy=False).kept)
+    assert "empirical" not in names(fit(TWO_MODES, adequacy=False, tail=False).kept)
 
 
 def test_failing_named_families_are_kept_with_a_warning(fit):
@@ -120,7 +120,7 @@ def test_the_check_sees_through_counts_and_censoring(fit, fit_one):
     for x, fails in ((X, False), (TWO_MODES, True)):
         limit = rng.uniform(5, 25, len(x))
         result = fit(np.minimum(x, limit), np.where(x > limit, np.inf, x))
-        assert (names(result.kept) == ["empirical"]) == fails
+        assert (names(result.kept) == ["spliced"]) == fails
 
 
 def test_clean_data_raise_few_warnings(fit):
@@ -312,7 +312,7 @@ def test_the_fallback_has_the_variance_of_a_student_t_posterior_and_a_named_one_
         np.r_[np.linspace(1, 1.1, 10), np.linspace(9, 9.1, 10)]
     )
     u = np.random.default_rng(6).random((20_000, 1))
-    for found, divisor in ((fit(x), 20 - 3), (fit(x, families=["empirical"]), 20 + 1)):
+    for found, divisor in ((fit(x, tail=False), 20 - 3), (fit(x, families=["empirical"]), 20 + 1)):
         (kept,) = found.kept
         squares = (kept.family.mean(kept.transform(u)) - x.mean()) ** 2
         assert squares.mean() == pytest.approx(x.var() / divisor, abs=4 * stats.sem(squares))

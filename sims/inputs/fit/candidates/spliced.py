@@ -1,0 +1,125 @@
+"""The candidate that allows for values larger than any that were seen."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from macrorep.messages import CodedWarning
+from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.families.distribution import Distribution
+from macrorep.sims.inputs.families.modified import Truncated
+from macrorep.sims.inputs.families.spliced import SEEDS, GeneralisedPareto, Spliced
+from macrorep.sims.inputs.fit.data import Data
+from macrorep.sims.inputs.fit.thresholds import Ranked, Split
+from macrorep.sims.inputs.inference.tails import ExcessPosterior, PowerLaw
+from macrorep.sims.streams.coordinates import generator
+
+from .candidate import Candidate
+
+#: Data that follow a power law leave it an even chance that their tail goes on in the same way.
+_CONTINUES = 0.5
+#: No sample shows whether a family's tail holds beyond it, so the families get half of the rest.
+_FAMILIES = 0.5
+#: From this shape on, a Pareto tail without an end has no variance.
+_NO_VARIANCE = 0.5
+
+
+class SplicedData(Candidate):
+    """The Bayesian bootstrap up to a threshold, and a generalised Pareto tail above it.
+
+    Raises `CannotFitError` where the data give no tail to fit.
+    """
+
+    name = "spliced"
+    family: Spliced
+    #: The tail's shape, its scale, and the seed of the data's weights.
+    dimension = 3
+    free_parameters = ()
+
+    def __init__(self, data: Data, key: int, *, beside_families: bool) -> None:
+        ranked = Ranked(data)
+        # The lowest threshold whose excesses pass the adequacy check, or else the highest.
+        for split in ranked.splits():
+            self.posterior = ExcessPosterior(_excess_family(split), split.excesses)
+            if self.posterior.fits(key):
+                break
+        # The tail would smooth outliers away, and with them much of the data's own mean.
+        largest = split.largest()
+        outliers = self.posterior.count_outliers(largest - split.origin)
+        first_outlier = largest[outliers - 1] if outliers else math.inf
+        self.family = Spliced(*split.masses(first_outlier), *split.cells())
+        self.threshold, self.origin = split.threshold, split.origin
+        self.n_in_tail = int(split.in_tail.sum())
+        shift = data.options.shift or 0.0
+        self._above_shift = split.origin - shift
+        self._censored = data.high is not data.low
+        self.power_law = None
+        if not self._censored and (values := ranked.spread() - shift)[0] > 0:
+            self.power_law = PowerLaw.of(values)
+        continues = _CONTINUES * self.power_law.probability if self.power_law else 0.0
+        self.probability = 1 - _FAMILIES * (1 - continues) if beside_families else 1.0
+        #: The share of its own draws whose tail continues the power law.
+        self.power_law_share = continues / self.probability
+
+    def _transform(self, u: Floats) -> Floats:
+        return self.family.draws(np.floor(u[2] * SEEDS) + 1, self._tails(u))
+
+    def _tails(self, u: Floats) -> Floats:
+        """Scales and shapes. The top of the first coordinate goes to the power law."""
+        rest = 1 - self.power_law_share
+        tails = self.posterior.transform(np.array([np.minimum(u[0] / rest, 1), u[1]]))
+        if self.power_law:
+            rows = u[0] > rest
+            shapes = self.power_law.shapes((u[0, rows] - rest) / self.power_law_share)
+            tails[rows] = np.column_stack([shapes * self._above_shift, shapes])
+        return tails
+
+    def _point(self) -> Floats:
+        tail = self.posterior.transform(np.full((2, 1), 0.5))
+        return np.asarray(self.family.draws(np.zeros(1), tail)[0])
+
+    @property
+    def point_method(self) -> str:
+        return "posterior median"
+
+    def cloud(self, size: int = 4096) -> Floats:
+        # Each draw takes a pass over the table, or many if the data are censored.
+        return super().cloud(min(size, 200 if self._censored else 1000))
+
+    def bootstrap(self, keys: Sequence[int]) -> Floats:
+        """The data are resampled. A draw from the tail's posterior stands in for its refit."""
+        u = np.array([generator(key, "bootstrap").random(3) for key in keys]).reshape(-1, 3).T
+        return self.family.draws(-1 - np.floor(u[2] * SEEDS), self._tails(u))
+
+    def axes(self, z: Floats) -> Floats:
+        raise self._refuse(
+            "the spliced input has no parameters to move. Name its families, or use the Bayesian "
+            "or bootstrap method."
+        )
+
+    at_scores = axes
+
+    @property
+    def proper_prior(self) -> bool:
+        return False
+
+    def log_prior(self, theta: Floats) -> Floats:
+        """A constant, since its priors cannot be changed."""
+        return np.zeros(len(np.atleast_2d(theta)))
+
+    def cautions(self) -> list[CodedWarning]:
+        shape = float(self.family.columns(self.point)["tail_shape"])
+        if shape <= _NO_VARIANCE:
+            return []
+        message = (
+            f"the largest values fall off very slowly (a Pareto shape of {shape:.2f}). The tail "
+            "may be heavier than the default allows for, and the interval's upper end too low."
+        )
+        return [CodedWarning("very-heavy-tail", message)]
+
+
+def _excess_family(split: Split) -> Distribution:
+    if math.isinf(split.room):
+        return GeneralisedPareto()
+    return Truncated(GeneralisedPareto(), 0, split.room)

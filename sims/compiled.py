@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from macrorep.numba_cache import cached_njit
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Callers own every array, so reference counting is switched off. It would cost an atomic
@@ -39,9 +41,6 @@ def kernel(*helpers: ModuleType) -> Callable[[Function], Function]:
 
     def compile_lazily(function: Function) -> Function:
         function.__qualname__ += f"_{digest.hexdigest()}"
-        try:
-            return cast(Function, _njit(cache=True, **_OPTIONS)(function))
-        except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-            return cast(Function, _njit(**_OPTIONS)(function))
+        return cached_njit(function, **_OPTIONS)
 
     return compile_lazily

@@ -1,15 +1,14 @@
 """From a study's `[model]` to something that workers can run."""
 
 import glob
-import io
 import os
 import re
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from macrorep.sims.isolation import load_source
+from macrorep.sims.loading.collector import IsOutput
 from macrorep.sims.loading.model_source import ModelSource
 from macrorep.sims.models import BUILT_IN_NAMES
 
@@ -18,7 +17,7 @@ from .study import Study
 _SEEDING = re.compile(rb"seed|default_rng|RandomState|Random\b|SeedSequence|PCG64")
 
 
-def source_of(study: Study) -> ModelSource:
+def source_of(study: Study, is_output: IsOutput | None = None) -> ModelSource:
     data = [spec.data for spec in study.inputs.values() if isinstance(spec.data, str | Path)]
     return load_source(
         study.model.use,
@@ -26,6 +25,7 @@ def source_of(study: Study) -> ModelSource:
         folder=study.folder,
         files=[*study.model.files, *map(glob.escape, named_in_settings(study))],
         ignore=[study.folder / path for path in data] + ([study.path] if study.path else []),
+        is_output=is_output,
     )
 
 
@@ -54,7 +54,5 @@ def may_reseed(source: ModelSource) -> bool:
     if source.kind in ("command", "installed"):
         return True
     texts = [source.pickled]
-    if source.archive.zipped:
-        with zipfile.ZipFile(io.BytesIO(source.archive.zipped)) as archive:
-            texts += [archive.read(name) for name in archive.namelist() if name.endswith(".py")]
+    texts += [content for name, content in source.archive.contents() if name.endswith(".py")]
     return any(_SEEDING.search(text) for text in texts)

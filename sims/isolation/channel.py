@@ -1,15 +1,12 @@
 """What a child and its parent share: messages on pipes, and a few files."""
 
 import mmap
-import signal
 from pathlib import Path
 from typing import IO
 
 #: Values of the progress counter besides a run's position.
 PREPARING = -1
 IN_BATCH = -2
-#: Asks a child for its traceback.
-SHOW_STACK = getattr(signal, "SIGUSR2", None)
 
 PROGRESS_FILE = "progress"
 TRACE_FILE = "trace"
@@ -28,7 +25,11 @@ def receive(pipe: IO[bytes]) -> bytes | None:
     return message if len(header) == 8 and len(message) == length else None
 
 
-def open_progress(folder: Path) -> memoryview:
+def map_progress(folder: Path) -> mmap.mmap:
     """One shared integer, which survives a crash and costs no system call to set."""
     with (folder / PROGRESS_FILE).open("r+b") as file:
-        return memoryview(mmap.mmap(file.fileno(), 8)).cast("q")
+        return mmap.mmap(file.fileno(), 8)
+
+
+def as_integer(mapped: mmap.mmap) -> memoryview:
+    return memoryview(mapped).cast("q")

@@ -1,17 +1,21 @@
 """The process that holds one model: `python -m macrorep.sims.isolation.child FOLDER`.
 
-The first message is the model's source. Each later one is a request, and gets one reply.
+The first message is the model's source and where its files are. Each later one is a request, and
+gets one reply. Only the main thread reads them: see `macrorep.processes`.
 """
 
 import faulthandler
 import os
 import pickle
+import signal
 import sys
 import traceback
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
+
+import psutil
 
 from macrorep.errors import InputError, RunError
 from macrorep.sims.loading.loaded_model import LoadedModel
@@ -20,26 +24,29 @@ from macrorep.sims.protocol.runs import Runs
 from macrorep.sims.protocol.simulate import simulate
 
 from . import channel, requests
+from .windows_job import end_programs_with_this_process
 
 
 def main(folder: Path) -> None:
+    end_programs_with_this_process()
     incoming, outgoing = _take_pipes()
     trace = os.open(folder / channel.TRACE_FILE, os.O_WRONLY | os.O_CREAT)
     faulthandler.enable(trace, all_threads=False)
-    if channel.SHOW_STACK:
-        faulthandler.register(channel.SHOW_STACK, trace, all_threads=False)
-    progress = channel.open_progress(folder)
+    if sys.platform != "win32":
+        faulthandler.register(signal.SIGUSR2, trace, all_threads=False)
+    progress = channel.as_integer(channel.map_progress(folder))
+    this_process = psutil.Process()
     if (first := channel.receive(incoming)) is None:
         return
-    model = LoadedModel(pickle.loads(first), Path(sys.argv[2]))
+    model = LoadedModel(*pickle.loads(first))
     sys.argv[:] = [model.source.description]
     with model.active():
         while (message := channel.receive(incoming)) is not None:
-            reply = _answer(model, progress, message)
+            value, error = _answer(model, progress, message)
             for stream in (sys.stdout, sys.stderr):
                 with suppress(OSError, ValueError):
                     stream.flush()
-            channel.send(outgoing, pickle.dumps(reply))
+            channel.send(outgoing, pickle.dumps((value, error, this_process.memory_info().rss)))
 
 
 def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:

@@ -20,7 +20,7 @@ def explain(lost: ChildLost, timeout: float | None, *, in_python: bool) -> str:
             f"The model did not finish within the timeout of {timeout:g} s. "
             "Look for a loop that never ends, or raise the timeout."
         )
-    elif lost.status >= 0:
+    elif 0 <= lost.status < 256:
         cause = f"The model's process {ending(lost.status)}. Return a result instead of exiting."
     elif lost.status == -9:
         cause = f"The model's process {ending(lost.status)}. It may have run out of memory."

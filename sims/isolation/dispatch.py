@@ -1,33 +1,24 @@
-"""Running a model from its source, and tracing a lost process to the run that lost it."""
+"""Running a model from its source, in a child process or in this one."""
 
 import math
-import signal
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from macrorep.errors import InputError
 from macrorep.sims.inputs.families.family import Draws
+from macrorep.sims.loading.collector import IsOutput
 from macrorep.sims.loading.model_source import ModelSource
 from macrorep.sims.loading.pack import pack_source
 from macrorep.sims.models import built_in
 from macrorep.sims.protocol.runs import Outcome, Runs
 
-from . import channel, requests
-from .crash_text import explain
+from . import requests
+from .file_notes import Event, FileNote, names_of, noting_files
+from .in_child import Crash, IsolatedCall, ask_child, cannot_load
 from .in_process import model_in_process
-from .pool import POOL
-from .process import ChildLost
-
-#: Return codes that more often come from outside than from the model, as when a job is cancelled.
-FROM_OUTSIDE = (-9, -signal.SIGTERM, -signal.SIGINT)
-MISSING_FILE = (
-    "\nThe model runs in a copy of the files that it names. "
-    "If it needs others, list them under files in [model]."
-)
 
 
 def load_source(
@@ -37,6 +28,7 @@ def load_source(
     folder: Path,
     files: Sequence[str] = (),
     ignore: Sequence[Path] = (),
+    is_output: IsOutput | None = None,
 ) -> ModelSource:
     """Pack a model with the modules and files that it needs, and check that it imports.
 
@@ -54,6 +46,9 @@ def load_source(
         Glob patterns of more files to send.
     ignore : sequence of Path
         Paths that no pattern matches.
+    is_output : callable, optional
+        Whether the model is known to write a file, given its name from the model's own folder.
+        Such a file is no part of the model's hash.
 
     Returns
     -------
@@ -65,10 +60,17 @@ def load_source(
     >>> load_source("queue", folder=Path()).kind
     'built-in'
     """
-    source = pack_source(use, command=command, folder=folder, files=files, ignore=ignore)
-    if source.kind not in ("built-in", "command"):
+    pack = partial(pack_source, use, command=command, folder=folder, files=files, ignore=ignore)
+    source = pack(is_output=is_output)
+    if source.kind in ("built-in", "command"):
+        return source
+    notes: set[FileNote] = set()
+    with noting_files(notes):
         check_source(source, (), (), isolate=True)
-    return source
+    written = frozenset(names_of(Event.WROTE, notes))
+    if written & source.digests.keys():
+        source = pack(is_output=lambda name: name in written or bool(is_output and is_output(name)))
+    return replace(source, written=written)
 
 
 def run_model(
@@ -98,7 +100,7 @@ def run_model(
     timeout : float, optional
         The most seconds for each run. It needs a child process, even for a built-in model.
     isolate : bool
-        Whether a user's model runs in a child process.
+        Whether a user's Python model runs in a child process. A program always does.
     debug : bool
         Whether to run in this process, whatever else is asked, and let exceptions through.
 
@@ -109,6 +111,7 @@ def run_model(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from macrorep.sims.inputs import known_distribution
     >>> service = known_distribution({"family": "exponential", "mean": 2}, place="service")
     >>> zeros = np.zeros(3, dtype=int)
@@ -120,11 +123,13 @@ def run_model(
     """
     if timeout is not None and not 0 < timeout < math.inf:
         raise InputError(f"The timeout is {timeout}. Give a number of seconds above 0.")
-    if debug or (timeout is None and (source.built_in or not isolate)):
+    # Only a child's programs are sure to end with this process.
+    in_child = timeout is not None or source.kind == "command" or (isolate and not source.built_in)
+    if debug or not in_child:
         options = {"outputs": outputs, "select": select, "stop": stop, "debug": debug}
         outcome: Outcome = _ask_in_process(source, requests.run, runs, settings, **options)
         return outcome
-    return _IsolatedCall(
+    return IsolatedCall(
         source=source, settings=settings, outputs=outputs, select=select, stop=stop, timeout=timeout
     ).run(runs)
 
@@ -205,9 +210,9 @@ def _ask(source: ModelSource, isolate: bool, request: Callable[..., Any], *argum
     if source.built_in or not isolate:
         return _ask_in_process(source, request, *arguments)
     try:
-        return _ask_child(source, (request, arguments, {}))
-    except _Crash as crash:
-        raise _cannot_load(source, crash) from None
+        return ask_child(source, (request, arguments, {}))
+    except Crash as crash:
+        raise cannot_load(source, crash) from None
 
 
 def _ask_in_process(
@@ -215,121 +220,6 @@ def _ask_in_process(
 ) -> Any:
     if source.built_in:
         return request(source, built_in(source.entry[0]), *arguments, **options)
-    with model_in_process(source, keep_stdout=options.get("debug", False)) as function:
+    for_runs, debug = request is requests.run, options.get("debug", False)
+    with model_in_process(source, for_runs=for_runs, keep_stdout=debug) as function:
         return request(source, function, *arguments, **options)
-
-
-@dataclass
-class _Crash(Exception):
-    progress: int
-    status: int | None
-    text: str
-
-
-def _ask_child(
-    source: ModelSource,
-    request: tuple[Any, ...],
-    timeout: float | None = None,
-    *,
-    retry: bool = True,
-    copy: bool = False,
-) -> Any:
-    def reworded(text: str) -> str:
-        """With the user's own paths in place of the copy's."""
-        if not child.in_copy:
-            return text
-        text = text.replace(str(child.root), source.archive.root.rstrip("/"))
-        return text + MISSING_FILE if "FileNotFoundError" in text else text
-
-    try:
-        with POOL.borrow(source, copy=copy) as child:
-            try:
-                value, error = child.ask(request, timeout)
-            except ChildLost as lost:
-                text = explain(lost, timeout, in_python=source.kind != "command")
-                raise _Crash(lost.progress, lost.status, reworded(text)) from None
-            if error and not child.stale:
-                raise type(error)(reworded(str(error)))
-    except _Crash as crash:
-        if retry and crash.status in FROM_OUTSIDE:
-            return _ask_child(source, request, timeout, retry=False, copy=copy)
-        raise
-    if child.stale:  # The files were edited meanwhile, so the answer may be another model's.
-        return _ask_child(source, request, timeout, retry=retry, copy=True)
-    if isinstance(value, Outcome) and value.failures:
-        return replace(value, failures={at: reworded(text) for at, text in value.failures.items()})
-    return value
-
-
-def _cannot_load(source: ModelSource, crash: _Crash) -> InputError:
-    return InputError(f'The model "{source.description}" could not be loaded:\n\n{crash.text}')
-
-
-@dataclass
-class _IsolatedCall:
-    """One call's runs, done in pieces around any that lose the child.
-
-    A lost child takes its finished runs with it. They are done again, with the same results.
-    """
-
-    source: ModelSource
-    settings: Mapping[str, Any]
-    outputs: tuple[str, ...] | None
-    select: tuple[str, ...] | None
-    stop: bool
-    timeout: float | None
-
-    def run(self, runs: Runs) -> Outcome:
-        done: list[Outcome] = []
-        waiting: list[Runs | Outcome] = [runs]  # the next piece is last
-        while waiting and not (self.stop and done and done[-1].failures):
-            piece = waiting.pop()
-            if isinstance(piece, Outcome):
-                done.append(piece)
-                continue
-            try:
-                done.append(self._attempt(piece))
-            except _Crash as crash:
-                waiting += reversed(self._split(piece, crash))
-        if len(done) == 1 and not done[0].failures:
-            return done[0]
-        return self._join(done)
-
-    def _attempt(self, runs: Runs) -> Outcome:
-        options = {
-            "outputs": self.outputs,
-            "select": self.select,
-            "stop": self.stop,
-            "timed": self.timeout is not None,
-        }
-        request = requests.run, (runs, dict(self.settings)), options
-        outcome: Outcome = _ask_child(self.source, request, self.timeout)
-        if len(outcome.failures) < len(outcome.values):
-            self.outputs = outcome.outputs
-        return outcome
-
-    def _split(self, runs: Runs, crash: _Crash) -> Sequence[Runs | Outcome]:
-        if crash.progress == channel.PREPARING:
-            raise _cannot_load(self.source, crash) from None
-        if crash.progress == channel.IN_BATCH and len(runs) > 1:
-            # Halving finds the run at fault, and lets a batch that is merely long finish.
-            return runs.take(slice(len(runs) // 2)), runs.take(slice(len(runs) // 2, None))
-        at = max(crash.progress, 0)
-        before = runs.take(slice(at))
-        after = runs.take(slice(at + 1, None))
-        failed = Outcome(outputs=(), values=np.empty((1, 0)), failures={0: crash.text})
-        pieces: list[Runs | Outcome] = [before, failed, after]
-        return [piece for piece in pieces if isinstance(piece, Outcome) or len(piece)]
-
-    def _join(self, pieces: list[Outcome]) -> Outcome:
-        names = self.select or self.outputs or ()
-        values = np.full((sum(len(piece.values) for piece in pieces), len(names)), np.nan)
-        failures: dict[int, str] = {}
-        start = 0
-        for piece in pieces:
-            if piece.outputs:
-                values[start : start + len(piece.values)] = piece.values
-            failures.update({start + at: text for at, text in piece.failures.items()})
-            start += len(piece.values)
-        used = frozenset(name for piece in pieces for name in piece.used)
-        return Outcome(outputs=names, values=values, failures=failures, used=used)

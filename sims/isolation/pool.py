@@ -2,10 +2,12 @@
 
 import atexit
 import os
+import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 from macrorep.sims.loading.model_source import ModelSource
@@ -32,35 +34,43 @@ class Pool:
     def forget(self) -> None:
         """Start empty. A forked process must not use its parent's children."""
         self._idle: list[_Idle] = []  # oldest first
+        self._written: dict[tuple[str, str], frozenset[Path]] = {}
         self._lock = threading.Lock()
         self._timer: threading.Timer | None = None
 
     @contextmanager
-    def borrow(self, source: ModelSource, *, copy: bool = False) -> Iterator[Child]:
+    def borrow(self, source: ModelSource) -> Iterator[Child]:
         """A child with this model. Any exception ends it, since a reply may be outstanding."""
         key = source.hash, source.archive.root
-        child = None if copy else self._take(key)
-        if child is None:
-            child = Child(source, copy=copy)
+        child = self._take(key, source) or Child(source, self._written.get(key, ()))
         try:
             yield child
         except BaseException:
             child.close()
             raise
+        if child.worn_out:
+            child.close()
+            return
         with self._lock:
             self._idle.append(_Idle(key, child, time.monotonic()))
         self._retire()
+
+    def never_link(self, source: ModelSource, files: Set[Path]) -> None:
+        """Give this model's later children their own copies of some files, however large."""
+        key = source.hash, source.archive.root
+        with self._lock:
+            self._written[key] = self._written.get(key, frozenset()) | frozenset(files)
 
     def close(self) -> None:
         with self._lock:
             while self._idle:
                 self._idle.pop().child.close()
 
-    def _take(self, key: tuple[str, str]) -> Child | None:
+    def _take(self, key: tuple[str, str], source: ModelSource) -> Child | None:
         with self._lock:
             for idle in [idle for idle in reversed(self._idle) if idle.key == key]:
                 self._idle.remove(idle)
-                if idle.child.alive and not idle.child.stale:
+                if idle.child.alive and idle.child.files.suits(source):
                     return idle.child
                 idle.child.close()
         return None
@@ -82,5 +92,5 @@ class Pool:
 
 POOL = Pool()
 atexit.register(POOL.close)
-if hasattr(os, "register_at_fork"):
+if sys.platform != "win32":
     os.register_at_fork(after_in_child=POOL.forget)

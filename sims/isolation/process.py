@@ -1,37 +1,28 @@
 """The parent's end of one child process."""
 
-import os
 import pickle
 import queue
-import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Collection
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
-from macrorep.errors import InputError
+from macrorep.errors import InputError, RunError
+from macrorep.processes import ChildProcess, remove_folder
 from macrorep.sims.loading.model_source import ModelSource
 
-from . import channel
-
-#: Hash order and the number of BLAS threads can both change a result.
-FIXED_ENVIRONMENT = {
-    "PYTHONHASHSEED": "0",
-    **{f"{library}_NUM_THREADS": "1" for library in ("MKL", "OMP", "OPENBLAS")},
-    "VECLIB_MAXIMUM_THREADS": "1",
-}
-#: Waits for the parent to go, then ends the child's process group and removes its folder. A thread
-#: in the child could not do this while the model held the interpreter's lock. The trap is for
-#: batch queues, which signal every process of a job.
-GUARD = 'trap "" TERM INT HUP; read line; kill -s KILL -- "-$1"; rm -rf -- "$2"'
+from . import channel, requests
+from .pacing import MemoryWatch
+from .work_folder import WorkFolder
 
 
 @dataclass
@@ -44,29 +35,25 @@ class ChildLost(Exception):
 
 
 class Child:
-    """A process that has one model loaded.
+    """A process that has one model loaded, in a working folder of its own.
 
-    It uses the real files where they are at hand and unchanged, so that what the model writes is
-    kept. Otherwise it has a private copy.
+    `written` are large files of the user's that the model is known to write.
     """
 
-    def __init__(self, source: ModelSource, *, copy: bool = False) -> None:
-        self._archive = source.archive
-        self._stamps = source.archive.stamps()
-        self.in_copy = copy or not source.archive.root or not source.archive.matches_real_files()
-        self.folder = Path(tempfile.mkdtemp(prefix="macrorep-model-")).resolve()
-        self.root = self.folder / "model" if self.in_copy else Path(source.archive.root)
+    def __init__(self, source: ModelSource, written: Collection[Path] = ()) -> None:
+        self._cleanup = ExitStack()
         try:
-            if self.in_copy:
-                source.archive.unpack(self.root)
-            (self.folder / channel.PROGRESS_FILE).write_bytes(bytes(8))
-            self._progress = channel.open_progress(self.folder)
-            self._process = self._start()
-        except BaseException:
-            shutil.rmtree(self.folder, ignore_errors=True)
+            self._start(source, written)
+        except BaseException as error:
+            self.close()
+            if isinstance(error, OSError):
+                raise RunError(
+                    f"The model's process could not be set up in {tempfile.gettempdir()}: {error}. "
+                    "If that folder is full, set TMPDIR to another."
+                ) from error
             raise
-        self._guard = self._start_guard()
-        self._unsent = [pickle.dumps(source)]
+        self.memory = MemoryWatch()
+        self._unsent = [pickle.dumps((source, self.files.root))]
         self._replies: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         threading.Thread(target=self._read_replies, daemon=True).start()
 
@@ -75,9 +62,9 @@ class Child:
         return self._process.poll() is None
 
     @property
-    def stale(self) -> bool:
-        """Whether the real files that it uses have been touched since it started."""
-        return not self.in_copy and self._archive.stamps() != self._stamps
+    def worn_out(self) -> bool:
+        """Whether the next runs need a new process."""
+        return self.memory.leaking or self.files.has_new_database
 
     def ask(self, request: tuple[Any, ...], timeout: float | None) -> tuple[Any, Exception | None]:
         """The reply's value and error. `timeout` applies to each run. Raises `ChildLost`."""
@@ -90,44 +77,29 @@ class Child:
         with suppress(OSError):  # it has died, as the wait will find
             while self._unsent:
                 channel.send(self._process.stdin, self._unsent.pop(0))
-        reply: tuple[Any, Exception | None] = pickle.loads(self._wait(timeout))
-        return reply
+        value, failure, resident = pickle.loads(self._wait(timeout))
+        if request[0] is requests.run:
+            self.memory.see(resident)
+        return value, failure
 
     def close(self) -> None:
-        """End the child and whatever it started."""
-        if self._guard:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._process.pid, signal.SIGKILL)
-        for process in filter(None, (self._process, self._guard)):
-            process.kill()
-            process.wait()
-            with suppress(OSError):
-                assert process.stdin
-                process.stdin.close()
-        self._guard = None
-        shutil.rmtree(self.folder, ignore_errors=True)
+        """End the child and whatever it started, and remove its folder."""
+        self._cleanup.close()
 
-    def _start(self) -> subprocess.Popen[bytes]:
-        # -P keeps the working folder off the import path. In a session of its own, the child does
-        # not see the terminal's Ctrl-C.
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.child", self.folder, self.root],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | FIXED_ENVIRONMENT,
-            start_new_session=True,
+    def _start(self, source: ModelSource, written: Collection[Path]) -> None:
+        # Undone in reverse order, since Windows cannot remove a file that is open or mapped.
+        self.folder = Path(tempfile.mkdtemp(prefix="macrorep-model-")).resolve()
+        self._cleanup.callback(remove_folder, self.folder)
+        (self.folder / channel.PROGRESS_FILE).write_bytes(bytes(8))
+        mapped = self._cleanup.enter_context(channel.map_progress(self.folder))
+        self._progress = self._cleanup.enter_context(channel.as_integer(mapped))
+        child = ChildProcess(
+            f"{__package__}.child", self.folder, stdout=subprocess.PIPE, folder=self.folder
         )
-
-    def _start_guard(self) -> subprocess.Popen[bytes] | None:
-        if os.name != "posix":
-            return None
-        return subprocess.Popen(
-            ["/bin/sh", "-c", GUARD, "macrorep-guard", str(self._process.pid), self.folder],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
+        self._cleanup.callback(child.end)
+        self._process = child.process
+        # The child imports its libraries meanwhile.
+        self.files = WorkFolder(source, self.folder / "files", written)
 
     def _read_replies(self) -> None:
         assert self._process.stdout
@@ -163,8 +135,8 @@ class Child:
         return ChildLost(self._progress[0], self._process.wait(), self._trace())
 
     def _stack(self) -> str:
-        if channel.SHOW_STACK:
-            self._process.send_signal(channel.SHOW_STACK)
+        if sys.platform != "win32":
+            self._process.send_signal(signal.SIGUSR2)
             deadline = time.monotonic() + 1
             while "<module>" not in self._trace() and time.monotonic() < deadline:
                 time.sleep(0.005)

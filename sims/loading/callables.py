@@ -11,9 +11,9 @@ from typing import Any
 
 from macrorep.errors import InputError
 
-from .collector import Collector, parse
+from .collector import Collector, IsOutput, parse
 from .fingerprint import Fingerprint
-from .model_source import Archive, ModelSource, sha256
+from .model_source import Archive, ModelSource, Part, sha256
 from .pickles import dump_callable
 from .stable_names import is_ours, stable_file_digests
 
@@ -21,10 +21,15 @@ _READ_ONLY_METHODS = ("get", "items", "keys", "values")
 
 
 def callable_source(
-    model: object, folder: Path, files: Sequence[str], ignore: Sequence[Path]
+    model: object,
+    folder: Path,
+    files: Sequence[str],
+    ignore: Sequence[Path],
+    is_output: IsOutput | None = None,
 ) -> ModelSource:
     try:
         found = Fingerprint(model, folder)
+        meaning = Fingerprint(model, folder, documented=False).digest
         pickled = dump_callable(model, found)
     except Exception as error:
         raise InputError(
@@ -47,7 +52,7 @@ def callable_source(
         collector.working = folder  # where its relative paths point when it is called directly
     for pattern in files:
         collector.add_pattern(pattern)
-    archive, digests = collector.pack()
+    archive, digests = collector.pack(is_output)
     _check_loaded_modules(archive)
 
     name = found.name or getattr(model, "__name__", type(model).__name__)
@@ -62,6 +67,7 @@ def callable_source(
         archive=archive,
         pickled=pickled,
         packages=collector.packages,
+        parts={f"function {name}": Part(meaning=meaning, code="\n".join(found.code) or None)},
     )
 
 

@@ -7,7 +7,7 @@ import os
 import sys
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from macrorep.errors import InputError
@@ -21,16 +21,21 @@ from .module_paths import (
     version_of,
     where_imported,
 )
-from .scan import UNKNOWN, Needs, is_specific, scan
+from .scan import UNKNOWN, Needs, is_fixed, is_specific, scan
 
 #: Bytes of files that are packed only because the source names them, and of all files.
 NAMED_LIMIT = 20_000_000
 TOTAL_LIMIT = 200_000_000
 #: A folder that holds one of these is a store, a Python environment or a cache.
 NEVER_PACKED = ("zarr.json", ".zgroup", "pyvenv.cfg", "conda-meta", "CACHEDIR.TAG")
+#: Beside a model: the other versions of files that several of its processes wrote.
+COPIES_FOLDER = "macrorep-copies"
 #: The module name of a model whose file's name is taken, such as queue.py.
 RENAMED_MODEL = "user_model"
 _ON_SHARED_DISK = "it where every worker can read it and open it by its absolute path."
+
+#: Whether the model is known to write a file, which is named from the model's own folder.
+IsOutput = Callable[[str], bool]
 
 
 class Collector:
@@ -48,6 +53,8 @@ class Collector:
         self._named: set[Path] = set()
         self._written: set[Path] = set()
         self._folders: set[Path] = set()
+        self._patterns: set[Path] = set()
+        self._fixed_writes: set[str] = set()
         self._elsewhere: list[Path] = []  # folders that only this process's import path knows
 
     def add_file(self, path: Path, *, script: bool = False) -> None:
@@ -71,7 +78,9 @@ class Collector:
                 parent = absolute(base / name).parent
                 if base == self.home and parent.is_dir():
                     self._folders.add(parent)
+        self._fixed_writes.update(filter(is_fixed, needs.writes - needs.appends))
         for name in filter(is_specific, needs.reads):
+            self._patterns.update(absolute(base / name) for base in bases)
             found = {base: list(self._matches(base, name)) for base in bases}
             self._named.update(*found.values())
             if found[self.folder] and not (found[beside] or found[self.home]):
@@ -113,6 +122,7 @@ class Collector:
                 f'files: "{pattern}" matches no file in {self.folder}. Correct it or remove it. '
                 "A pattern leaves out stores, Python environments, the study file and field data."
             )
+        self._patterns.add(absolute(self.folder / whole))
         for path in paths:
             self.add_file(path)
             if not path.is_relative_to(self.home):
@@ -124,16 +134,29 @@ class Collector:
         """Whether `name` is a file, seen from `base`, that will be packed."""
         return is_specific(name) and not self._written.issuperset(self._matches(base, name))
 
+    def watch(self, name: str) -> None:
+        """Note a name, from the study's folder, that would be packed if it were a file."""
+        if is_specific(name):
+            self._patterns.add(absolute(self.folder / name))
+
     def leave_out(self, path: Path) -> None:
         """Do not add this file merely because it is named."""
         self._written.add(path)
 
-    def pack(self) -> tuple[Archive, dict[str, str]]:
-        """The archive, and each file's digest under a name that does not depend on the place."""
-        named = self._named - self._written - self._files
+    def pack(self, is_output: IsOutput | None = None) -> tuple[Archive, dict[str, str]]:
+        """The archive, and each file's digest under a name that does not depend on the place.
+
+        An output has no digest. If it is listed and small it is still sent, as it may be read too.
+        """
+        found = self._files | self._named
+        outputs = {path for path in found if is_output and is_output(self._label(path))}
+        named = self._named - self._written - self._files - outputs
+        listed = self._files
+        if sum(path.stat().st_size for path in listed & outputs) > NAMED_LIMIT:
+            listed = listed - outputs
         list_it = "List it under files in [model] to send it anyway"
         _check_size(named, NAMED_LIMIT, f"{list_it}, or keep {_ON_SHARED_DISK}")
-        paths = sorted(self._files | named)
+        paths = sorted(listed | named)
         _check_size(set(paths), TOTAL_LIMIT, f"Keep {_ON_SHARED_DISK}")
         folders = [self.home, self.working, *sorted(self._folders)]
         root = Path(os.path.commonpath([*folders, *(path.parent for path in paths)]))
@@ -142,7 +165,7 @@ class Collector:
             return path.relative_to(root).as_posix()
 
         contents = {path: _read(path) for path in paths}
-        checksums = {path: sha256(content) for path, content in contents.items()}
+        checksums = {path: sha256(contents[path]) for path in paths if path not in outputs}
         zipped = io.BytesIO()
         with zipfile.ZipFile(zipped, "w") as archive:
             for path, content in contents.items():
@@ -157,13 +180,20 @@ class Collector:
             home=inside(self.home),
             working=inside(self.working),
             modules={name: inside(place) for name, place in self.modules.items()},
+            labels={self._label(path): inside(path) for path in checksums},
+            patterns=tuple(sorted(map(self._label, self._patterns))),
+            fixed_writes=tuple(sorted(self._fixed_writes)),
+            inode=root.stat().st_ino if root.exists() else 0,
         )
         return packed, {self._label(path): checksum for path, checksum in checksums.items()}
 
     def _label(self, path: Path) -> str:
         bases = [self.home, *self._elsewhere]
         base = next((base for base in bases if path.is_relative_to(base)), self.home)
-        return Path(os.path.relpath(path, base)).as_posix()
+        try:
+            return Path(os.path.relpath(path, base)).as_posix()
+        except ValueError:  # on another Windows drive
+            return path.as_posix()
 
     def _search(self, name: str) -> Path | None:
         if name in sys.builtin_module_names or name == "macrorep" or not name.isidentifier():
@@ -202,12 +232,15 @@ class Collector:
 def may_be_sent(path: Path, base: Path) -> bool:
     """False inside a store, an environment or a cache, unless `base` is in there too."""
     folders = [folder for folder in path.parents if not base.is_relative_to(folder)]
-    return not any(
-        folder.name == "__pycache__"
+    return not any(map(is_never_packed, folders))
+
+
+def is_never_packed(folder: Path) -> bool:
+    return (
+        folder.name in ("__pycache__", COPIES_FOLDER)
         or folder.suffix == ".zarr"
         or is_installed_path(Path(folder.name))
-        or any((folder / marker).exists() for marker in NEVER_PACKED)
-        for folder in folders
+        or any(os.path.exists(folder / marker) for marker in NEVER_PACKED)
     )
 
 

@@ -21,6 +21,7 @@ import cloudpickle
 import numpy as np
 
 from .module_paths import absolute, is_installed, locate
+from .parts import plain_python
 from .scan import Needs, imported, scan
 from .stable_names import is_ours, stable_module_name, stable_name
 
@@ -40,9 +41,15 @@ class Fingerprint:
 
     The script, notebook or module that defines the callable is taken from memory, piece by piece.
     Other modules count by name; the user's own are packed as files.
+
+    Stores hold the `documented` digest, which takes in a few kinds of docstring, and line numbers
+    of inner classes. The other leaves those out.
     """
 
-    def __init__(self, model: object, folder: Path) -> None:
+    def __init__(self, model: object, folder: Path, *, documented: bool = True) -> None:
+        self._documented = documented
+        #: The functions' source and the numbers that they use, as keys, to show what was edited.
+        self.code: dict[str, None] = {}
         #: Where the callable was defined: `folder`, for a notebook.
         self.home = folder
         self.file: Path | None = None
@@ -78,6 +85,10 @@ class Fingerprint:
             yield from map(self._digest, value)
         elif kind in (set, frozenset):
             yield from sorted(map(self._digest, value))
+        elif kind is dict and not self._documented:
+            yield from (self._digest(item) for item in value.items() if not _is_remark(item[0]))
+        elif kind is property and not self._documented:
+            yield self._digest((value.fget, value.fset, value.fdel))
         elif kind is dict:
             yield from map(self._digest, value.items())
         elif kind is np.ndarray and not value.dtype.hasobject:
@@ -183,10 +194,16 @@ class Fingerprint:
             if isinstance(value, str | PurePath)
         }
         self.needs.reads.update(known.values(), self.anchored.values())
+        # Not text, which may be a password.
+        numbers = {name: value for name, value in used.items() if type(value) in (bool, int, float)}
+        self.code |= dict.fromkeys(f"{name} = {value}" for name, value in numbers.items())
         with suppress(OSError, SyntaxError, TypeError):
-            found = scan(ast.parse(textwrap.dedent(inspect.getsource(function.__code__))), known)
+            text = textwrap.dedent(inspect.getsource(function.__code__))
+            found = scan(ast.parse(text), known)
+            self.code[plain_python(text) or ""] = None
             self.needs.reads |= found.reads
             self.needs.writes |= found.writes
+            self.needs.appends |= found.appends
             self.needs.imports |= found.imports
 
     def _code(self, code: CodeType) -> Iterator[bytes | str]:
@@ -196,6 +213,8 @@ class Fingerprint:
             for s in dis.get_instructions(code)
             if s.opname not in ("PUSH_NULL", "NOP", "EXTENDED_ARG")
         ]
+        if not self._documented:
+            steps = _without_remarks(steps)
         arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
         yield repr((arguments, code.co_flags & ~inspect.CO_NESTED & 0xFFF))
         for index, step in enumerate(steps):
@@ -213,6 +232,20 @@ class Fingerprint:
 
 def is_cached_function(value: object) -> bool:
     return type(value).__name__ == "_lru_cache_wrapper"
+
+
+def _is_remark(name: object) -> bool:
+    return isinstance(name, str) and name in ("__doc__", "__firstlineno__")
+
+
+def _without_remarks(steps: list[dis.Instruction]) -> list[dis.Instruction]:
+    """The body of a class loads each remark and then stores it."""
+    stores = {
+        index
+        for index, step in enumerate(steps)
+        if step.opname == "STORE_NAME" and _is_remark(step.argval)
+    }
+    return [step for index, step in enumerate(steps) if stores.isdisjoint((index, index + 1))]
 
 
 def _hash(*parts: bytes | str) -> bytes:

@@ -19,6 +19,7 @@ import numpy as np
 
 from macrorep.errors import InputError
 from macrorep.messages import suggest
+from macrorep.numba_cache import optional_caches
 from macrorep.sims.models import built_in
 
 from .model_source import ModelSource
@@ -47,7 +48,7 @@ class LoadedModel:
         path = list(sys.path)
         sys.path[:0] = self._import_path
         try:
-            with contextlib.chdir(self.root / self.source.archive.working):
+            with contextlib.chdir(self.root / self.source.archive.working), optional_caches():
                 yield
         finally:
             self._import_path = [entry for entry in sys.path if entry not in path]
@@ -85,8 +86,16 @@ class LoadedModel:
             spec = ModuleSpec(name, None, is_package=True)
             spec.submodule_search_locations = [str(place)]
             return spec
-        loader = _FreshLoader(name, str(file)) if file.suffix == ".py" else None
+        loader = _FreshLoader(name, file, self._original(file)) if file.suffix == ".py" else None
         return importlib.util.spec_from_file_location(name, file, loader=loader)
+
+    def _original(self, file: Path) -> Path:
+        """The user's own file, if this is a true copy of it."""
+        with contextlib.suppress(OSError, ValueError):
+            original = self.source.archive.root / file.relative_to(self.root)
+            if original.read_bytes() == file.read_bytes():
+                return original
+        return file
 
     def _take_modules(self) -> dict[str, ModuleType]:
         own = self.source.archive.modules
@@ -118,10 +127,17 @@ class LoadedModel:
 
 
 class _FreshLoader(SourceFileLoader):
-    """Python's bytecode cache misses an edit that keeps a file's size and second."""
+    """Python's bytecode cache misses an edit that keeps a file's size and second.
+
+    The code is named after its `original`, which is where Numba then keeps its machine code.
+    """
+
+    def __init__(self, name: str, file: Path, original: Path) -> None:
+        super().__init__(name, str(file))
+        self._original = original
 
     def get_code(self, fullname: str) -> CodeType:
-        return compile(self.get_data(self.path), self.path, "exec", dont_inherit=True)
+        return compile(self.get_data(self.path), self._original, "exec", dont_inherit=True)
 
 
 @contextlib.contextmanager

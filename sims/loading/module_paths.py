@@ -41,6 +41,18 @@ def where_imported(name: str) -> list[Path]:
     return [absolute(spec.origin)] if spec.has_location and spec.origin else []
 
 
+def installed_files(module: str) -> dict[str, Path]:
+    """The Python files of the installed package that holds a module."""
+    top = module.partition(".")[0]
+    if top == "macrorep":
+        return {}  # workers are checked for macrorep's source as a whole
+    return {
+        path.relative_to(place.parent).as_posix(): path
+        for place in where_imported(top)
+        for path in (sorted(place.rglob("*.py")) if place.is_dir() else [place])
+    }
+
+
 def locate(folder: Path, name: str) -> Path | None:
     """The module or package of this name in a folder. No cache, so a new file is always seen."""
     if (folder / name / "__init__.py").is_file():

@@ -9,13 +9,13 @@ from typing import Literal
 from macrorep.errors import InputError
 from macrorep.messages import suggest
 
-from .collector import RENAMED_MODEL, Collector, parse
+from .collector import RENAMED_MODEL, Collector, IsOutput, parse
 from .model_source import ModelSource, sha256
-from .module_paths import absolute, is_installed, locate, where_imported
+from .module_paths import absolute, installed_files, is_installed, locate
 
 
 def module_source(
-    use: str, folder: Path, files: Sequence[str], ignore: Sequence[Path]
+    use: str, folder: Path, files: Sequence[str], ignore: Sequence[Path], is_output: IsOutput | None
 ) -> ModelSource:
     where, _, function = use.rpartition(":")
     if not where or not all(part.isidentifier() for part in function.split(".")):
@@ -30,7 +30,7 @@ def module_source(
         module = where
     for pattern in files:
         collector.add_pattern(pattern)
-    archive, digests = collector.pack()
+    archive, digests = collector.pack(is_output)
     if module.partition(".")[0] in archive.modules:
         kind: Literal["module", "installed"] = "module"
     else:
@@ -48,14 +48,7 @@ def module_source(
 
 def installed_digests(module: str) -> dict[str, str]:
     """Digests of the Python files of the installed package that holds a module."""
-    parts = module.split(".")
-    digests: dict[str, str] = {}
-    if parts[0] == "macrorep":
-        return digests  # workers are checked for macrorep's source as a whole
-    for place in where_imported(parts[0]):
-        for path in sorted(place.rglob("*.py")) if place.is_dir() else [place]:
-            digests[path.relative_to(place.parent).as_posix()] = sha256(path.read_bytes())
-    return digests
+    return {name: sha256(path.read_bytes()) for name, path in installed_files(module).items()}
 
 
 def _from_file(path: Path, folder: Path, ignore: Sequence[Path]) -> tuple[Collector, str]:

@@ -10,6 +10,7 @@ from macrorep.messages import suggest
 from macrorep.sims.models import BUILT_IN_NAMES
 
 from .callables import callable_source
+from .collector import IsOutput
 from .loaded_model import importing
 from .model_source import ModelSource
 from .module_paths import absolute
@@ -24,6 +25,7 @@ def pack_source(
     folder: Path,
     files: Sequence[str] = (),
     ignore: Sequence[Path] = (),
+    is_output: IsOutput | None = None,
 ) -> ModelSource:
     """Read a model, with the local modules that it imports and the files that it names.
 
@@ -43,13 +45,13 @@ def pack_source(
             'Give one: use = "FILE.py:FUNCTION", or command = ["PROGRAM", "ARGUMENT"].'
         )
     if command is not None:
-        return command_source(command, folder, files, ignore)
+        return command_source(command, folder, files, ignore, is_output)
     if callable(use):
-        return callable_source(use, folder, files, ignore)
+        return callable_source(use, folder, files, ignore, is_output)
     if not isinstance(use, str):
         raise InputError(f'The model is {use!r}. Give a function, or "FILE.py:FUNCTION".')
     if ":" in use or use.endswith(".py") or os.sep in use:
-        return module_source(use, folder, files, ignore)
+        return module_source(use, folder, files, ignore, is_output)
     return _built_in_source(use, files)
 
 

@@ -8,13 +8,17 @@ from pathlib import Path
 
 from macrorep.errors import InputError
 
-from .collector import Collector, may_be_sent
-from .model_source import ModelSource, sha256
+from .collector import Collector, IsOutput, may_be_sent
+from .model_source import ModelSource, Part, sha256
 from .module_paths import absolute
 
 
 def command_source(
-    command: Sequence[str], folder: Path, files: Sequence[str], ignore: Sequence[Path]
+    command: Sequence[str],
+    folder: Path,
+    files: Sequence[str],
+    ignore: Sequence[Path],
+    is_output: IsOutput | None,
 ) -> ModelSource:
     if isinstance(command, str) or not command or not all(isinstance(c, str) for c in command):
         raise InputError(
@@ -34,13 +38,14 @@ def command_source(
         if before == "-m" and (place := collector.top_level(argument.partition(".")[0])):
             _add_module(collector, argument, place)
         for name in {argument, argument.partition("=")[2]}:
+            collector.watch(name)
             if collector.names_file(folder, name) and os.path.isfile(folder / name):
                 path = absolute(folder / name)
                 collector.import_folders.insert(0, path.parent)
                 collector.add_file(path, script=True)
     for pattern in files:
         collector.add_pattern(pattern)
-    archive, digests = collector.pack()
+    archive, digests = collector.pack(is_output)
     digests["command"] = sha256(json.dumps(list(command)).encode())
     return ModelSource(
         kind="command",
@@ -48,6 +53,7 @@ def command_source(
         entry=(program, *arguments),
         digests=digests,
         archive=archive,
+        parts={"command": Part(meaning=digests["command"], code=" ".join(command))},
     )
 
 
@@ -62,7 +68,7 @@ def _add_module(collector: Collector, module: str, top: Path) -> None:
 
 def _check_program(program: str, folder: Path) -> None:
     path = folder / program
-    if shutil.which(path if os.path.dirname(program) else program):
+    if shutil.which(str(path) if os.path.dirname(program) else program):
         return
     if not os.path.isfile(path):
         advice = "was not found. Give its path from the study's folder, or put it on PATH."

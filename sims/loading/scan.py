@@ -2,9 +2,11 @@
 
 import ast
 import posixpath
+import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import PureWindowsPath
 
 UNKNOWN = "*"
 #: Calls that return their argument, as far as its place on disk goes.
@@ -13,8 +15,10 @@ JOINS = {"Path", "PurePath", "join", "joinpath", "glob"}
 PATH_MODULES = {"os", "os.path", "path", "osp", "pathlib", "glob", "gzip", "io"}
 LISTINGS = {"listdir", "scandir", "iterdir"}
 WRITES_TO_SELF = {"write_text", "write_bytes", "touch", "unlink"}
+LOGS = {"FileHandler", "basicConfig"}
 WRITES_TO_ARGUMENT = {
-    *("FileHandler", "basicConfig", "save", "savefig", "savetxt", "savez", "tofile"),
+    *LOGS,
+    *("save", "savefig", "savetxt", "savez", "tofile"),
     *("to_csv", "to_excel", "to_json", "to_parquet", "to_pickle"),
 }
 
@@ -27,6 +31,8 @@ class Needs:
     imports: set[str] = field(default_factory=set)
     reads: set[str] = field(default_factory=set)
     writes: set[str] = field(default_factory=set)
+    #: Those of `writes` that are only added to, as logs are.
+    appends: set[str] = field(default_factory=set)
     #: Folders that the code adds to sys.path.
     import_folders: set[str] = field(default_factory=set)
 
@@ -66,6 +72,12 @@ def is_specific(path: str) -> bool:
     return not parts[0].startswith(UNKNOWN) and has_folder_or_suffix
 
 
+def is_fixed(path: str) -> bool:
+    """Whether this is one absolute path, which is the same file in every process."""
+    is_absolute = path.startswith(("/", "~/")) or PureWindowsPath(path).is_absolute()
+    return is_absolute and UNKNOWN not in path and not path.startswith("/dev/")
+
+
 def _live_nodes(node: ast.AST, script: bool) -> Iterator[ast.AST]:
     """Every node but those of docstrings and, in a module, of the block that only a script runs."""
     if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
@@ -99,12 +111,18 @@ def _note_call(call: ast.Call, paths: "_Paths", needs: Needs) -> None:
         if owner:  # path.open(mode)
             texts.insert(0, paths.text(owner))
         path, *options = texts or [UNKNOWN]
-        if any(set(mode) <= set("waxbt+") and set(mode) & set("wax") for mode in options):
+        mode = {letter for text in options if set(text) <= set("waxbt+") for letter in text}
+        if mode & set("wax"):
             needs.writes.add(path)
+        if "a" in mode:
+            needs.appends.add(path)
     elif name in WRITES_TO_SELF and owner:
         needs.writes.add(paths.text(owner))
     elif name in WRITES_TO_ARGUMENT:
-        needs.writes.update(texts[:1] if call.args else texts)
+        targets = texts[:1] if call.args else texts
+        needs.writes.update(targets)
+        if name in LOGS:
+            needs.appends.update(targets)
     elif name in ("import_module", "__import__") and texts:
         needs.imports.add(texts[0])
     elif name in ("append", "insert") and owner and ast.unparse(owner) == "sys.path":
@@ -154,6 +172,8 @@ class _Paths:
 
     def _call(self, call: ast.Call) -> str:
         name, owner = _called(call)
+        if name == "gettempdir":
+            return tempfile.gettempdir()
         if name not in {"dirname", "with_name", "rglob", *SAME_PLACE, *JOINS, *LISTINGS}:
             return UNKNOWN
         first, *rest = [self.text(part) for part in (owner, *call.args) if part] or ["."]

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -26,6 +27,12 @@ from .simulate import simulate
 #: Seeds run from 1 to this, which suits even a 32-bit congruential generator.
 LARGEST_SEED = 2**31 - 2
 SHOWN_CHARACTERS = 2000
+#: Windows has exit statuses where other systems have signals.
+_WINDOWS_CRASHES = {
+    0xC0000005: "access violation",
+    0xC00000FD: "stack overflow",
+    0xC0000409: "abort",
+}
 
 
 def run_seed(key: int, draw: int, replication: int, input_name: str = "") -> int:
@@ -74,6 +81,7 @@ def run_command(
 ) -> Outcome:
     """Run the program once for each run, in the working folder. Options are `simulate`'s."""
     check_settings(settings)
+    command = [_program(command[0]), *command[1:]]
     current = 0
 
     def note(position: int) -> None:
@@ -92,6 +100,8 @@ def run_command(
 
 def ending(status: int) -> str:
     """How a process ended, in words, from its return code."""
+    if status in _WINDOWS_CRASHES:
+        return f"crashed ({_WINDOWS_CRASHES[status]})"
     if status >= 0:
         return f"exited with status {status}"
     return f"was ended by signal {-status} ({signal.strsignal(-status)})"
@@ -123,6 +133,13 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _program(name: str) -> str:
+    """Windows itself would try only ".exe", and look beside this Python before it looks on PATH."""
+    if sys.platform == "win32":
+        return shutil.which(name) or name
+    return name
 
 
 def _call(command: Sequence[str], request: Mapping[str, Any]) -> Any:

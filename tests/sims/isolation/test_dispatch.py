@@ -160,7 +160,7 @@ def far_away(source):
     return replace(source, archive=replace(source.archive, root="/no/such/folder"))
 
 
-def test_what_a_model_writes_is_kept_until_its_files_are_edited(write, runs):
+def test_what_a_model_writes_is_kept_and_an_edit_does_not_reach_it(write, runs):
     model = """
     def simulate(inputs):
         with open("trace.txt", "a") as trace:
@@ -172,7 +172,7 @@ def test_what_a_model_writes_is_kept_until_its_files_are_edited(write, runs):
     assert run_model(source, runs, {}).values.tolist() == [[1]] * len(runs)
     (folder / "value.txt").write_text("2")
     assert run_model(source, runs, {}).values.tolist() == [[1]] * len(runs)
-    assert (folder / "trace.txt").read_text() == "." * len(runs)
+    assert (folder / "trace.txt").read_text() == "." * 2 * len(runs)
 
 
 def test_a_file_that_was_not_sent_points_to_files(source, runs, samples):
@@ -223,7 +223,7 @@ def test_a_stuck_child_dies_with_its_parent(folder, runs, samples, tmp_path, wai
         parent.stdin.close()
         grandchild = psutil.Process(int(parent.stderr.readline()))
         descendants = psutil.Process(parent.pid).children(recursive=True)
-        (guard,) = [process for process in descendants if process.name() in ("sh", "dash", "bash")]
+        (guard,) = [process for process in descendants if "macrorep.processes" in process.cmdline()]
         guard.terminate()  # as a batch queue would
         parent.kill()
     assert grandchild in descendants

@@ -148,7 +148,7 @@ def test_a_result_outlives_its_temporary_store():
 def test_aliasing_is_reported():
     found = analyse(study(metamodel="interactions", resolution=3))
     assert found.result().effect("c.mean").aliases == ["a.mean*b.mean"]
-    (warning,) = (each for each in found.warnings if each.code == "aliased-terms")
+    (warning,) = (each for each in found.warnings if each.code == "low-resolution")
     assert "resolution III" in warning
 
 

@@ -1,8 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# Python compiles what it imports. Compiling all the rest would double the time to install.
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
+
+# pip would compile every file, on one core, and half of them are never imported. Compile the rest
+# now, because Python does not keep what it compiles where PYTHONDONTWRITEBYTECODE is set.
+define install
+$(BIN)/python -m pip install --quiet --no-compile --editable ".[$(1)]"
+-@$(BIN)/python -m compileall -qq -j0 -x '/(tests|fontTools|moto|mypy|networkx)/' $(VENV)/lib
+endef
 
 .PHONY: demo test lint ruff types layers links wheel oldest bench clean
 
@@ -50,14 +55,14 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.demo: pyproject.toml | $(BIN)/python
-	$(INSTALL) ".[simpy]"
+	$(call install,simpy)
 	@touch $@
 
 $(VENV)/.bench: pyproject.toml | $(BIN)/python
-	$(INSTALL) ".[bench]"
+	$(call install,bench)
 	@touch $@
 
 # The installed metadata holds the version, which is in macrorep/__init__.py.
 $(VENV)/.dev: pyproject.toml macrorep/__init__.py | $(BIN)/python
-	$(INSTALL) ".[dev]"
+	$(call install,dev)
 	@touch $@ $(VENV)/.demo

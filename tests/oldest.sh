@@ -9,6 +9,7 @@ trap 'rm -rf "$scratch"' EXIT
 "${PYTHON:-python3}" -m venv "$scratch/venv"
 PATH=$scratch/venv/bin:$PATH
 export OPENBLAS_NUM_THREADS=1
+unset PYTHONDONTWRITEBYTECODE # pip compiles nothing below, so let Python keep what it compiles.
 cd "$root"
 python - >"$scratch/oldest.txt" <<'PYTHON'
 import tomllib

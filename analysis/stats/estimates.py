@@ -44,12 +44,6 @@ def fitted_point(strata: Sequence[Stratum]) -> Stratum | None:
     return None
 
 
-def pooled_weights(strata: Sequence[Stratum]) -> Floats:
-    """Each input model's probability, shared equally among its draws."""
-    sizes = [stratum.draws for stratum in strata]
-    return np.repeat(probabilities(strata) / sizes, sizes)
-
-
 def pooled_means(strata: Sequence[Stratum]) -> Floats:
     return np.concatenate([stratum.means for stratum in strata])
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .estimates import pooled_means, pooled_weights
-from .strata import Floats, Stratum, uncertain, variance_of, with_role
+from .estimates import pooled_means
+from .strata import Floats, Stratum, draw_weights, uncertain, variance_of, with_role
 from .wild_draws import fences
 
 #: The bounds lie so many standard errors from the estimate.
@@ -78,7 +78,7 @@ def _halves(strata: Sequence[Stratum]) -> tuple[Floats, Floats]:
         [Stratum.of(np.where(split == side, runs, np.nan)[rows]).means for side in (0, 1)]
         for split in splits
     ]
-    weights = pooled_weights(strata)[rows]
+    weights = draw_weights(strata)[rows]
     return np.array(halves), weights / weights.sum()
 
 
@@ -121,7 +121,7 @@ def _by_runs_at_fit(spread: Sequence[Stratum], points: Sequence[Stratum]) -> Sig
     if not points or points[0].counts.sum() < 2:
         return _UNKNOWN
     runs = points[0].response[np.isfinite(points[0].response)]
-    weights = pooled_weights(spread)
+    weights = draw_weights(spread)
     means = _within_fences(pooled_means(spread), weights)
     total = float(np.sum(weights * (means - np.sum(weights * means)) ** 2))
     if not np.ptp(runs):

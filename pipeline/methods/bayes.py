@@ -37,7 +37,9 @@ def bayes(context: Context, level: float, *, naive: bool = False) -> Planner:
         first = np.full(len(models), max(2, min(FIRST_PHASE, method.draws // (3 * len(models)))))
     else:
         first = allocate(weights, min(PILOT_DRAWS, method.draws))
-    replications = yield from choose_replications(method, lambda count: Plan(parts(first, count)))
+    replications = yield from choose_replications(
+        context, level, lambda count: Plan(parts(first, count))
+    )
     if two_phase:
         first_phase = yield from run_and_read(Plan(parts(first, replications)))
         weights = weights * _spreads(first_phase, weights)
@@ -48,7 +50,7 @@ def bayes(context: Context, level: float, *, naive: bool = False) -> Planner:
             wanted.append(at_fit(context, draws_at_fit(method.draws), replications))
         return Plan(wanted)
 
-    yield from extend_to_precision(method, level, plan)
+    yield from extend_to_precision(context, level, plan)
 
 
 def posterior_draws(context: Context, model: InputModel, draws: int) -> dict[str, Draws]:

@@ -36,11 +36,11 @@ def bootstrap(context: Context, level: float, *, naive: bool = False) -> Planner
 
     pilot = min(PILOT_DRAWS, method.draws)
     replications = yield from choose_replications(
-        method, lambda count: Plan([resamples(pilot, count)])
+        context, level, lambda count: Plan([resamples(pilot, count)])
     )
     centre = at_fit(context, draws_at_fit(method.draws), replications, model)
     yield from extend_to_precision(
-        method, level, lambda draws: Plan([resamples(draws, replications), centre])
+        context, level, lambda draws: Plan([resamples(draws, replications), centre])
     )
 
 

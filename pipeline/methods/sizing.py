@@ -1,14 +1,23 @@
 """The steps of a planner that choose how many replications and draws to run."""
 
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 
-from macrorep.analysis.stats.strata import Stratum, usable
+import numpy as np
+
+from macrorep.analysis.selection.differences import contrary_share, difference
+from macrorep.analysis.stats.denoising.posterior import MeanResponse
+from macrorep.analysis.stats.estimates import pooled_means
+from macrorep.analysis.stats.intervals import tails
+from macrorep.analysis.stats.noise import noise_ratio
+from macrorep.analysis.stats.strata import Stratum, draw_weights, usable
 from macrorep.analysis.store.notes import MethodNotes
 from macrorep.errors import TooFewRuns
+from macrorep.pipeline.spec.editions import FIRST_EDITION
 from macrorep.pipeline.spec.tables import Method
 
-from .first_edition.sizing import endpoint_error, noise_ratio
+from .context import Context
+from .first_edition import sizing as first_edition
 from .plan import Plan, Planner, ReadResults, Results, run_and_read
 
 #: The pilot's draws are the study's first, so none of its runs is wasted.
@@ -25,22 +34,28 @@ def fixed_replications(method: Method) -> int:
     return method.replications
 
 
-def _worst(results: Results, measure: Callable[[Sequence[Stratum]], float]) -> float:
-    """The largest value over scenarios and outputs; infinite if nearly all of one's runs failed."""
+def _worst(
+    responses: Iterable[Sequence[Stratum]], measure: Callable[[Sequence[Stratum]], float]
+) -> float:
+    """The largest value for any response; infinite if nearly all of one's runs failed."""
     try:
-        return max(measure(usable(strata)) for strata in results.each_output())
+        return max((measure(usable(strata)) for strata in responses), default=0.0)
     except TooFewRuns:
         return math.inf
 
 
 def choose_replications(
-    method: Method, pilot: Callable[[int], Plan]
+    context: Context, level: float, pilot: Callable[[int], Plan]
 ) -> Generator[Plan, ReadResults, int]:
-    """Raise the pilot's replications until noise is small draws_at_fit the input variance."""
+    """Raise the pilot's replications until noise is small beside the input variance."""
+    method = context.method
     replications = fixed_replications(method)
     while method.replications == "auto" and replications < method.max_replications:
         results = yield from run_and_read(pilot(replications))
-        ratio = _worst(results, noise_ratio)
+        if context.edition == FIRST_EDITION:
+            ratio = _worst(results.each_output(), first_edition.noise_ratio)
+        else:
+            ratio = worst_noise_ratio(results, level)
         if ratio <= NOISE_TARGET:
             break
         # A ratio measured through much noise is rough, so grow by at most 4 and look again.
@@ -49,15 +64,60 @@ def choose_replications(
     return replications
 
 
-def extend_to_precision(method: Method, level: float, plan: Callable[[int], Plan]) -> Planner:
+def worst_noise_ratio(results: Results, level: float) -> float:
+    """Over each scenario's outputs, and the differences that a comparison could turn on."""
+    responses = results.each_output()
+    # One output may well be a constant. If all are, a rare event has yet to happen.
+    if not any(_varies(strata) for strata in responses):
+        return math.inf
+    ratio = _worst(responses, noise_ratio)
+    if len(results.scenarios) == 1 or ratio == math.inf:
+        return ratio
+    return max(ratio, _worst(_close_differences(results, level), noise_ratio))
+
+
+def _varies(strata: Sequence[Stratum]) -> bool:
+    runs = np.concatenate([each.response[np.isfinite(each.response)] for each in strata])
+    return bool(len(runs) and np.ptp(runs))
+
+
+def _close_differences(results: Results, level: float) -> Iterator[list[Stratum]]:
+    """Those from the lowest scenario and from the highest, where draws disagree on the sign.
+
+    A difference whose sign is clear needs no more runs, however much of its spread is noise.
+    """
+    scenarios = range(len(results.scenarios))
+    for output in range(len(results.outputs)):
+        each = [usable([part.stratum(row, output) for part in results.parts]) for row in scenarios]
+        means = [np.sum(draw_weights(strata) * pooled_means(strata)) for strata in each]
+        extremes = int(np.argmin(means)), int(np.argmax(means))
+        pairs = {(min(a, b), max(a, b)) for a in extremes for b in scenarios if a != b}
+        for first, second in sorted(pairs):
+            strata = usable(difference(results.parts, first, second, output))
+            contrary = contrary_share(strata)
+            if min(contrary, 1 - contrary) > 1 - level:
+                yield strata
+
+
+def endpoint_error(strata: Sequence[Stratum], level: float) -> float:
+    """The credible interval's larger endpoint error, as a share of its length."""
+    response = MeanResponse(strata)
+    lower, upper = response.distribution.quantile(tails(level))
+    if upper == lower:
+        return 0.0
+    return float(np.max(response.errors(tails(level))) / (upper - lower))
+
+
+def extend_to_precision(context: Context, level: float, plan: Callable[[int], Plan]) -> Planner:
     """Run `draws`, and then more of them until the endpoints' Monte Carlo error is small enough."""
-    draws = method.draws
+    method, draws = context.method, context.method.draws
+    error = first_edition.endpoint_error if context.edition == FIRST_EDITION else endpoint_error
     while True:
         current = plan(draws)
         read_results = yield current
         if method.precision is None:
             return
-        reached = _worst(read_results(), lambda strata: endpoint_error(strata, level))
+        reached = _worst(read_results().each_output(), lambda strata: error(strata, level))
         if reached <= method.precision or draws >= method.max_draws:
             notes = MethodNotes(precision_reached=min(reached, 1.0))
             yield Plan(current.parts, {**current.notes, **notes.to_json()})

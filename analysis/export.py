@@ -129,7 +129,7 @@ def rows(tree: StoreLike, table: str = "runs") -> Iterator[Row]:
     """
     if table not in TABLES:
         raise AnalysisError(f'There is no table "{table}". Choose from: {", ".join(TABLES)}.')
-    return TABLES[table](StoreView.of(tree))
+    return TABLES[table](StoreView.for_table(tree))
 
 
 def _could_be_formula(text: str) -> bool:

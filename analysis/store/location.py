@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,9 +10,12 @@ from urllib.parse import urlsplit
 
 import fsspec
 from zarr.abc.store import Store
-from zarr.storage import FsspecStore, LocalStore
+from zarr.storage import FsspecStore
 
 from macrorep.errors import StudyError
+
+from .access import access_problem
+from .files import PatientStore, files_under, patiently, write_whole
 
 # Another process may have written since the last listing.
 _S3_OPTIONS = {"use_listings_cache": False}
@@ -60,21 +63,56 @@ class Location:
 
     def zarr(self) -> Store:
         if self.local:
-            return LocalStore(self.url)
+            return PatientStore(self.url)
         return FsspecStore.from_url(self.url, storage_options=dict(_S3_OPTIONS))
 
     def path(self, key: str) -> str:
         return f"{self.url}/{key}" if key else self.url
 
+    def inside(self, key: str) -> "Location":
+        """One of the store's folders."""
+        return Location(self.path(key), self.label)
+
     def listing(self) -> set[str]:
         """Every file in the store, relative to its root."""
+        if self.local:
+            return set(files_under(self.url))
         files = self.files
         root = files._strip_protocol(self.url)
         return {name[len(root) + 1 :] for name in files.find(root)}
 
+    def has(self, key: str) -> bool:
+        return bool(self.files.isfile(self.path(key)))
+
+    def read(self, key: str) -> bytes | None:
+        """None if there is no such file."""
+        try:
+            content: bytes = patiently(lambda: self.files.cat_file(self.path(key)))
+        except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+            return None
+        return content
+
+    def write(self, key: str, content: bytes, *, durable: bool = True) -> None:
+        """All at once, or not at all."""
+        if self.local:
+            write_whole(Path(self.url, key), content, durable=durable)
+        else:
+            self.files.pipe_file(self.path(key), content)
+
+    def remove_file(self, key: str) -> None:
+        """Remove it if it is there, and then the folders that this leaves empty."""
+        with suppress(FileNotFoundError):
+            patiently(lambda: self.files.rm_file(self.path(key)))
+        if self.local:
+            with suppress(OSError):
+                for folder in Path(key).parents[:-1]:
+                    Path(self.url, folder).rmdir()
+
     def remove(self, key: str) -> None:
-        if self.files.exists(self.path(key)):
-            self.files.rm(self.path(key), recursive=True)
+        """A whole group, after the copies of its metadata."""
+        for each in (f"metadata_copies/{key}", f"metadata_copies/{key}.copy", key):
+            if self.files.exists(self.path(each)):
+                self.files.rm(self.path(each), recursive=True)
 
     @contextmanager
     def reaching(self) -> Iterator[None]:
@@ -82,7 +120,6 @@ class Location:
         try:
             yield
         except Exception as error:
-            if not isinstance(error, OSError) and not type(error).__module__.startswith("botocore"):
+            if (reason := access_problem(error)) is None:
                 raise
-            reason = getattr(error, "strerror", None) or error
             raise StudyError(f"Cannot reach the store {self.label}: {reason}.") from None

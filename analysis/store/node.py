@@ -1,9 +1,8 @@
 """One Zarr group. Every change can be made again, so a rerun repairs a kill at any moment."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,25 @@ import zarr
 from numpy.typing import ArrayLike, NDArray
 from zarr.abc.store import Store
 from zarr.codecs import Crc32cCodec, ZstdCodec
-from zarr.errors import NodeTypeValidationError
+from zarr.core.metadata.v3 import ArrayV3Metadata
+from zarr.storage import MemoryStore, StorePath
 
 from .location import Location
+from .metadata import (
+    METADATA,
+    Document,
+    Metadata,
+    group_document,
+    joined,
+    read_metadata,
+    write_metadata,
+)
+from .warnings import damage_error
 
 Region = tuple[int | slice, ...]
 TEXT = np.dtypes.StringDType()
+#: What Zarr raises for damaged metadata or a damaged chunk. Our own errors are among these.
+UNREADABLE = (ValueError, RuntimeError, TypeError, KeyError, ArithmeticError)
 #: Values in one chunk of an array that the client writes whole.
 _SMALL_CHUNK = 2**18
 
@@ -27,66 +39,108 @@ class Variable:
     dtype: Any
     fill: Any
 
+    def document(self, sizes: Mapping[str, int], chunks: Sequence[int]) -> Document:
+        """The metadata of a new array, as Zarr writes it."""
+        files: dict[str, Any] = {}
+        zarr.create_array(
+            MemoryStore(files),
+            shape=tuple(sizes.values()),
+            chunks=tuple(max(1, size) for size in chunks),
+            dtype=str if self.dtype == TEXT else self.dtype,
+            fill_value=self.fill,
+            dimension_names=tuple(sizes),
+            # The default codecs do not notice a flipped bit.
+            compressors=[ZstdCodec(level=1), Crc32cCodec()],
+            zarr_format=3,
+        )
+        document: Document = json.loads(files[METADATA].to_bytes())
+        return document
+
 
 class Node:
     def __init__(self, location: Location, path: str = "", store: Store | None = None) -> None:
         self.location, self.path = location, path
         self._store = store or location.zarr()
         self._arrays: dict[str, zarr.Array[Any]] = {}
+        self._metadata: dict[str, Metadata] = {}
 
     def __truediv__(self, name: str) -> "Node":
         return Node(self.location, self.key(name), self._store)
 
     def key(self, name: str) -> str:
-        return f"{self.path}/{name}" if self.path else name
+        """The path in the store of something in this group; with no name, of the group."""
+        return joined(self.path, name)
 
-    @cached_property
+    def metadata(self, name: str = "") -> Metadata:
+        """The group's, or that of one of its arrays. Once found, it is not read again."""
+        if name not in self._metadata or self._metadata[name].document is None:
+            self._metadata[name] = read_metadata(self.location, self.key(name))
+        return self._metadata[name]
+
+    def forget(self) -> None:
+        """Read all metadata afresh from now on."""
+        self._metadata.clear()
+        self._arrays.clear()
+
+    def _document(self, name: str) -> Document | None:
+        found = self.metadata(name)
+        if found.document is None and found.problem:
+            raise damage_error(self.location.label, joined(self.key(name), METADATA))
+        return found.document
+
+    def write_metadata(self, name: str, document: Document, added: Collection[str] = ()) -> None:
+        """Of an array, or with no name of the group. `added` are attributes that are not ours."""
+        write_metadata(self.location, self.key(name), document, added=added)
+        self._metadata.pop(name, None)
+        self._arrays.pop(name, None)
+
+    @property
     def attrs(self) -> dict[str, Any]:
         """Empty if the group does not exist yet."""
-        group = self._group()
-        return dict(group.attrs) if group is not None else {}
-
-    def _group(self) -> zarr.Group | None:
-        try:
-            return zarr.Group.open(self._store_path(""), zarr_format=3)
-        except FileNotFoundError:
-            return None
-
-    def _store_path(self, name: str) -> Any:
-        return zarr.storage.StorePath(self._store, self.key(name) if name else self.path)
+        attrs: dict[str, Any] = (self._document("") or {}).get("attributes", {})
+        return attrs
 
     def update(self, **attrs: Any) -> None:
         """Create the group if need be, and set these attributes in one write."""
+        self._metadata.pop("", None)  # Another `Node` may have changed it.
         merged = self.attrs | json.loads(json.dumps(attrs, allow_nan=False))
-        if merged == self.attrs:
-            return
-        if (group := self._group()) is None:
-            zarr.create_group(self._store, path=self.path, attributes=merged, zarr_format=3)
-        else:
-            group.update_attributes(merged)
-        self.attrs = merged
+        if merged != self.attrs:
+            self._create_parents()
+            self.write_metadata("", group_document(merged), self.metadata().added - attrs.keys())
 
     def replace(self, attrs: Mapping[str, Any]) -> None:
-        """Leave an existing group with just these attributes, in one write."""
-        group = self._group()
-        assert group is not None
-        self.attrs = json.loads(json.dumps(attrs, allow_nan=False))
-        group.attrs.put(self.attrs)
+        """Leave the group with just these attributes, in one write."""
+        self.write_metadata("", group_document(json.loads(json.dumps(attrs, allow_nan=False))))
+
+    def _create_parents(self) -> None:
+        if self.path and self._document("") is None:
+            Node(self.location, self.path.rpartition("/")[0], self._store)._create()
+
+    def _create(self) -> None:
+        if self._document("") is None:
+            self._create_parents()
+            self.replace({})
 
     def array(self, name: str) -> "zarr.Array[Any]":
         """Raises FileNotFoundError if there is none."""
         if name not in self._arrays:
+            document = self._document(name)
+            if document is None or document["node_type"] != "array":
+                raise FileNotFoundError(f"There is no array {self.key(name)}")
             # A chunk of fill values is written too, so that a missing one always means loss.
-            self._arrays[name] = zarr.open_array(
-                self._store_path(name), zarr_format=3, mode="r+"
-            ).with_config({"write_empty_chunks": True})
+            opened = zarr.AsyncArray(
+                metadata=ArrayV3Metadata.from_dict(document),
+                store_path=StorePath(self._store, self.key(name)),
+                config={"write_empty_chunks": True},
+            )
+            self._arrays[name] = zarr.Array(opened)
         return self._arrays[name]
 
     def has(self, name: str) -> bool:
         """Whether there is an array of this name."""
         try:
             self.array(name)
-        except (FileNotFoundError, NodeTypeValidationError):
+        except FileNotFoundError:
             return False
         return True
 
@@ -94,23 +148,16 @@ class Node:
         self, variable: Variable, sizes: Mapping[str, int], chunks: Sequence[int] | None = None
     ) -> "zarr.Array[Any]":
         """Create the array, or grow it to at least these sizes. It never shrinks."""
-        shape = tuple(sizes.values())
-        if not self.has(variable.name):
-            zarr.create_array(
-                self._store,
-                name=self.key(variable.name),
-                shape=shape,
-                chunks=tuple(max(1, size) for size in chunks or _whole(shape)),
-                dtype=str if variable.dtype == TEXT else variable.dtype,
-                fill_value=variable.fill,
-                dimension_names=tuple(sizes),
-                # The default codecs do not notice a flipped bit.
-                compressors=[ZstdCodec(level=1), Crc32cCodec()],
-            )
-        array = self.array(variable.name)
-        if (grown := tuple(map(max, array.shape, shape))) != array.shape:
-            array.resize(grown)
-        return array
+        name, shape = variable.name, tuple(map(int, sizes.values()))
+        if not self.has(name):
+            self._create()
+            self.write_metadata(name, variable.document(sizes, chunks or _whole(shape)))
+        grown = tuple(map(max, self.array(name).shape, shape))
+        if grown != self.array(name).shape:
+            found = self.metadata(name)
+            assert found.document is not None
+            self.write_metadata(name, found.document | {"shape": list(grown)}, found.added)
+        return self.array(name)
 
     def put(self, name: str, dimensions: Sequence[str], values: ArrayLike) -> None:
         """Make the array start with these values, writing only if it does not already."""
@@ -137,7 +184,11 @@ class Node:
         self.put(dimension, [dimension], values)
 
     def read(self, name: str, region: Region = ()) -> NDArray[Any]:
-        return np.asarray(self.array(name)[region or ...])
+        array = self.array(name)
+        try:
+            return np.asarray(array[region or ...])
+        except UNREADABLE as error:
+            raise damage_error(self.location.label, self.key(name)) from error
 
 
 def _whole(shape: Sequence[int]) -> list[int]:

@@ -23,7 +23,6 @@ from macrorep.analysis.stats.strata import (
     Stratum,
 )
 from macrorep.errors import AnalysisError
-from macrorep.messages import command
 
 from .schema import (
     ArmAttributes,
@@ -33,6 +32,7 @@ from .schema import (
     PartAttributes,
     PartRecord,
 )
+from .warnings import how_to_repair
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -107,8 +107,7 @@ def child(tree: xr.DataTree | None, *path: str) -> xr.DataTree | None:
 
 def _damaged(where: str) -> AnalysisError:
     return AnalysisError(
-        f"The store is damaged: finished runs are missing from {where}. {command('verify')} lists "
-        "the damage, and running the study again redoes it."
+        f"The store is damaged: finished runs are missing from {where}. {how_to_repair()}"
     )
 
 
@@ -189,7 +188,7 @@ def finished_runs(node: xr.DataTree | None, record: PartRecord, scenarios: Seque
 
 def _has_arrays(node: xr.DataTree) -> bool:
     names = {"response", "status", "batch", "offset", "family", "parameters"}
-    return names <= set(node.data_vars) and node.sizes["output"] > 0
+    return bool(node.attrs) and names <= set(node.data_vars) and node.sizes["output"] > 0
 
 
 def _planned_region(node: xr.DataTree, record: PartRecord) -> xr.Dataset:
@@ -214,6 +213,12 @@ def _study_parameters(data: xr.Dataset, attrs: PartAttributes, draws: int) -> Pa
     return found
 
 
+def has_plans(arm: xr.DataTree) -> bool:
+    """False for an arm's group that is still being made, or repaired."""
+    names = {"response", "status", "part", "batch", "offset", "family", "parameters", "plan"}
+    return bool(arm.attrs) and names <= set(arm.data_vars)
+
+
 def chunk_length(arm: xr.DataTree) -> int:
     """How many macroreplications share a chunk."""
     return int(arm.dataset["plan"].encoding["chunks"][0])
@@ -226,7 +231,7 @@ def finished_plans(
 
     A `span` must start and stop at the edges of chunks.
     """
-    if arm is None or "plan" not in arm.data_vars:
+    if arm is None or not has_plans(arm):
         return
     attrs, step = ArmAttributes.read(arm), chunk_length(arm)
     count = min(attrs.macroreplications, arm.sizes["macroreplication"])
@@ -236,8 +241,18 @@ def finished_plans(
         for index, text in enumerate(texts, start):
             if text:
                 plan = MacroreplicationRecord.model_validate_json(text)
-                if plan.signature == attrs.signature:
+                if plan.signature == attrs.signature and _fits(plan, arm.sizes):
                     yield index, plan
+
+
+def _fits(plan: MacroreplicationRecord, sizes: Mapping[Any, int]) -> bool:
+    """False if it was finished after the store was opened, in arrays that have grown since."""
+    widths = [len(names) for part in plan.parts for names in part.parameters.values()]
+    return (
+        sum(part.draws for part in plan.parts) <= sizes["draw"]
+        and all(part.replications <= sizes["replication"] for part in plan.parts)
+        and max(widths, default=0) <= sizes["parameter"]
+    )
 
 
 def macroreplications(
@@ -249,6 +264,8 @@ def macroreplications(
     for index, plan in finished_plans(arm, span):
         if chunk is None or index >= chunk.stop:
             chunk = _Chunk(arm, attrs, index)
+        if chunk.is_outgrown(index, plan):
+            continue
         runs = MethodRuns(
             name=attrs.name,
             method=attrs.method,
@@ -280,6 +297,13 @@ class _Chunk:
             self._arrays[name] = self._arm.dataset[name][self.start : self.stop].values
         row: NDArray[Any] = self._arrays[name][index - self.start]
         return row
+
+    def is_outgrown(self, index: int, plan: MacroreplicationRecord) -> bool:
+        """As `_fits`, for one that has slots for more than its last plan's draws."""
+        ids = self._row("part", index)
+        return bool((ids >= 0).all()) and any(
+            np.count_nonzero(ids == part.id) < part.draws for part in plan.parts
+        )
 
     def part(self, index: int, record: ArmPartRecord) -> Part:
         slots = np.flatnonzero(self._row("part", index) == record.id)[: record.draws]

@@ -15,7 +15,7 @@ from macrorep.errors import StudyError
 from macrorep.messages import CodedWarning, command
 
 FORMAT: Final = "macrorep"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Kind(StrEnum):

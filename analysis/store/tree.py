@@ -1,7 +1,7 @@
 """Opening a store for analysis. Nothing in it is code, and nothing is read until it is used."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,18 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from macrorep.errors import StudyError
-from macrorep.messages import command
 
 from .location import Location
-from .node import Node
-from .schema import FORMAT, FORMAT_VERSION
+from .metadata import COPIES, METADATA, joined
+from .node import UNREADABLE, Node
+from .schema import FORMAT, FORMAT_VERSION, ArmAttributes, Holds
+from .survey import Survey, chunk_grid, chunk_key, has_arrays, holds_at
+from .warnings import damage_error
 
-METADATA = "zarr.json"
 _SOURCE = "macrorep_store"
+_DAMAGE = "macrorep_damage"
+#: How often a store is opened afresh because a writer changed it meanwhile.
+_TRIES = 4
 
 
 def root_of(location: Location) -> Node:
@@ -26,52 +30,52 @@ def root_of(location: Location) -> Node:
         if not location.files.exists(location.url):
             raise StudyError(f"{location.label}: there is no such store.")
         root = Node(location)
-        try:
-            attrs = root.attrs if location.files.isfile(location.path(METADATA)) else {}
-        except (ValueError, TypeError, KeyError):
+        found = root.metadata()
+        if found.document is None and (found.problem or _has_runs(location)):
             raise StudyError(
-                f"{location.label}: {METADATA} is damaged, or this is not a macrorep store."
-            ) from None
-    check_version(attrs, location.label)
+                f"{location.label}: {METADATA} is damaged or missing and has no copy, or this is "
+                "not a macrorep store. Only that file says which study the runs are of, so restore "
+                "it from a backup."
+            )
+    # A later release may keep no copy, or another kind, so the file's own word comes first.
+    if found.problem and found.as_found and _is_newer(found.as_found.get("attributes", {})):
+        raise StudyError(
+            f"{_too_new(found.as_found['attributes'], location.label)} If no newer one wrote it, "
+            f"its {METADATA} is damaged: delete that, and its copy will serve."
+        )
+    check_version(root.attrs, location.label)
     return root
+
+
+def _has_runs(location: Location) -> bool:
+    return any(location.has(f"{folder}/{METADATA}") for folder in (Holds.METHODS, Holds.CASES))
+
+
+def _is_newer(attrs: Mapping[Any, Any]) -> bool:
+    version = attrs.get("format_version")
+    return isinstance(version, int | float | str) and version not in range(FORMAT_VERSION + 1)
+
+
+def _too_new(attrs: Mapping[Any, Any], label: str) -> str:
+    return (
+        f"{label} has format_version {attrs['format_version']}, which is newer than the version "
+        f"{FORMAT_VERSION} that this macrorep reads. Upgrade macrorep."
+    )
 
 
 def check_version(attrs: Mapping[Any, Any], label: str) -> None:
     """Before the schema applies, the root must say that it is of a format that we read."""
-    version = attrs.get("format_version")
-    if attrs.get("format") != FORMAT or not isinstance(version, int | float | str):
+    if attrs.get("format") != FORMAT or attrs.get("format_version") is None:
         raise StudyError(f"{label} exists and is not a macrorep store.")
-    if version != FORMAT_VERSION:
-        raise StudyError(
-            f"{label} has format_version {version}, which is newer than the version "
-            f"{FORMAT_VERSION} that this macrorep reads. Upgrade macrorep."
-        )
-
-
-def contents(keys: set[str]) -> dict[str, list[str]]:
-    """For each folder that has metadata, the names of the folders in it that have too."""
-    paths = sorted(
-        key[: -len(METADATA)].rstrip("/") for key in keys if key.split("/")[-1] == METADATA
-    )
-    children: dict[str, list[str]] = {path: [] for path in paths}
-    for path in filter(None, paths):
-        parent, _, name = path.rpartition("/")
-        children.setdefault(parent, []).append(name)
-    return children
-
-
-def damage(location: Location, what: str) -> StudyError:
-    return StudyError(
-        f"{location.label} is damaged at {what}. {command('verify')} lists the damage, and "
-        "running the study again redoes it."
-    )
+    if _is_newer(attrs):
+        raise StudyError(_too_new(attrs, label))
 
 
 class _Checked(BackendArray):
-    """An array whose checksum failures name the store."""
+    """An array that names its damage, where Zarr would read a lost chunk as fill values."""
 
-    def __init__(self, node: Node, name: str) -> None:
-        self._node, self._name = node, name
+    def __init__(self, node: Node, name: str, lost: Sequence[str]) -> None:
+        self._node, self._name, self._lost = node, name, lost
         self.shape, self.dtype = node.array(name).shape, np.dtype(node.array(name).dtype)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
@@ -79,29 +83,114 @@ class _Checked(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: Any) -> Any:
+        if self._lost:
+            raise damage_error(self._node.location.label, self._lost[0])
+        return self._node.read(self._name, key)
+
+
+class _Opening:
+    """One attempt to make a tree of a store."""
+
+    def __init__(self, root: Node) -> None:
+        self._survey = survey = Survey(root)
+        self._ours = set(survey.our_nodes())
+        #: The files and folders that are damaged or missing.
+        self.damage: list[str] = []
+        #: Set if the store cannot be opened.
+        self.error: StudyError | None = None
+        self.datasets: dict[str, xr.Dataset] = {}
         try:
-            return self._node.read(self._name, key)
-        except (ValueError, RuntimeError) as error:
-            raise damage(self._node.location, self._node.key(self._name)) from error
+            self._node_type("")
+            self._add(root)
+        except StudyError as error:
+            self.error = error
+        if survey.attrs.complete:
+            self.damage += [path for path in survey.expected if f"/{path}" not in self.datasets]
+
+    def _node_type(self, path: str) -> str | None:
+        """None for a folder that is neither a group nor an array."""
+        found = self._survey.metadata(path)
+        if found.document is None:
+            holds_files = self._survey.members(path) or self._survey.chunks.get(path)
+            if path in self._ours and (
+                found.problem or holds_files or self._survey.lost_chunks(path)
+            ):
+                raise damage_error(self._survey.location.label, joined(path, METADATA))
+            return None
+        if found.problem:
+            self.damage.append(joined(path, METADATA))
+        return str(found.document["node_type"])
+
+    def _add(self, node: Node) -> None:
+        kinds = {name: self._node_type(node.key(name)) for name in self._survey.members(node.path)}
+        try:
+            arrays = [name for name, kind in kinds.items() if kind == "array"]
+            self.datasets[f"/{node.path}"] = self._dataset(node, arrays)
+        except StudyError:
+            raise
+        except UNREADABLE as error:
+            raise damage_error(node.location.label, node.path) from error
+        for name, kind in kinds.items():
+            if kind == "group":
+                self._add(self._survey.node(node.key(name)))
+
+    def _dataset(self, node: Node, names: list[str]) -> xr.Dataset:
+        dimensions: dict[str, Any] = {
+            name: node.array(name).metadata.dimension_names or ()  # type: ignore[union-attr]
+            for name in names
+        }
+        # Arrays grow one at a time, so a kill can leave some longer than others.
+        sizes: dict[str, int] = {}
+        for name in names:
+            for dimension, size in zip(dimensions[name], node.array(name).shape, strict=True):
+                sizes[dimension] = min(size, sizes.get(dimension, size))
+        variables = {}
+        for name in names:
+            shape = [sizes[dimension] for dimension in dimensions[name]]
+            lost = self._lost(node, name, shape)
+            self.damage += lost
+            # Without a marker the runs count as not run, and analysis uses no labels of theirs.
+            if holds_at(node.path) is not None and name in ("status", "plan", *sizes):
+                lost = []
+            lazy = indexing.LazilyIndexedArray(_Checked(node, name, lost))
+            encoding = {"chunks": node.array(name).chunks}
+            variable = xr.Variable(dimensions[name], lazy, encoding=encoding)
+            variables[name] = variable[tuple(map(slice, shape))]
+        return xr.Dataset(variables, attrs=node.attrs)
+
+    def _lost(self, node: Node, name: str, shape: Sequence[int]) -> list[str]:
+        """The chunks that an array is known to have lost, or else its path if it has too few."""
+        survey, path = self._survey, node.key(name)
+        if path not in self._ours or path == COPIES:
+            return []
+        keys = [chunk_key(path, index) for index in self._needed(node, name, shape)]
+        lost = [key for key in keys if key not in survey.keys and not survey.location.has(key)]
+        if not lost and survey.lost_chunks(path):
+            return [path]
+        return lost
+
+    def _needed(self, node: Node, name: str, shape: Sequence[int]) -> Iterator[tuple[int, ...]]:
+        """Chunks that must be there, and whose loss the values of the runs would not show."""
+        survey, kind = self._survey, holds_at(node.path)
+        if node.path not in survey.expected or not has_arrays(node.path):
+            return
+        complete, chunks = survey.attrs.complete, node.array(name).chunks
+        if kind is None and complete:
+            yield from chunk_grid(shape, chunks)
+        # A part's `offset` is made, and grown, after its parameters have been written.
+        if kind == Holds.PART and name == "parameters" and "offset" in survey.members(node.path):
+            yield from chunk_grid(shape, chunks)
+        if kind == Holds.ARM and name == "parameters":
+            for row, column in survey.chunks.get(node.key("part"), ()):
+                if (row,) in survey.chunks.get(node.key("plan"), ()) and (complete or not column):
+                    yield row, column, 0, 0
+        if kind == Holds.ARM and name == "plan" and complete:
+            yield from chunk_grid([ArmAttributes.read(node).macroreplications], chunks)
 
 
-def _dataset(node: Node, names: list[str]) -> xr.Dataset:
-    variables = {}
-    for name in names:
-        array = node.array(name)
-        lazy = indexing.LazilyIndexedArray(_Checked(node, name))
-        dimensions = array.metadata.dimension_names  # type: ignore[union-attr]
-        variables[name] = xr.Variable(dimensions, lazy, encoding={"chunks": array.chunks})
-    # Arrays grow one at a time, so a kill can leave some longer than others.
-    sizes: dict[Any, int] = {}
-    for variable in variables.values():
-        for dimension, size in variable.sizes.items():
-            sizes[dimension] = min(size, sizes.get(dimension, size))
-    trimmed = {
-        name: variable.isel({dimension: slice(sizes[dimension]) for dimension in variable.dims})
-        for name, variable in variables.items()
-    }
-    return xr.Dataset(trimmed, attrs=node.attrs)
+def has_changed(root: Node) -> bool:
+    """Whether a writer has begun on a complete store since its root was read."""
+    return bool(root.attrs.get("complete")) and Node(root.location).attrs != root.attrs
 
 
 def open_store(store: "str | os.PathLike[str]") -> xr.DataTree:
@@ -127,22 +216,20 @@ def open_store(store: "str | os.PathLike[str]") -> xr.DataTree:
     ('study', ['inputs', 'methods'])
     """
     location = Location.of(store)
-    root = root_of(location)
-    with location.reaching():
-        children = contents(location.listing())
-    datasets, waiting = {}, [root]
-    while waiting:
-        node = waiting.pop(0)
-        try:
-            arrays = [name for name in children[node.path] if node.has(name)]
-            datasets[f"/{node.path}"] = _dataset(node, arrays)
-        except StudyError:
-            raise
-        except (ValueError, TypeError, KeyError) as error:
-            raise damage(location, node.path) from error
-        waiting += [node / name for name in children[node.path] if name not in arrays]
-    tree = xr.DataTree.from_dict(datasets)
-    tree.encoding[_SOURCE] = location.url
+    # What looks like damage may be a writer at work, so it counts only if it is seen twice.
+    seen = None
+    for _ in range(_TRIES):
+        root = root_of(location)
+        with location.reaching():
+            opening = _Opening(root)
+            before, seen = seen, (opening.damage, str(opening.error))
+            is_sound = not opening.damage and opening.error is None
+            if (is_sound or seen == before) and not has_changed(root):
+                break
+    if opening.error is not None:
+        raise opening.error
+    tree = xr.DataTree.from_dict(opening.datasets)
+    tree.encoding |= {_SOURCE: location.url, _DAMAGE: opening.damage}
     return tree
 
 
@@ -157,3 +244,8 @@ def source_of(tree: xr.DataTree) -> str | None:
     """The path or URL of a tree that `open_store` opened."""
     source: str | None = tree.encoding.get(_SOURCE)
     return source
+
+
+def damage_of(tree: xr.DataTree) -> list[str]:
+    """The files that `open_store` found damaged or missing, and could open the store without."""
+    return list(tree.encoding.get(_DAMAGE, ()))

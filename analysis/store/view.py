@@ -1,6 +1,7 @@
 """One view of a store, which every analysis reads it through."""
 
 import os
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,7 +14,7 @@ from macrorep.analysis.stats.strata import FAILED, SPREAD_ROLES, Role
 from macrorep.errors import AnalysisError, StudyError
 from macrorep.messages import CodedWarning, distinct
 
-from .runs import MethodRuns, child, choice, finished_plans, finished_runs, study_part
+from .runs import MethodRuns, child, choice, finished_plans, finished_runs, has_plans, study_part
 from .schema import (
     FORMAT,
     ArmAttributes,
@@ -25,8 +26,8 @@ from .schema import (
     MethodKeys,
     RootAttributes,
 )
-from .tree import check_version, open_store, source_of
-from .warnings import BIAS, failed_warning, model_warnings, partial_warning
+from .tree import check_version, damage_of, open_store, source_of
+from .warnings import BIAS, damaged_warning, failed_warning, model_warnings, partial_warning
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,18 @@ class StoreView:
             raise AnalysisError(
                 f'This needs a store of the kind "{kind}", and this one is "{view.kind}".'
             )
+        return view
+
+    @classmethod
+    def for_table(cls, store: StoreLike, kind: Kind | None = None) -> "StoreView":
+        """As `of`, for a table or a plot, which has no list of warnings.
+
+        A partial or damaged store gets a Python warning. Whoever gives a view has that in hand.
+        """
+        view = cls.of(store, kind)
+        if view is not store:
+            for warning in view.warnings():
+                warnings.warn(str(warning), stacklevel=3)
         return view
 
     @classmethod
@@ -242,7 +255,7 @@ class StoreView:
 
     def _cases(self) -> Iterator[tuple[CaseAttributes, xr.DataTree]]:
         for group in self.root.cases.values():
-            if (node := child(self.tree, Holds.CASES, group)) is not None:
+            if (node := child(self.tree, Holds.CASES, group)) is not None and node.attrs:
                 yield CaseAttributes.read(node), node
 
     @cached_property
@@ -252,7 +265,7 @@ class StoreView:
         for case, parent in self._cases():
             for name, group in case.methods.items():
                 node = child(parent, group)
-                if node is None or "plan" not in node.data_vars:
+                if node is None or not has_plans(node):
                     continue
                 attrs = ArmAttributes.read(node)
                 if attrs.method and attrs.interval and attrs.signature in self.root.signatures:
@@ -323,17 +336,24 @@ class StoreView:
 
     @property
     def complete(self) -> bool:
-        """Whether the writer reached the end, and all that it planned is there."""
-        return self.root.complete and self.finished == self.planned
+        """Whether the writer reached the end, and all that it wrote is there."""
+        return not self._is_partial and not damage_of(self.tree)
+
+    @property
+    def _is_partial(self) -> bool:
+        return not self.root.complete or self.finished != self.planned
 
     def warnings(self, *methods: MethodRuns, effect: str = BIAS) -> list[CodedWarning]:
-        """What any answer from these runs must mention: that some are missing, or failed.
+        """What any answer from these runs must mention: damage, and missing or failed runs.
 
         `effect` is a sentence on what leaving out failed runs does to the answer.
         """
         found = []
-        if not self.complete:
-            found.append(partial_warning(self.kind, self.finished, self.planned, self.unit))
+        if damage := damage_of(self.tree):
+            found.append(damaged_warning(damage))
+        if self._is_partial:
+            counts = self.finished, self.planned, self.unit
+            found.append(partial_warning(self.kind, *counts, was_complete=self.root.complete))
         for runs in methods:
             if failed := runs.count(FAILED):
                 where = f' of the method "{runs.name}"' if len(self.root.methods) > 1 else ""

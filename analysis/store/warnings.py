@@ -1,12 +1,14 @@
 """The warnings that every reader of a store gives, each worded once."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
+from macrorep.errors import StudyError
 from macrorep.messages import CodedWarning, command
 
 from .schema import Kind
 
 PARTIAL = "partial-store"
+DAMAGED = "damaged-store"
 #: What leaving out failed runs does to most answers.
 BIAS = "That biases the results if failure depends on the response."
 
@@ -25,13 +27,35 @@ WRITTEN_BY = {
 }
 
 
-def partial_warning(kind: Kind, finished: int, planned: int, unit: str) -> CodedWarning:
+def partial_warning(
+    kind: Kind, finished: int, planned: int, unit: str, *, was_complete: bool = False
+) -> CodedWarning:
+    if was_complete:
+        return CodedWarning(
+            PARTIAL,
+            f"This store is partial: it was complete, and now holds {finished:,} of its "
+            f"{planned:,} {unit}, so it is damaged. {how_to_repair()}",
+        )
     again = "the study" if kind in (Kind.STUDY, Kind.EXPERIMENT) else command(WRITTEN_BY[kind])
     return CodedWarning(
         PARTIAL,
         f"This store is partial: it holds {finished:,} of the {planned:,} {unit} planned so far. "
         f"Run {again} again to resume.",
     )
+
+
+def how_to_repair() -> str:
+    return f"{command('verify')} lists the damage, and running the study again repairs it."
+
+
+def damage_error(store: str, key: str) -> StudyError:
+    return StudyError(f"{store} is damaged at {key}. {how_to_repair()}")
+
+
+def damaged_warning(keys: Sequence[str]) -> CodedWarning:
+    """For damage that leaves the rest of a store fit to read."""
+    others = f" and in {len(keys) - 1:,} other places" if len(keys) > 1 else ""
+    return CodedWarning(DAMAGED, f"This store is damaged at {keys[0]}{others}. {how_to_repair()}")
 
 
 def failed_warning(

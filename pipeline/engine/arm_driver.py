@@ -16,7 +16,7 @@ from macrorep.messages import suggest
 from macrorep.pipeline.methods.plan import Plan, Results, plans_of
 from macrorep.pipeline.store import macroreplications as stored
 from macrorep.pipeline.store.parts import with_new_scenarios
-from macrorep.pipeline.store.runs import RESPONSE, read_runs
+from macrorep.pipeline.store.runs import RESPONSE, read_runs, stored_names
 
 from .arms import Arm, MacroreplicationTask
 from .blocks import chunk_shape, pending_blocks
@@ -62,7 +62,7 @@ class ArmDriver:
 
     def drive(self) -> Driver:
         if self.node.has(RESPONSE.name):
-            self._describe(ArmAttributes.read(self.node).outputs)
+            self._describe(stored_names(self.node, "output"))
             stored.ensure_arm(self.node, {"macroreplication": self.arm.macroreplications})
         else:
             yield from self._create()
@@ -75,14 +75,13 @@ class ArmDriver:
         self.arm = arm = self.arm.with_outputs(outputs)
         node, scenarios = self.node, list(arm.simulation.scenarios)
         _check_true_value(arm, outputs)
-        before = ArmAttributes.read_if_there(node)
         ArmAttributes(
             name=arm.name,
             method=arm.method.method if arm.method else None,
             interval=arm.method.interval if arm.method else None,
             macroreplications=arm.macroreplications,
             signature=arm.signature,
-            scenarios=with_new_scenarios(before.scenarios if before else [], scenarios),
+            scenarios=with_new_scenarios(stored_names(node, "scenario"), scenarios),
             active_scenarios=scenarios,
             outputs=outputs,
             inputs=sorted(arm.inputs),

@@ -1,5 +1,6 @@
 """Running a study, a selection or a sensitivity analysis: each plan in turn, in blocks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,7 +26,7 @@ from macrorep.pipeline.store.identity import identity_of
 from macrorep.pipeline.store.names import slug
 from macrorep.pipeline.store.parts import ensure_part, method_node, method_results
 from macrorep.pipeline.store.root import describe_study
-from macrorep.pipeline.store.runs import RESPONSE, RunArrays, write_runs
+from macrorep.pipeline.store.runs import RESPONSE, RunArrays, stored_names, write_runs
 
 from .blocks import Block, chunk_shape, pending_blocks
 from .compute import Compute
@@ -117,11 +118,12 @@ class _MethodDriver:
 
     def _run(self, plan: Plan, parts: list[PlannedPart]) -> Driver:
         new = [part for part in parts if not (self.node / slug(part.name)).has(RESPONSE.name)]
-        # A repair may have left the parts, and removed the method's list of outputs.
-        to_time = new if self.simulation.outputs else new or parts
-        if to_time and self.seconds is None:
+        begun = {part.name for part in parts} - {part.name for part in new}
+        if begun and not self.simulation.outputs:  # The method's attributes were lost.
+            self._take_outputs(stored_names(self.node / slug(min(begun)), "output"))
+        if new and self.seconds is None:
             self._write_plan(plan, complete=False)
-            yield from self._pilot(to_time)
+            yield from self._pilot(new)
         blocks: list[Block] = []
         for part in parts:
             node = self.node / slug(part.name)
@@ -153,17 +155,19 @@ class _MethodDriver:
                 break
         outcome, self.seconds = timing.outcome, timing.seconds
         if outcome.outputs:
-            self.simulation = replace(self.simulation, outputs=outcome.outputs)
-            MethodAttributes.change(self.node, outputs=list(outcome.outputs))
+            self._take_outputs(outcome.outputs)
         node = self.node / slug(part.name)
-        if not node.has(RESPONSE.name):
-            layer = self._ensure(node, part).index(task.scenario)
-            rows, columns = cells = task.part.first_cells(len(outcome.values))
-            draws, replications = int(rows.max()) + 1, int(columns.max()) + 1
-            runs = RunArrays.empty((1, draws, replications), len(self.simulation.outputs or ()))
-            put_outcome(runs, 0, task.part, cells, outcome)
-            write_runs(node, (slice(layer, layer + 1), slice(draws), slice(replications)), runs)
+        layer = self._ensure(node, part).index(task.scenario)
+        rows, columns = cells = task.part.first_cells(len(outcome.values))
+        draws, replications = int(rows.max()) + 1, int(columns.max()) + 1
+        runs = RunArrays.empty((1, draws, replications), len(self.simulation.outputs or ()))
+        put_outcome(runs, 0, task.part, cells, outcome)
+        write_runs(node, (slice(layer, layer + 1), slice(draws), slice(replications)), runs)
         self.writer.stop_if_failed(timing)
+
+    def _take_outputs(self, outputs: Sequence[str]) -> None:
+        self.simulation = replace(self.simulation, outputs=tuple(outputs))
+        MethodAttributes.change(self.node, outputs=list(outputs))
 
     def _write_plan(self, plan: Plan, *, complete: bool) -> None:
         if not complete:

@@ -15,6 +15,7 @@ from macrorep.pipeline.spec.study import Study, given_keys
 from macrorep.pipeline.store.failures import Failure
 from macrorep.pipeline.store.lock import Claim, lock
 from macrorep.pipeline.store.overwrite import overwrite_store
+from macrorep.pipeline.store.repair import complete_store
 from macrorep.pipeline.store.root import resume_store, sizes, store_exists
 
 from .compute import Compute, LazyCluster
@@ -72,7 +73,7 @@ class Writer:
                 "their blocks back and this process wrote them."
             )
             self.warnings.append(CodedWarning("blocks-relayed", text))
-        RootAttributes.change(self.root, complete=True)
+        complete_store(self.destination.location)
 
     def mark_partial(self) -> None:
         RootAttributes.change(self.root, complete=False)

@@ -1,312 +1,310 @@
-"""Finding damaged and missing chunks."""
+"""Finding what is damaged or missing, and how each fault is put right."""
 
-import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from macrorep.analysis.stats.strata import DONE, FAILED, NOT_RUN
-from macrorep.analysis.store.node import Node, Region
+from macrorep.analysis.store.metadata import (
+    COPIES,
+    COPIES_DOCUMENT,
+    CORRUPT,
+    METADATA,
+    MISSING,
+    Document,
+    Metadata,
+    copy_key,
+    group_document,
+    joined,
+    write_metadata,
+)
+from macrorep.analysis.store.node import UNREADABLE, Node
 from macrorep.analysis.store.schema import (
-    FOLDERS,
     ArmAttributes,
     Attributes,
     CaseAttributes,
     Holds,
     InputAttributes,
-    Kind,
-    MacroreplicationRecord,
     MethodAttributes,
     PartAttributes,
-    PartRecord,
     RootAttributes,
     holds,
 )
-from macrorep.analysis.store.tree import METADATA, contents
+from macrorep.analysis.store.survey import Survey, chunk_key, chunk_of, has_arrays, holds_at
 from macrorep.errors import StudyError
 
-from .macroreplications import PART_ID, PLAN, SLOT_VARIABLES
-from .runs import ERROR, RESPONSE, RUN_VARIABLES, STATUS
+from .damaged_chunks import ChunkCheck, Fault
+from .macroreplications import ARM_VARIABLES, PART_ID, PLAN, slot_chunks
+from .removal import files_of
+from .runs import RESPONSE, RUN_VARIABLES, stored_names
 
-#: What reading a damaged chunk or damaged metadata raises.
-UNREADABLE = (ValueError, RuntimeError, TypeError, KeyError)
-#: The arrays without which a group's runs cannot be used.
-_CORE: dict[Holds | None, list[str]] = {
-    Holds.PART: [variable.name for variable in RUN_VARIABLES],
-    Holds.ARM: [variable.name for variable in (*RUN_VARIABLES, *SLOT_VARIABLES, PLAN)],
-}
 _SCHEMAS: dict[Holds | None, type[Attributes]] = {
-    each.HOLDS: each for each in (MethodAttributes, PartAttributes, CaseAttributes, ArmAttributes)
+    each.HOLDS: each
+    for each in (InputAttributes, MethodAttributes, PartAttributes, CaseAttributes, ArmAttributes)
 }
-_INVALID = "has attributes that are missing or not valid"
+#: The arrays that every group of a kind has, in the order in which they are made.
+_ARRAYS: dict[Holds | None, list[str]] = {
+    None: ["family", "probability", "kept"],
+    Holds.PART: [
+        *(variable.name for variable in RUN_VARIABLES),
+        *("output", "draw", "replication", "scenario", "input", "parameter"),
+        *("parameters", "family", "batch", "offset"),
+    ],
+    Holds.ARM: [
+        *(variable.name for variable in ARM_VARIABLES),
+        *("output", "macroreplication", "draw", "replication", "scenario", "input"),
+    ],
+}
+INVALID = "has attributes that are missing or not valid"
 
-#: A chunk's position in an array's grid of chunks.
-Index = tuple[int, ...]
-#: For each macroreplication of a chunk: its plan, if it has finished.
-_Plans = Sequence[MacroreplicationRecord | None]
 
+class _Layout(NamedTuple):
+    """What a group's run arrays have in common."""
 
-@dataclass(frozen=True)
-class Fault:
-    key: str
-    #: Empty for a group that a kill left half made, which is no damage.
-    problem: str
-    #: Files or folders to delete, in this order, so that the runs are seen as not done.
-    clear: tuple[str, ...] = ()
+    sizes: dict[str, int]
+    chunks: tuple[int, ...]
 
 
 def faults(root: Node) -> list[Fault]:
-    """Everything that is wrong with a store. It reads every chunk, and changes nothing."""
+    """Everything that is wrong with a store. It reads every chunk, and changes nothing.
+
+    Metadata that has no copy to stand in for it hides the chunks under it, until it is rebuilt.
+    """
     try:
-        root_attrs = RootAttributes.read(root)
+        survey = Survey(root)
     except StudyError:
-        return [Fault(METADATA, _INVALID)]
-    keys = root.location.listing()
-    tree, found = contents(keys), []
-
-    def visit(node: Node, planned: PartRecord | None) -> None:
-        try:
-            kind = holds(node)
-            arrays = [name for name in tree[node.path] if node.has(name)]
-        except UNREADABLE:
-            found.append(Fault(node.path, "has damaged metadata", (node.path,)))
-            return
-        expected: dict[str, PartRecord | None] = {}
-        try:
-            attrs = _attributes(node, root_attrs)
-        except StudyError:
-            # The runs below a method or a case do not depend on its attributes, so they stay.
-            has_groups = kind in (Holds.METHOD, Holds.CASE)
-            clear = node.key(METADATA) if has_groups else node.path
-            found.append(Fault(node.path, _INVALID, (clear,)))
-        else:
-            found.extend(_GroupCheck(node, attrs, root_attrs, arrays, keys, planned).faults())
-            if root_attrs.complete:
-                expected = _children(node, attrs, root_attrs)
-        for name in expected.keys() - set(tree[node.path]):
-            found.append(Fault(node.key(name), "is missing", (node.key(name),)))
-        for name in set(tree[node.path]) - set(arrays):
-            visit(node / name, expected.get(name))
-
-    visit(root, None)
-    return sorted(found, key=lambda fault: fault.key)
+        return [Fault(METADATA, INVALID)]
+    found = []
+    for path in survey.our_nodes():
+        found += _against_copy(survey, path)
+        if path and path != COPIES and not has_arrays(path.rpartition("/")[0]):
+            found += _GroupCheck(survey, path).faults()
+    if survey.metadata(COPIES).document is None:
+        found += _lost_copies_array(survey)
+    if survey.attrs.complete:
+        lacking = {path for path in survey.expected if not _is_there(survey, path)}
+        found += [
+            Fault(path, MISSING) for path in lacking if path.rpartition("/")[0] not in lacking
+        ]
+    found += list(_against_inventory(survey, found))
+    # A copy vouches for its zarr.json, so the chores wait until nothing is wrong.
+    return [fault for fault in found if fault.problem] or found
 
 
-def _attributes(node: Node, root: RootAttributes) -> Attributes | None:
-    """None for the root, a folder, or a group that a user has added."""
-    folder, _, name = node.path.partition("/")
-    if folder == Holds.INPUTS and name in root.groups_in(Holds.INPUTS):
-        return InputAttributes.read(node)
-    schema = _SCHEMAS.get(holds(node))
-    return None if schema is None else schema.read(node)
+def _is_there(survey: Survey, path: str) -> bool:
+    parent, _, name = path.rpartition("/")
+    return name in survey.members(parent)
 
 
-def _children(
-    node: Node, attrs: Attributes | None, root: RootAttributes
-) -> dict[str, PartRecord | None]:
-    """The groups that a finished store must have here, with the plan of each that is a part."""
-    if isinstance(attrs, MethodAttributes):
-        return {part.group: part for part in attrs.parts}
-    names: Sequence[str] = []
-    if isinstance(attrs, CaseAttributes):
-        names = [name for name in (*attrs.methods.values(), attrs.truth) if name]
-    elif node.path in FOLDERS:
-        names = root.groups_in(Holds(node.path))
-    elif not node.path:
-        names = [Holds.CASES] if root.kind == Kind.EXPERIMENT else [Holds.INPUTS, Holds.METHODS]
-    return dict.fromkeys(map(str, names))
+def _against_copy(survey: Survey, path: str) -> Iterator[Fault]:
+    """Either of a node's two files is made again from the other."""
+    found = survey.metadata(path)
+    if found.document is None:
+        return
+    added = added_attributes(path, found)
+    rewrite = partial(write_metadata, survey.location, path, found.document, added=added)
+    if found.problem:
+        key = joined(path, METADATA)
+        yield Fault(key, found.problem, set_aside=(key,), rebuild=rewrite)
+    elif found.copy_problem == CORRUPT:
+        yield Fault(copy_key(path), CORRUPT, set_aside=(copy_key(path),), rebuild=rewrite)
+    elif found.copy_problem or not found.settled:
+        is_lost = found.copy_problem and survey.attrs.complete and survey.attrs.format_version > 1
+        yield Fault(copy_key(path), MISSING if is_lost else "", rebuild=rewrite)
 
 
-def chunk_region(array: Any, index: Index) -> tuple[slice, ...]:
-    return tuple(
-        slice(i * step, min((i + 1) * step, size))
-        for i, step, size in zip(index, array.chunks, array.shape, strict=False)
+def added_attributes(path: str, metadata: Metadata) -> frozenset[str]:
+    """Those that are a user's. Without a copy, they are those that the schema does not know."""
+    if metadata.document is None or not metadata.copy_problem or path == COPIES:
+        return metadata.added
+    names = frozenset(metadata.document.get("attributes", ()))
+    if metadata.document["node_type"] == "array":
+        return names
+    schema = _SCHEMAS.get(holds_at(path), Attributes) if path else RootAttributes
+    return names - {"holds", *schema.model_fields}
+
+
+def _lost_copies_array(survey: Survey) -> Iterator[Fault]:
+    key = joined(COPIES, METADATA)
+    is_lost = survey.attrs.complete and survey.attrs.format_version > 1
+    yield Fault(
+        key,
+        survey.metadata(COPIES).problem or (MISSING if is_lost else ""),
+        set_aside=(key,),
+        rebuild=partial(write_metadata, survey.location, COPIES, COPIES_DOCUMENT),
     )
 
 
-@dataclass(frozen=True)
-class _GroupCheck:
-    """The arrays of one group."""
+def _against_inventory(survey: Survey, known: list[Fault]) -> Iterator[Fault]:
+    """Lost chunks that nothing else shows: those that the present study has no use for."""
+    keys = [fault.key for fault in known if fault.problem]
+    explained = {(chunk_of(key) or key.rpartition("/"))[0] for key in keys}
+    for path in survey.root.metadata().inventory:
+        if (count := survey.lost_chunks(path)) and path not in explained:
+            yield Fault(path, f"has lost {count:,} of its chunks")
 
-    node: Node
-    attrs: Attributes | None
-    root: RootAttributes
-    arrays: Sequence[str]
-    #: Every file in the store.
-    keys: set[str]
-    #: For a part of a finished study, the runs that it must hold.
-    planned: PartRecord | None
+
+class _GroupCheck:
+    """One group of ours. Metadata that has no copy is rebuilt from what the rest still shows."""
+
+    def __init__(self, survey: Survey, path: str) -> None:
+        self.survey, self.node, self.kind = survey, survey.node(path), holds_at(path)
+        self.must_be_whole = survey.attrs.complete and path in survey.expected
 
     def faults(self) -> Iterator[Fault]:
-        node, attrs = self.node, self.attrs
-        core = _CORE.get(holds(node), [])
-        if isinstance(attrs, PartAttributes | ArmAttributes):
-            absent = [name for name in core if name not in self.arrays]
-            if absent or not attrs.outputs:
-                # Until the writer has reached the end, this is only a group that never got going.
-                problem = f"lacks its array {absent[0]}" if self.root.complete and absent else ""
-                yield Fault(node.path, problem, (node.path,))
-                return
-        left_over = isinstance(attrs, PartAttributes) and self.planned is None
-        must_be_whole = self.root.complete and not left_over
-        for name in set(self.arrays) - set(core):
-            for index in self._grid(name):
-                if self._chunk(name, index) is None:
-                    yield self._unreadable(name, index)
-                elif must_be_whole and self._key(name, index) not in self.keys:
-                    yield Fault(self._key(name, index), "is missing")
-        if isinstance(attrs, PartAttributes):
-            for index in self._grid(STATUS.name):
-                yield from self._runs(index, self._wanted_in_part(attrs, index), ())
-        if isinstance(attrs, ArmAttributes):
-            for (chunk,) in self._grid(PLAN.name):
-                yield from self._macroreplications(attrs, chunk)
+        node = self.node
+        if problem := self._attribute_problem():
+            # Running the study writes the attributes again, and the arrays stay as they are.
+            key = node.key(METADATA) if problem != INVALID else node.path
+            files = (copy_key(node.path), node.key(METADATA))
+            empty = partial(write_metadata, node.location, node.path, group_document({}))
+            yield Fault(key, problem, set_aside=files, rebuild=empty)
+        elif has_arrays(node.path):
+            yield from self._arrays()
 
-    def _grid(self, name: str, first: int | None = None) -> Iterator[Index]:
-        array = self.node.array(name)
-        counts = [
-            range(-(-size // step)) for size, step in zip(array.shape, array.chunks, strict=True)
-        ]
-        if first is not None:
-            counts[0] = range(first, first + 1)
-        return itertools.product(*counts)
-
-    def _key(self, name: str, index: Index) -> str:
-        return self.node.key("/".join([name, "c", *map(str, index)]))
-
-    def _region(self, name: str, index: Index) -> tuple[slice, ...]:
-        return chunk_region(self.node.array(name), index)
-
-    def _chunk(self, name: str, index: Index, region: Region | None = None) -> NDArray[Any] | None:
+    def _attribute_problem(self) -> str:
+        node, found = self.node, self.node.metadata()
+        if found.document is None:
+            return found.problem or MISSING
+        if not node.attrs:
+            return INVALID if self.must_be_whole else ""
         try:
-            return self.node.read(name, region or self._region(name, index))
+            _SCHEMAS.get(self.kind, Attributes).read(node)
+        except StudyError:
+            return INVALID
+        return "" if holds(node) == self.kind and self._agrees_with_labels() else INVALID
+
+    def _agrees_with_labels(self) -> bool:
+        """Attributes that have no copy are held against the coordinates, which have checksums."""
+        if (
+            self.kind is None
+            or not has_arrays(self.node.path)
+            or not self.node.metadata().copy_problem
+        ):
+            return True
+        for dimension in ("scenario", "output"):
+            try:
+                labels = [label for label in self.node.read(dimension).tolist() if label]
+            except (*UNREADABLE, FileNotFoundError):
+                continue
+            if self.node.attrs[f"{dimension}s"][: len(labels)] != labels:
+                return False
+        return True
+
+    def _arrays(self) -> Iterator[Fault]:
+        node, survey = self.node, self.survey
+        names = list(dict.fromkeys([*_ARRAYS[self.kind], *survey.our_members(node.path)]))
+        usable = [name for name in names if self._opens(name)]
+        files = tuple(files_of(map(node.key, names), self._chunk_keys(names)))
+        if RESPONSE.name in usable and not node.array(RESPONSE.name).shape[-1]:
+            # Every run of the pilot failed, so these arrays were made for no outputs.
+            yield Fault(node.path, "", rebuild=partial(self._remove, files))
+            return
+        layout = self._layout(usable)
+        if layout is None and self._has_runs():
+            yield Fault(node.path, "has lost all that says what its runs are", set_aside=files)
+            return
+        usable = [name for name in usable if self._fits(name, layout)]
+        for name in names:
+            if name not in usable:
+                yield from self._unusable(name, layout)
+        if self.must_be_whole and layout is not None:
+            yield from self._shrunk(usable, layout)
+        yield from ChunkCheck(survey, node, usable, self.must_be_whole).faults()
+
+    def _chunk_keys(self, names: list[str]) -> list[str]:
+        paths = map(self.node.key, names)
+        return [chunk_key(path, at) for path in paths for at in self.survey.chunks.get(path, ())]
+
+    def _opens(self, name: str) -> bool:
+        try:
+            array = self.node.array(name)
+            return len(_dimensions(array)) == array.ndim and all(array.chunks)
+        except (*UNREADABLE, FileNotFoundError):
+            return False
+
+    def _has_runs(self) -> bool:
+        return any(self.survey.chunks.get(self.node.key(each.name)) for each in RUN_VARIABLES)
+
+    def _layout(self, usable: list[str]) -> _Layout | None:
+        """As most of the run arrays have it. None if they, or the names along them, are lost."""
+        dimensions = ["scenario", "draw", "replication"]
+        if self.kind == Holds.ARM:
+            dimensions.insert(0, "macroreplication")
+        arrays = [self.node.array(each.name) for each in RUN_VARIABLES if each.name in usable]
+        try:
+            if not (
+                arrays and stored_names(self.node, "scenario") and stored_names(self.node, "output")
+            ):
+                return None
         except UNREADABLE:
             return None
+        shape = np.max([array.shape[: len(dimensions)] for array in arrays], axis=0).tolist()
+        chunks = [array.chunks[: len(dimensions)] for array in arrays]
+        return _Layout(dict(zip(dimensions, shape, strict=True)), max(chunks, key=chunks.count))
 
-    def _unreadable(self, name: str, index: Index, *first: str) -> Fault:
-        key = self._key(name, index)
-        return Fault(key, "fails its checksum", (*first, key))
+    def _rebuilt(self, name: str, layout: _Layout | None) -> Document | None:
+        """The metadata of an array whose chunks the study cannot write again without simulating."""
+        if layout is None:
+            return None
+        sizes, chunks = layout
+        if name == RESPONSE.name:
+            outputs = len(stored_names(self.node, "output"))
+            return RESPONSE.document(sizes | {"output": outputs}, [*chunks, outputs])
+        if name == PART_ID.name and self.kind == Holds.ARM:
+            own = {dimension: sizes[dimension] for dimension in ("macroreplication", "draw")}
+            return PART_ID.document(own, slot_chunks(chunks))
+        return next(
+            (each.document(sizes, chunks) for each in RUN_VARIABLES if each.name == name), None
+        )
 
-    def _wanted_in_part(self, attrs: PartAttributes, index: Index) -> NDArray[np.bool_] | bool:
-        if self.planned is None:
-            return False
-        layer, draws, replications = self._region(STATUS.name, index)
-        if attrs.scenarios[layer.start] not in (self.planned.scenarios or self.root.scenarios):
-            return False
-        return np.outer(
-            np.arange(draws.start, draws.stop) < self.planned.draws,
-            np.arange(replications.start, replications.stop) < self.planned.replications,
-        )[None]
+    def _fits(self, name: str, layout: _Layout | None) -> bool:
+        """Whether metadata that has no copy is as the other arrays imply."""
+        found = self.node.metadata(name)
+        wanted = self._rebuilt(name, layout) if found.copy_problem else None
+        if wanted is None or found.document is None:
+            return True
+        keys = ("chunk_grid", "chunk_key_encoding", "data_type", "dimension_names", "fill_value")
+        return all(found.document.get(key) == wanted[key] for key in keys)
 
-    def _runs(
-        self, index: Index, wanted: NDArray[np.bool_] | bool, markers: tuple[str, ...]
-    ) -> Iterator[Fault]:
-        """One block. A missing chunk reads as fill values, so the three arrays are compared."""
-        keys = {
-            STATUS: self._key(STATUS.name, index),
-            RESPONSE: self._key(RESPONSE.name, (*index, 0)),
-            ERROR: self._key(ERROR.name, index),
-        }
-        clear, region = (*markers, *keys.values()), self._region(STATUS.name, index)
-        if not self.keys.intersection(keys.values()):
-            if np.any(wanted):
-                yield Fault(keys[STATUS], "is missing", clear)
-            return
-        values = {}
-        for variable, key in keys.items():
-            if variable is not ERROR or key in self.keys:
-                if (chunk := self._chunk(variable.name, index, region)) is None:
-                    yield Fault(key, "fails its checksum", clear)
-                    return
-                values[variable] = chunk
-        status = values[STATUS]
-        if ((status == DONE) & np.isnan(values[RESPONSE]).any(axis=-1)).any():
-            yield Fault(keys[RESPONSE], "is missing runs that its status lists", clear)
-        elif (status == FAILED).any() and ERROR not in values:
-            yield Fault(keys[ERROR], "is missing", clear)
-        elif (wanted & (status == NOT_RUN)).any():
-            yield Fault(keys[STATUS], "is missing runs", markers)
+    def _unusable(self, name: str, layout: _Layout | None) -> Iterator[Fault]:
+        node, path = self.node, self.node.key(name)
+        found, document = node.metadata(name), self._rebuilt(name, layout)
+        problem = found.problem or ("is not valid" if found.document else "")
+        is_lost = (
+            self.must_be_whole or self.survey.chunks.get(path) or (document and self._has_runs())
+        )
+        if not problem and is_lost:
+            problem = MISSING
+        key = joined(path, METADATA)
+        if document is not None:
+            rebuild = partial(node.write_metadata, name, document)
+            yield Fault(key, problem, set_aside=(copy_key(path), key), rebuild=rebuild)
+        elif problem:
+            files = files_of([path], self._chunk_keys([name]))
+            if self.kind == Holds.ARM and name in [each.name for each in ARM_VARIABLES]:
+                files = [*self._chunk_keys([PLAN.name]), *files]
+            yield Fault(key, problem, set_aside=tuple(files))
 
-    def _macroreplications(self, attrs: ArmAttributes, chunk: int) -> Iterator[Fault]:
-        node, marker = self.node, self._key(PLAN.name, (chunk,))
-        rows = self._region(PLAN.name, (chunk,))
-        records: _Plans = []
-        try:
-            records = [
-                MacroreplicationRecord.model_validate_json(text) if text else None
-                for text in node.read(PLAN.name, rows).tolist()
-            ]
-        except UNREADABLE:
-            yield self._unreadable(PLAN.name, (chunk,))
-        # An arm that has left the study may well be unfinished.
-        if self.root.complete and attrs.signature in self.root.signatures:
-            asked = records[: max(0, attrs.macroreplications - rows[0].start)]
-            if not all(record and record.signature == attrs.signature for record in asked):
-                yield Fault(marker, "is missing", (marker,))
-        ids = self._chunk(PART_ID.name, (), rows)
-        status = self._chunk(STATUS.name, (), rows)
-        if (
-            ids is None
-            or (status is not None and _orphans(ids, status))
-            or _lost_slots(ids, records)
-        ):
-            # Without their slots, the runs of these macroreplications cannot be told apart.
-            prefixes = [self._key(name, (chunk,)) for name in reversed(_CORE[Holds.ARM])]
-            yield Fault(self._key(PART_ID.name, (chunk,)), "is damaged or missing", (*prefixes,))
-            return
-        yield from self._slots(chunk, ids, any(records), marker)
-        wanted = _wanted(node, attrs, ids, records)
-        for index in self._grid(STATUS.name, chunk):
-            region = self._region(STATUS.name, index)
-            if wanted.shape[1:] == node.array(STATUS.name).shape[1:]:
-                yield from self._runs(index, wanted[(slice(None), *region[1:])], (marker,))
-            else:  # The arrays were left half grown, and the run will finish that.
-                yield from self._runs(index, False, (marker,))
+    def _shrunk(self, usable: list[str], layout: _Layout) -> Iterator[Fault]:
+        """Arrays that are smaller than their plan. The study grows them, around their chunks."""
+        planned = self.survey.expected[self.node.path]
+        least = (
+            {"draw": planned.draws, "replication": planned.replications}
+            if planned
+            else layout.sizes
+        )
+        for name in usable:
+            array = self.node.array(name)
+            sizes = zip(_dimensions(array), array.shape, strict=True)
+            if any(size < least.get(dimension, 0) for dimension, size in sizes):
+                yield Fault(joined(self.node.key(name), METADATA), "has too small a shape")
 
-    def _slots(self, chunk: int, ids: NDArray[Any], done: bool, marker: str) -> Iterator[Fault]:
-        used = int((ids >= 0).sum(axis=1).max(initial=0)) if done else 0
-        for name in [variable.name for variable in SLOT_VARIABLES if variable is not PART_ID]:
-            for index in self._grid(name, chunk):
-                key = self._key(name, index)
-                if key in self.keys and self._chunk(name, index) is None:
-                    yield self._unreadable(name, index, marker)
-                elif (
-                    key not in self.keys
-                    and not any(index[2:])
-                    and self._region(name, index)[1].start < used
-                ):
-                    yield Fault(key, "is missing", (marker,))
+    def _remove(self, keys: tuple[str, ...]) -> None:
+        for key in keys:
+            self.node.location.remove_file(key)
 
 
-def _orphans(ids: NDArray[Any], status: NDArray[Any]) -> bool:
-    """Whether some runs lie in slots that belong to no part."""
-    draws = min(ids.shape[1], status.shape[2])
-    return bool((status[:, :, :draws].any(axis=(1, 3)) & (ids[:, :draws] < 0)).any())
-
-
-def _lost_slots(ids: NDArray[Any], records: _Plans) -> bool:
-    """Whether some part has fewer slots than its plan has draws."""
-    return any(
-        np.count_nonzero(row == part.id) < part.draws
-        for row, record in zip(ids, records, strict=False)
-        for part in (record.parts if record else ())
-    )
-
-
-def _wanted(
-    node: Node, attrs: ArmAttributes, ids: NDArray[Any], records: _Plans
-) -> NDArray[np.bool_]:
-    """The runs that these macroreplications' plans say are finished."""
-    _, layers, _, replications = node.array(STATUS.name).shape
-    wanted = np.zeros((len(ids), layers, ids.shape[1], replications), dtype=bool)
-    for row, record in enumerate(records):
-        if record and record.signature == attrs.signature:
-            for part in record.parts:
-                slots = np.flatnonzero(ids[row] == part.id)[: part.draws]
-                for layer, name in enumerate(attrs.scenarios[:layers]):
-                    if name in (part.scenarios or attrs.active_scenarios):
-                        wanted[row, layer, slots, : part.replications] = True
-    return wanted
+def _dimensions(array: Any) -> tuple[str, ...]:
+    return tuple(array.metadata.dimension_names or ())

@@ -18,6 +18,7 @@ from macrorep.analysis.store.schema import (
     PartAttributes,
     holds,
 )
+from macrorep.analysis.store.warnings import damage_error
 
 from .macroreplications import PART_ID, PLAN
 from .runs import ERROR, STATUS
@@ -58,6 +59,8 @@ def failures(view: StoreView) -> Iterator[Failure]:
     for node in view.tree.subtree:
         if not {STATUS.name, ERROR.name} <= set(node.data_vars):
             continue
+        if node.parent is None or not node.parent.attrs:  # It is being repaired.
+            continue
         if holds(node) == Holds.PART:
             yield from _of_part(node, view.root.scenarios)
         if holds(node) == Holds.ARM:
@@ -74,7 +77,9 @@ def _failed_cells(node: xr.DataTree) -> Iterator[tuple[list[int], str]]:
         if cells:
             texts = node.dataset[ERROR.name][rows].values
             for first, *rest in cells:
-                yield [start + first, *rest], str(texts[first, *rest])
+                if not (text := str(texts[first, *rest])):
+                    raise damage_error("The store", f"{node.path.strip('/')}/{ERROR.name}")
+                yield [start + first, *rest], text
 
 
 def _of_part(node: xr.DataTree, scenarios: list[str]) -> Iterator[Failure]:

@@ -39,6 +39,7 @@ SLOT_VARIABLES = {
     Variable("parameters", np.float64, np.nan): ("input", "parameter"),
 }
 PLAN = Variable("plan", TEXT, "")
+ARM_VARIABLES = (*RUN_VARIABLES, *SLOT_VARIABLES, PLAN)
 
 Sizes = dict[str, int]
 
@@ -146,11 +147,18 @@ def finished(plan: str, signature: str) -> bool:
 def sizes_of(node: Node) -> Sizes:
     """The sizes that every array has reached, since the client may be growing them just now."""
     sizes: Sizes = {}
-    for variable in (*RUN_VARIABLES, *SLOT_VARIABLES, PLAN):
+    for variable in ARM_VARIABLES:
         array = node.array(variable.name)
         for name, size in zip(array.metadata.dimension_names, array.shape, strict=True):  # type: ignore[union-attr, arg-type]
             sizes[str(name)] = min(size, sizes.get(str(name), size))
     return sizes
+
+
+def slot_chunks(run_chunks: Sequence[int]) -> tuple[int, int]:
+    """The macroreplications and draws in a chunk of slots, given those of the run arrays."""
+    together, _, draws, *_ = run_chunks
+    # A lone macroreplication's runs may be cut small, but its slots are written whole.
+    return together, draws if together > 1 else max(draws, 4096)
 
 
 def ensure_arm(node: Node, wanted: Sizes, chunks: Sequence[int] | None = None) -> None:
@@ -161,7 +169,7 @@ def ensure_arm(node: Node, wanted: Sizes, chunks: Sequence[int] | None = None) -
     sizes["scenario"] = len(attrs.scenarios)
     shape = chunks and (chunks[0], 1, *chunks[1:])
     sizes = ensure_runs(node, sizes, attrs.outputs, shape)
-    together, _, draws, *_ = node.array(RESPONSE.name).chunks
+    together, down = slot_chunks(node.array(RESPONSE.name).chunks)
     width = node.array("parameters").shape[-1] if node.has("parameters") else 1
     sizes |= {
         "input": len(attrs.inputs),
@@ -169,8 +177,6 @@ def ensure_arm(node: Node, wanted: Sizes, chunks: Sequence[int] | None = None) -
     }
     for variable, rest in SLOT_VARIABLES.items():
         own = {name: sizes[name] for name in ("macroreplication", "draw", *rest)}
-        # A lone macroreplication's runs may be cut small, but its slots are written whole.
-        down = draws if together > 1 else max(draws, 4096)
         node.ensure(variable, own, [together, down, *(sizes[name] for name in rest)])
     node.ensure(PLAN, {"macroreplication": sizes["macroreplication"]}, [together])
     node.label("scenario", attrs.scenarios)

@@ -12,7 +12,7 @@ from macrorep.pipeline.methods.plan import Plan, PlannedPart, Results
 
 from .names import slug
 from .results import StoredPart, results_of
-from .runs import STATUS, ensure_runs, read_runs
+from .runs import STATUS, ensure_runs, read_runs, stored_names
 
 
 def method_node(root: Node, name: str) -> Node:
@@ -54,9 +54,8 @@ def ensure_part(
     if node.has("parameters"):
         stored = node.read("parameters", (slice(part.draws),))
         check_draws(node.location.label, part.name, stored, table[: len(stored)])
-    before = PartAttributes.read_if_there(node)
     wanted = [name for name in scenarios if part.wanted(name)]
-    order = with_new_scenarios(before.scenarios if before else [], wanted)
+    order = with_new_scenarios(stored_names(node, "scenario"), wanted)
     PartAttributes(
         name=part.name,
         scenarios=order,

@@ -2,10 +2,11 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from macrorep.analysis.store.files import is_leftover
 from macrorep.analysis.store.location import Location
 from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.schema import FORMAT, FORMAT_VERSION, Kind, ModelRecord, RootAttributes
@@ -20,7 +21,7 @@ from macrorep.sims.loading.model_source import ModelSource
 
 from .identity import WEIGHING_KEYS, Identity, changes, resolved, without_scenarios
 from .overwrite import overwrite_store
-from .repair import forget_failures, is_leftover, repair, scenarios_with_runs
+from .repair import Repair, forget_failures, repair, scenarios_with_runs
 
 
 def describe_study(
@@ -117,10 +118,8 @@ def resume_store(root: Node, new: RootAttributes) -> list[CodedWarning]:
         ):
             raise _refusal(root.location.label, reasons)
 
-    warnings = []
-    if repaired := repair(root):
-        text = f"Redoing what was damaged or missing in {len(repaired)} places."
-        warnings.append(CodedWarning("repaired", text))
+    warnings = list(_repair_warnings(repair(root.location), stored))
+    root.forget()
     if reasons or _timeout(new) > _timeout(stored):
         RootAttributes.change(root, complete=False)
         forget_failures(root)
@@ -138,6 +137,21 @@ def resume_store(root: Node, new: RootAttributes) -> list[CodedWarning]:
         software=history,
     ).write(root)
     return warnings
+
+
+def _repair_warnings(done: Repair, stored: RootAttributes) -> Iterator[CodedWarning]:
+    if stored.format_version != FORMAT_VERSION:
+        yield CodedWarning(
+            "format-upgraded",
+            f"The store now has format version {FORMAT_VERSION}, which protects its metadata. "
+            "Its runs are as they were, but the macrorep that began it can no longer open it.",
+        )
+    if done.faults:
+        places = "1 place" if len(done.faults) == 1 else f"{len(done.faults):,} places"
+        text = f"The store was damaged in {places}. It was repaired, and what was lost was redone."
+        if done.set_aside is not None:
+            text += f" The files that could not be used are in {done.set_aside}."
+        yield CodedWarning("repaired", text)
 
 
 def _timeout(attrs: RootAttributes) -> float:

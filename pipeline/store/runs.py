@@ -1,13 +1,14 @@
 """The arrays that hold runs: each one's responses, status and error."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from macrorep.analysis.stats.strata import FAILED, NOT_RUN, Floats
+from macrorep.analysis.stats.strata import DONE, FAILED, NOT_RUN, Floats
 from macrorep.analysis.store.node import TEXT, Node, Region, Variable
 
 RESPONSE = Variable("response", np.float64, np.nan)
@@ -29,11 +30,32 @@ class RunArrays:
     def empty(cls, shape: Sequence[int], outputs: int) -> "RunArrays":
         return cls(np.full((*shape, outputs), np.nan), np.zeros(shape, dtype=np.uint8), {})
 
+    def is_whole(self) -> bool:
+        """Whether each run that the status lists has its responses, or its error."""
+        failed = map(tuple, np.argwhere(self.status == FAILED).tolist())
+        lacking = (self.status == DONE) & ~has_response(self.response)
+        return not lacking.any() and all(self.errors.get(cell) for cell in failed)
+
     def grow(self, shape: Sequence[int]) -> None:
         wanted = tuple(map(max, self.status.shape, shape))
         if wanted != self.status.shape:
             self.response = padded(self.response, (*wanted, self.response.shape[-1]), np.nan)
             self.status = padded(self.status, wanted, NOT_RUN)
+
+
+def has_response(response: Floats) -> NDArray[np.bool_]:
+    """For each run. Every output of one that is not done is NaN."""
+    found: NDArray[np.bool_] = np.any(~np.isnan(response), axis=-1)
+    return found
+
+
+def stored_names(node: Node, dimension: Literal["scenario", "output"]) -> list[str]:
+    """Those along a group's arrays. Its attributes have them first, and its coordinates too."""
+    attribute = node.attrs.get(f"{dimension}s")
+    if attribute is not None:
+        return list(attribute)
+    labels = node.read(dimension).tolist() if node.has(dimension) else []
+    return list(itertools.takewhile(bool, labels))
 
 
 def padded(values: NDArray[Any], shape: Sequence[int], fill: Any) -> NDArray[Any]:

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 from macrorep.analysis.display.document import Block, Code, Paragraph
 from macrorep.analysis.display.result import Shown
-from macrorep.analysis.store.tree import METADATA, root_of
+from macrorep.analysis.store.location import Location
+from macrorep.analysis.store.metadata import METADATA
+from macrorep.analysis.store.tree import has_changed, root_of
 from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.errors import AnalysisError, StudyError
 from macrorep.messages import CodedWarning
 
-from .damage import faults
+from .damage import INVALID, faults
 from .location import location_of
 
 
@@ -45,19 +47,22 @@ class Verification(Shown):
             yield Paragraph("Every chunk is intact.")
             return
         yield Code("\n".join(f"{each['key']} {each['problem']}" for each in self.problems))
-        if self.problems[0]["key"] == METADATA:
+        if self.problems[0] == {"key": METADATA, "problem": INVALID}:
             yield Paragraph(
-                "The store's root is damaged, and cannot be rebuilt. Restore that file, or run the "
-                "study in a new store."
+                "The store's root is damaged and has no copy, so it cannot be rebuilt. Restore "
+                "that file, or run the study in a new store."
             )
         else:
-            yield Paragraph("The store is damaged. Run the study again to redo just these.")
+            yield Paragraph(
+                "The store is damaged. Run the study again to repair it: only runs that are lost "
+                "are redone."
+            )
 
 
 def verify(store: StoreLike) -> Verification:
-    """Read every chunk against its checksum, and look for any that are missing.
+    """Read every file of a store against its checksum, and look for any that are missing.
 
-    It changes nothing. Running the study again redoes what is damaged.
+    It changes nothing, and a run may be writing the store. Running the study again repairs it.
 
     Parameters
     ----------
@@ -76,11 +81,7 @@ def verify(store: StoreLike) -> Verification:
     (True, [])
     """
     location = location_of(store)
-    problems = [
-        {"key": fault.key, "problem": fault.problem}
-        for fault in faults(root_of(location))
-        if fault.problem
-    ]
+    problems = [{"key": key, "problem": problem} for key, problem in sorted(_problems(location))]
     try:
         view = StoreView.of(location.url)
         complete, warnings = view.complete, view.warnings()
@@ -91,3 +92,17 @@ def verify(store: StoreLike) -> Verification:
     return Verification(
         intact=not problems, complete=complete, problems=problems, warnings=warnings
     )
+
+
+def _problems(location: Location) -> set[tuple[str, str]]:
+    """What looks like damage may be a writer at work, so it counts only if it is seen twice."""
+    seen = None
+    while True:
+        root = root_of(location)
+        with location.reaching():
+            found = {(fault.key, fault.problem) for fault in faults(root) if fault.problem}
+            if found and has_changed(root):
+                continue
+        if not found or seen is not None:
+            return found & (seen or set())
+        seen = found

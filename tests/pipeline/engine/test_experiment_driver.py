@@ -246,7 +246,7 @@ def test_damage_to_an_experiment_is_found_and_redone(project, counted, store_val
     assert not verify(project.store).intact
     project.calls()
     assert run(counted, project.store, workers=0).to_dict()["results"] == expected
-    assert bool(project.calls()) == (name in ("response", "status", "part"))
+    assert bool(project.calls()) == (name in ("response", "part"))
     assert verify(project.store).intact
     for key, (_, values) in store_values(project.store).items():
         np.testing.assert_array_equal(values, before[key][1])

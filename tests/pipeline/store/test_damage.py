@@ -30,11 +30,11 @@ def flip(path):
     ("pattern", "calls"),
     [
         ("methods/bayes/service*/response/c/0/2/0/0", 10),
-        ("methods/bayes/service*/status/c/0/2/0", 10),
+        ("methods/bayes/service*/status/c/0/2/0", 0),
         ("methods/bayes/service*/batch/c/0", 0),
         ("methods/bayes/service*/parameters/c/0/0", 0),
         ("inputs/service/value/c/0", 0),
-        ("methods/bayes/service*/response/zarr.json", 41),
+        ("methods/bayes/service*/response/zarr.json", 0),
     ],
 )
 def test_verify_finds_damage_and_run_redoes_just_that(
@@ -49,9 +49,8 @@ def test_verify_finds_damage_and_run_redoes_just_that(
     done = cli("verify", project.store)
     assert done.status == 1
     assert path.relative_to(project.store).parts[1] in done.out
-    if calls:
-        shown = cli("summary", project.store)
-        assert "damaged" in shown.err or "partial" in shown.err
+    if "methods" in pattern:
+        assert "damaged" in cli("summary", project.store).err
     run(study, project.store, workers=0)
     assert project.calls() == calls
     assert verify(project.store).intact
@@ -59,6 +58,17 @@ def test_verify_finds_damage_and_run_redoes_just_that(
 
 
 def test_a_lost_group_is_found(project, study, assert_identical):
+    (group,) = project.store.glob("methods/bayes/plug*")
+    shutil.rmtree(group)
+    problems = verify(project.store).problems
+    assert {each["problem"] for each in problems} == {"is missing"}
+    assert all((project.store / each["key"]).is_relative_to(group) for each in problems)
+    run(study, project.store, workers=0)
+    assert_identical(project.store, "intact.zarr")
+
+
+def test_a_lost_group_of_version_1_is_found(project, study, assert_identical, as_version_1):
+    as_version_1(project.store)
     shutil.rmtree(next(project.store.glob("methods/bayes/plug*")))
     assert [each["problem"] for each in verify(project.store).problems] == ["is missing"]
     run(study, project.store, workers=0)
@@ -75,9 +85,9 @@ def test_leftovers_of_a_kill_are_swept(project, study):
 @pytest.mark.parametrize("command", ["summary", "status", "verify", "export", "run"])
 def test_a_newer_format_is_refused(project, cli, command):
     project.store.mkdir()
-    attrs = {"format": "macrorep", "format_version": 2}
+    attrs = {"format": "macrorep", "format_version": 3}
     metadata = {"zarr_format": 3, "node_type": "group", "attributes": attrs}
     (project.store / "zarr.json").write_text(json.dumps(metadata))
     done = cli(command, *(["study.toml", "--out"] if command == "run" else []), project.store)
     assert done.status == 2
-    assert "format_version 2" in done.err
+    assert "format_version 3" in done.err

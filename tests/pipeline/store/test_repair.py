@@ -1,5 +1,6 @@
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -39,17 +40,21 @@ def study(project, monkeypatch):
 def test_repair_removes_the_damaged_block_and_nothing_else(project, study):
     run(study, project.store, workers=0)
     before = files(project)
-    assert repair(root(project)) == []
+    assert repair(Location.of(project.store)).faults == []
     assert files(project) == before
 
     (part,) = project.store.glob("methods/bayes/service*")
     (part / "response/c/0/2/0/0").write_bytes(b"noise")
-    assert [fault.problem for fault in repair(root(project))] == ["fails its checksum"]
+    done = repair(Location.of(project.store))
+    assert [fault.problem for fault in done.faults] == ["fails its checksum"]
+    (kept,) = (path for path in Path(done.set_aside).rglob("*") if path.is_file())
+    assert kept.read_bytes() == b"noise"
     changed = {path for path, _ in before.items() - files(project).items()}
     assert changed == {
         part / "response/c/0/2/0/0",
         part / "status/c/0/2/0",
         project.store / "zarr.json",
+        project.store / "metadata_copies/root.copy",
     }
     found = status(project.store)
     assert (found.complete, found.planned - found.finished) == (False, 10)
@@ -77,19 +82,19 @@ def test_failed_runs_prove_nothing_and_can_be_forgotten(project, study):
     ("changes", "group", "name", "calls"),
     [
         ({}, "inputs/service", "kept", 0),
-        ({}, "methods/bayes/service*", "scenarios", 41),
-        # Only a pilot, to learn the outputs again.
-        ({"design.draws": 2}, "methods/bayes", "parts", 5),
+        ({}, "methods/bayes/service*", "scenarios", 0),
+        ({"design.draws": 2}, "methods/bayes", "parts", 0),
         (EXPERIMENT, "cases/base", "methods", 0),
-        (EXPERIMENT, "cases/base/bayes", "signature", 2 * 40 + 41),
+        (EXPERIMENT, "cases/base/bayes", "signature", 0),
     ],
 )
-def test_an_invalid_attribute_is_found_and_repaired(
-    project, study, assert_identical, changes, group, name, calls
+def test_an_invalid_attribute_of_version_1_is_found_and_repaired(
+    project, study, assert_identical, as_version_1, changes, group, name, calls
 ):
     study = study.changed(changes)
     expected = run(study, project.store, workers=0).to_dict()["results"]
     shutil.copytree(project.store, "intact.zarr")
+    as_version_1(project.store)
     (path,) = project.store.glob(group)
     spoil_attribute(path / "zarr.json", name)
     with pytest.raises(StudyError, match=f'damaged: the attribute "{name}'):
@@ -104,8 +109,9 @@ def test_an_invalid_attribute_is_found_and_repaired(
     assert_identical(project.store, "intact.zarr")
 
 
-def test_an_invalid_root_is_reported_and_can_only_be_overwritten(project, study):
+def test_an_invalid_root_of_version_1_can_only_be_overwritten(project, study, as_version_1):
     run(study, project.store, workers=0)
+    as_version_1(project.store)
     spoil_attribute(project.store / "zarr.json", "identity")
     assert "cannot be rebuilt" in repr(verify(project.store))
     before = files(project)

@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 
 from macrorep.analysis.stats import intervals
+from macrorep.analysis.stats.denoising.posterior import MeanResponse
 from macrorep.analysis.stats.estimates import estimate
-from macrorep.analysis.stats.strata import FAILED, Floats, Stratum, usable
+from macrorep.analysis.stats.strata import FAILED, Floats, Stratum, uncertain, usable
 from macrorep.analysis.store.runs import MethodRuns, chunk_length, macroreplications
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import Arm, StoreLike, StoreView
@@ -20,7 +21,7 @@ from macrorep.errors import TooFewRuns
 from .datasets import combine
 from .true_values import true_values
 
-_FIGURES = ("estimate", "estimate_se", "lower", "upper")
+_FIGURES = ("estimate", "estimate_se", "median", "lower", "upper")
 _COUNTS = ("runs", "failed", "replications")
 #: About so many macroreplications are analysed in one task.
 _SPAN = 200
@@ -38,6 +39,20 @@ def usable_cells(runs: MethodRuns) -> Iterator[tuple[tuple[int, int], list[Strat
         yield cell, strata
 
 
+def _figures(strata: list[Stratum], interval: str, level: float) -> list[float]:
+    """In the order of `_FIGURES`."""
+    mean = estimate(strata)
+    median, ends = mean.value, None
+    if uncertain(strata):
+        levels = [0.5, *intervals.tails(level)]
+        median, *ends = MeanResponse(strata).distribution.quantile(levels).tolist()
+    # Denoising takes most of the time, so it is not done again for the credible interval.
+    if ends is None or interval != intervals.CREDIBLE:
+        found = intervals.interval(interval, strata, level)
+        ends = [found.lower, found.upper]
+    return [mean.value, mean.standard_error, median, *ends]
+
+
 def _conclusions(arm: Arm, level: float, span: range) -> tuple[Floats, Floats]:
     """(figure, macroreplication, scenario, output) and (count, macroreplication) for one span."""
     shape = len(span), len(arm.case.scenarios), len(arm.outputs)
@@ -49,11 +64,9 @@ def _conclusions(arm: Arm, level: float, span: range) -> tuple[Floats, Floats]:
         counts[:, row] = runs.finished, runs.count(FAILED), replications
         for cell, strata in usable_cells(runs):
             try:
-                found = estimate(strata)
-                ends = intervals.interval(arm.interval, strata, level)
+                figures[:, row, *cell] = _figures(strata, arm.interval, level)
             except TooFewRuns:
                 continue
-            figures[:, row, *cell] = found.value, found.standard_error, ends.lower, ends.upper
     return figures, counts
 
 
@@ -136,9 +149,10 @@ def outcomes(
     Returns
     -------
     xarray.Dataset
-        `estimate`, `estimate_se`, `lower`, `upper`, `true_value` and `true_value_se`, by case,
-        method, macroreplication, scenario and output; and the counts `runs`, `failed` and
-        `replications`. NaN marks a macroreplication that is unfinished, or has too few runs.
+        `estimate`, `estimate_se`, `median`, `lower`, `upper`, `true_value` and `true_value_se`, by
+        case, method, macroreplication, scenario and output; and the counts `runs`, `failed` and
+        `replications`. NaN marks a macroreplication that is unfinished, or has too few runs. For a
+        method that draws no inputs, the median is the estimate.
 
     Examples
     --------

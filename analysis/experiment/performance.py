@@ -23,6 +23,8 @@ def _losses(outcomes: xr.Dataset) -> xr.Dataset:
         "too_high": high,
         "length": outcomes["upper"] - outcomes["lower"],
     }
+    if "median" in outcomes:  # Outcomes that release 0.1 made have none.
+        losses["median_risk"] = (outcomes["median"] - truth) ** 2
     return xr.Dataset(losses).astype(float).where(error.notnull())
 
 
@@ -30,7 +32,8 @@ def performance(outcomes: xr.Dataset) -> xr.Dataset:
     """Average each method's errors and intervals over the macroreplications.
 
     Risk is the squared error averaged over the true prior (Zouaoui's (3.43)). `mse` is the same
-    figure under the name that it has when the truth is fixed.
+    figure under the name that it has when the truth is fixed. `median_risk` is the risk of the
+    posterior median in place of the mean.
 
     Parameters
     ----------
@@ -40,8 +43,9 @@ def performance(outcomes: xr.Dataset) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        `risk`, `mse`, `bias`, `absolute_percentage_error`, `coverage`, `too_low`, `too_high`,
-        `length` and `length_cv`, each with a standard error NAME_se; and what they rest on.
+        `risk`, `mse`, `median_risk`, `bias`, `absolute_percentage_error`, `coverage`, `too_low`,
+        `too_high`, `length` and `length_cv`, each with a standard error NAME_se; and what they
+        rest on.
 
     Examples
     --------

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from macrorep.analysis.display.numbers import percent
-from macrorep.analysis.stats.strata import Floats, Part, usable
+from macrorep.analysis.stats.strata import Floats, Part, uncertain, usable
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.analysis.study.reweighting import ENOUGH_DRAWS, Reweighting, Shift, weighted
@@ -77,13 +77,15 @@ def reweight(
     shifts = []
     for s, scenario in enumerate(runs.scenarios):
         for o, output in enumerate(runs.outputs):
-            strata = usable([part.stratum(s, o) for part in parts])
+            strata = usable(runs.strata(s, o))
             finished = [part.finished_draws(s, o) for part in parts]
             # The same parts as `usable` keeps.
             kept = [
                 each[rows] for each, rows in zip(ratios, finished, strict=True) if len(rows) > 1
             ]
-            before = [np.full(each.draws, each.probability / each.draws) for each in strata]
+            before = [
+                np.full(each.draws, each.probability / each.draws) for each in uncertain(strata)
+            ]
             after = [weights * ratio for weights, ratio in zip(before, kept, strict=True)]
             shift = Shift(
                 scenario=scenario,

@@ -15,7 +15,7 @@ from macrorep.messages import CodedWarning
 
 from . import tables, wording
 from .results import Result, result
-from .warnings import method_warnings, result_warnings
+from .warnings import interval_warnings, method_warnings, result_warnings
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,6 +122,7 @@ def summarise_study(
                 results.append(found)
                 warnings += result_warnings(found, name, runs.strata(*cell))
         warnings += method_warnings(view, runs)
+        warnings += interval_warnings(runs, chosen[runs.name], level)
     return Summary(
         level=level,
         results=results,

@@ -1,10 +1,12 @@
 """What a study's summary warns of, beyond the store's own warnings."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from macrorep.analysis.display.numbers import percent
+from macrorep.analysis.display.numbers import level_text, percent
+from macrorep.analysis.stats.intervals import CREDIBLE
 from macrorep.analysis.stats.strata import Stratum, usable, with_role
 from macrorep.analysis.store.notes import MethodNotes
 from macrorep.analysis.store.runs import MethodRuns
@@ -69,6 +71,18 @@ def method_warnings(view: StoreView, runs: MethodRuns) -> Iterator[CodedWarning]
             "precision-not-met",
             f"The precision target of {target:g} was not met within max_draws: the Monte "
             f"Carlo error of the interval's endpoints is {reached:.2g} of its length.",
+        )
+
+
+def interval_warnings(runs: MethodRuns, interval: str, level: float) -> Iterator[CodedWarning]:
+    draws = sum(len(part.batch) for part in runs.spread_parts)
+    # The extremes of n draws hold (n - 1) / (n + 1) of their distribution.
+    needed = math.ceil(round((1 + level) / (1 - level), 6))
+    if interval == CREDIBLE and 0 < draws < needed:
+        yield CodedWarning(
+            "few-draws",
+            f"{draws:,} draws cannot show where the ends of a {level_text(level)} interval lie, so "
+            f"it may be too short. Raise draws to {needed:,} or more.",
         )
 
 

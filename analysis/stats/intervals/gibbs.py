@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 
 from macrorep.analysis.stats.strata import Floats, Stratum, probabilities, uncertain
 from macrorep.errors import TooFewRuns
+from macrorep.numba_cache import cached_njit
 
 from .base import Interval, tails
 
@@ -17,7 +17,7 @@ WARM_UP = 1_000
 MAX_DEGREES = 29
 
 
-@numba.njit(cache=True)
+@cached_njit
 def _student_log_likelihood(squares: Floats, degrees: int) -> float:
     constant = math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2) - math.log(degrees) / 2
     total = len(squares) * constant
@@ -27,7 +27,7 @@ def _student_log_likelihood(squares: Floats, degrees: int) -> float:
 
 
 # Loops over scalars compile several times faster than array expressions.
-@numba.njit(cache=True)
+@cached_njit
 def _chain(
     means: Floats, counts: Floats, within: float, heavy: bool, steps: int, rng: np.random.Generator
 ) -> Floats:

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from macrorep.analysis import differences, performance
+from macrorep.analysis import differences, outcomes, performance
 
 
 def outcomes_of(estimates, half_lengths, truth=2.0):
@@ -32,6 +32,19 @@ def test_figures_by_hand_leave_out_unfinished_macroreplications():
     assert (found["too_low"], found["too_high"]) == (0, 1 / 3)
     assert found["length"] == pytest.approx(8 / 3)
     assert found["length_cv"] == pytest.approx(stats.variation([4, 2, 2], ddof=1))
+
+
+def test_the_median_has_a_risk_of_its_own():
+    given = outcomes_of([[1, 2, 5]], [[2, 1, 1]])
+    found = performance(given.assign(median=given["estimate"] - 1))
+    assert found["median_risk"].item() == pytest.approx((4 + 1 + 4) / 3)
+
+
+def test_the_median_is_where_the_credible_interval_closes(experiment_tree):
+    found = outcomes(experiment_tree, level=1e-9)
+    drawn, at_fit = found.sel({"method": "picks"}), found.sel({"method": "naive"})
+    xr.testing.assert_allclose(drawn["median"], drawn["lower"])
+    xr.testing.assert_equal(at_fit["median"], at_fit["estimate"])
 
 
 def test_error_of_the_length_cv_matches_its_spread():

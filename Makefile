@@ -26,6 +26,7 @@ ruff: $(VENV)/.dev
 
 types: $(VENV)/.dev links
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 
 layers: $(VENV)/.dev links
 	cd build/types && $(abspath $(BIN))/lint-imports --no-cache ../../pyproject.toml

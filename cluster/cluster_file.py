@@ -17,6 +17,8 @@ CLUSTER_KEYS = ("protocol", "scheduler_options", "security", "shared_temp_direct
 HIDDEN_KEYS = {"self", "scheduler", "name", "extra", "env_extra", "job_extra", "header_skip"}
 LISTS = ("job_directives_skip", "job_extra_directives", "job_script_prologue", "worker_extra_args")
 COUNTS = {"jobs": 1, "min_jobs": 0, "max_jobs": 1, "cores": 1, "processes": 1}  # least values
+MOST_LEVELS = 20
+MOST_VALUES = 10_000
 
 
 @dataclass(frozen=True)
@@ -59,12 +61,38 @@ def _parse(path: Path) -> dict[str, Any]:
         table = yaml.safe_load(text) if path.suffix in (".yaml", ".yml") else tomllib.loads(text)
     except OSError as error:
         raise ClusterError(f"{path}: {error.strerror}. Give the path of a cluster file.") from None
+    except RecursionError:
+        raise _too_deep(path) from None
     except (ValueError, yaml.YAMLError) as error:
         raise ClusterError(f"{path}: {error}. A cluster file is TOML or YAML, in UTF-8.") from None
     if not isinstance(table, dict):
         raise ClusterError(f"{path}: expected keys and values, such as kind, cores and memory.")
+    _check_nesting(path, table)
     # Dask's own YAML files write job-extra-directives.
     return {str(key).replace("-", "_"): value for key, value in table.items()}
+
+
+def _check_nesting(path: Path, table: dict[str, Any]) -> None:
+    """Dotted keys nest without limit, and YAML's aliases can repeat or contain themselves."""
+    level: list[Any] = [table]
+    for _ in range(MOST_LEVELS):
+        inner: list[Any] = []
+        for value in level:
+            if isinstance(value, dict | list | tuple):
+                inner += value.values() if isinstance(value, dict) else value
+            if len(inner) > MOST_VALUES:
+                raise ClusterError(
+                    f"{path}: it has over {MOST_VALUES:,} values. Is it a cluster file?"
+                )
+        level = inner
+    if level:
+        raise _too_deep(path)
+
+
+def _too_deep(path: Path) -> ClusterError:
+    return ClusterError(
+        f"{path}: its lists or tables are nested too deeply. A cluster file needs two levels."
+    )
 
 
 def _cluster_class(path: Path, table: Mapping[str, Any]) -> Any:

@@ -78,29 +78,6 @@ def connect(
         yield opened
 
 
-def capacity(client: "Client") -> int:
-    """Count the tasks that a cluster can run at once, as of now.
-
-    Parameters
-    ----------
-    client : distributed.Client
-        The cluster's client.
-
-    Returns
-    -------
-    int
-        The total number of the workers' threads.
-
-    Examples
-    --------
-    >>> with macrorep.cluster.connect(workers=1) as client:
-    ...     macrorep.cluster.capacity(client)
-    1
-    """
-    # scheduler_info() lists only the first few workers.
-    return int(sum(client.nthreads().values()))
-
-
 def _usable(client: "Client") -> "Client":
     from distributed import Client
 

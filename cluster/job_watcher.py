@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import re
 import time
 from contextlib import suppress
@@ -11,6 +12,8 @@ import dask
 from dask.utils import parse_timedelta
 from distributed import SchedulerPlugin
 from distributed.core import Status
+
+from .size import Allocation
 
 logger = logging.getLogger(__name__)
 
@@ -22,6 +25,8 @@ class WatchedJob:
     problem: str | None = None
     #: When it last had one.
     last_seen: float | None = None
+    #: When one of them last had a task, if the cluster is adaptive.
+    last_busy: float | None = None
     status: Status
 
     async def start(self) -> None:
@@ -45,18 +50,38 @@ class WatchedJob:
 class Watcher(SchedulerPlugin):
     """Replaces jobs that end, as they do at their wall time. Runs in the cluster's event loop."""
 
-    def __init__(self, cluster: Any) -> None:
-        self._cluster = cluster
+    def __init__(self, cluster: Any, allocation: Allocation) -> None:
+        self._cluster, self._allocation = cluster, allocation
         self._reported: set[str] = set()
         # Within a job, Dask restarts a dead worker; that must not count as the job's end.
         self._patience = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
 
-    async def submit(self, jobs: int) -> str | None:
+    async def begin(self, jobs: int) -> str | None:
         """Submit the first jobs, and return the problem if the queue takes none."""
         self._cluster.scheduler.add_plugin(self)
-        self._cluster.scale(jobs=jobs)
-        await self._cluster
+        await self.submit(jobs)
         return self._fatal_problem()
+
+    async def submit(self, jobs: int) -> None:
+        """Bring the number of jobs up to this."""
+        self._cluster.scale(jobs=jobs)
+        await self._settle()
+
+    async def cancel(self, names: list[str]) -> None:
+        for name in names:
+            self._cluster.worker_spec.pop(name, None)
+        await self._settle()
+
+    def workers_by_job(self) -> dict[str, list[Any]]:
+        """The scheduler's workers, for each job that has some."""
+        found: dict[str, list[Any]] = {}
+        for worker in self._cluster.scheduler.workers.values():
+            name = str(worker.name)
+            if name not in self._cluster.workers:
+                name = name.rpartition("-")[0]  # several workers of one job are JOB-0, JOB-1
+            if name in self._cluster.workers:
+                found.setdefault(name, []).append(worker)
+        return found
 
     async def watch(self) -> str:
         """Return, with the reason, only when no job is left that could bring a worker."""
@@ -69,13 +94,20 @@ class Watcher(SchedulerPlugin):
     def add_worker(self, scheduler: Any, worker: str) -> None:
         self._note_present()
 
+    async def _settle(self) -> None:
+        """Submit the jobs that are missing, and cancel those that are no longer wanted."""
+        # If this were cancelled half way, a job would be in the queue with no record of it.
+        await asyncio.shield(self._cluster)
+        self._note_present()
+
     def _note_present(self) -> None:
-        names = {str(worker.name) for worker in self._cluster.scheduler.workers.values()}
-        names |= {name.rpartition("-")[0] for name in names}  # a job's workers are JOB-0, JOB-1
-        for name, job in self._cluster.workers.items():
-            if name in names:
-                job.last_seen = time.monotonic()
-                job.problem = None
+        for name in self.workers_by_job():
+            job = self._cluster.workers[name]
+            job.last_seen = time.monotonic()
+            job.problem = None
+        usable = [job for job in self._cluster.workers.values() if not job.problem]
+        self._allocation.threads = sum(job.worker_cores for job in usable)
+        self._allocation.queued_jobs = sum(job.last_seen is None for job in usable)
 
     def _fatal_problem(self) -> str | None:
         problems = [job.problem for job in self._cluster.workers.values()]
@@ -94,28 +126,38 @@ class Watcher(SchedulerPlugin):
                 self._cluster.workers.pop(name, None)
                 await job.close()
         if self._cluster.workers.keys() != self._cluster.worker_spec.keys():
-            await self._cluster  # submits those that are missing
+            await self._settle()
 
     async def _find_failed(self) -> None:
         """Ask Slurm about jobs that have had no worker yet. Other queues are not asked."""
         waiting = [
             job
             for job in self._cluster.workers.values()
-            if job.submit_command == "sbatch"
-            and not (job.last_seen or job.problem)
-            and not re.search(r"\s(-M|--cluster)", job.job_header)  # squeue would not list it
+            if _squeue_would_list(job) and not (job.last_seen or job.problem)
         ]
         if not waiting:
             return
+        # The user's SQUEUE_ variables would filter the list.
+        environment = {
+            name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")
+        }
         with suppress(RuntimeError, OSError):
             listed = await waiting[0]._call(
-                ["squeue", "--me", "--all", "--noheader", "--format=%i"]
+                ["squeue", "--me", "--all", "--noheader", "--format=%i"], env=environment
             )
             self._note_present()
+            alive = re.findall(r"^\s*(\d+)", listed, re.MULTILINE)  # 12_3 and 12+0 are parts of 12
             for job in waiting:
-                if job.job_id not in listed.split() and not job.last_seen:
+                if job.job_id not in alive and not job.last_seen:
                     log = job.log_directory or f"slurm-{job.job_id}.out"
                     job.problem = (
                         f"job {job.job_id} ended before any of its workers connected. Look in "
-                        f"{log} for the cause: often python, job_script_prologue or interface."
+                        f"{log} for the cause: often python, job_script_prologue, interface or "
+                        "too little memory."
                     )
+
+
+def _squeue_would_list(job: Any) -> bool:
+    """It lists only Slurm's jobs, and only those of its default cluster."""
+    elsewhere = "SBATCH_CLUSTERS" in os.environ or re.search(r"\s(-M|--cluster)", job.job_header)
+    return job.submit_command == "sbatch" and not elsewhere

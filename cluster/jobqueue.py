@@ -13,10 +13,12 @@ from macrorep.errors import ClusterError
 
 from .cluster_file import ClusterFile, read_cluster_file
 from .local import LOOPBACK
+from .size import allocation_of
 
 if TYPE_CHECKING:
     from distributed import Client
 
+    from .job_scaler import Scaler
     from .job_watcher import Watcher
 
 
@@ -25,6 +27,7 @@ def jobqueue_client(path: Path) -> Iterator["Client"]:
     """Submit the jobs and yield at once: tasks wait at the scheduler until a job starts."""
     from distributed import Client
 
+    from .job_scaler import Scaler
     from .job_watcher import Watcher
 
     described = read_cluster_file(path)
@@ -32,13 +35,18 @@ def jobqueue_client(path: Path) -> Iterator["Client"]:
         closing(_start_scheduler(path, described)) as cluster,
         closing(Client(cluster, set_as_default=False)) as client,
     ):
-        watcher = Watcher(cluster)
+        allocation = allocation_of(client)
+        allocation.most_threads = described.max_jobs * cluster.new_spec["options"]["cores"]
+        watcher = Watcher(cluster, allocation)
         # Even an adaptive cluster submits a job now, so that a refusal comes before any work.
-        if problem := cluster.sync(watcher.submit, max(described.min_jobs, 1)):
+        if problem := cluster.sync(watcher.begin, max(described.min_jobs, 1)):
             raise ClusterError(f"{path}: {problem}")
+        scaler = None
         if described.min_jobs < described.max_jobs:
-            cluster.adapt(minimum_jobs=described.min_jobs, maximum_jobs=described.max_jobs)
-        with _watched(path, watcher, client):
+            scaler = Scaler(
+                cluster, watcher, min_jobs=described.min_jobs, max_jobs=described.max_jobs
+            )
+        with _watched(path, watcher, scaler, client):
             yield client
 
 
@@ -55,12 +63,21 @@ def _start_scheduler(path: Path, described: ClusterFile) -> Any:
 
 
 @contextmanager
-def _watched(path: Path, watcher: "Watcher", client: Any) -> Iterator[None]:
+def _watched(
+    path: Path, watcher: "Watcher", scaler: "Scaler | None", client: Any
+) -> Iterator[None]:
     """When no worker can come any more, cancel what the caller waits for and tell it why."""
     problems = []
 
     async def watch() -> None:
-        problems.append(await watcher.watch())
+        try:
+            async with asyncio.TaskGroup() as group:
+                scaling = group.create_task(scaler.follow_work()) if scaler else None
+                problems.append(await watcher.watch())
+                if scaling:
+                    scaling.cancel()
+        except ExceptionGroup as errors:  # Nobody else would hear of it.
+            problems.append(f"the jobs could not be managed: {errors.exceptions[0]!r}")
         await client.close()
 
     watching = asyncio.run_coroutine_threadsafe(watch(), client.loop.asyncio_loop)
@@ -90,6 +107,7 @@ def _options(described: ClusterFile) -> dict[str, Any]:
     for key, example in (("cores", "4"), ("memory", '"8 GB"')):
         if not setting(key):
             raise ValueError(f'"{key}" is missing. Give it for one job, as in {key} = {example}.')
+    options["cores"] = setting("cores")
     options["processes"] = setting("processes") or setting("cores")
     # Jobs start in the user's folder; -P keeps its files from being taken for libraries.
     options["python"] = f"{setting('python') or shlex.quote(sys.executable)} -P"
@@ -101,6 +119,10 @@ def _options(described: ClusterFile) -> dict[str, Any]:
     given = {argument.partition("=")[0] for argument in " ".join(arguments).split()}
     if "--dashboard-address" not in given:
         arguments += ["--dashboard-address", f"{LOOPBACK}:0"]
+    # The queue enforces the job's memory. Dask would pause a worker at 80% of its share, for good:
+    # results go to the store, so there is nothing that it could spill.
+    if "--memory-limit" not in given:
+        arguments += ["--memory-limit", "0"]
     # A worker listens on every interface unless it is told otherwise.
     on_loopback = options["scheduler_options"].get("host") in (LOOPBACK, "localhost")
     if on_loopback and not (setting("interface") or given & {"--host", "--interface"}):

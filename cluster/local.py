@@ -5,9 +5,6 @@ the user's folder on the import path. Ours are plain subprocesses, so neither ha
 """
 
 import logging
-import os
-import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -18,15 +15,15 @@ from typing import TYPE_CHECKING
 
 from macrorep.errors import ClusterError
 from macrorep.messages import advice
+from macrorep.processes import ChildProcess, remove_folder
+
+from .size import allocation_of
 
 if TYPE_CHECKING:
     from distributed import Client
 
 LOOPBACK = "127.0.0.1"
 START_SECONDS = 120
-ONE_THREAD = dict.fromkeys(
-    ("MKL_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 
 
 @contextmanager
@@ -39,7 +36,8 @@ def local_client(count: int | None) -> Iterator["Client"]:
         raise ClusterError(f"A local cluster cannot have {count!r} workers. Give 1 or more.")
 
     with ExitStack() as stack:
-        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="macrorep-workers-")))
+        scratch = Path(tempfile.mkdtemp(prefix="macrorep-workers-"))
+        stack.callback(remove_folder, scratch)
         # The workers start first, so that they import Dask while this process does.
         workers = [stack.enter_context(_Worker(scratch, number)) for number in range(count)]
         client = stack.enter_context(_scheduler())
@@ -48,6 +46,7 @@ def local_client(count: int | None) -> Iterator["Client"]:
             stack.callback(worker.stop)
             worker.join(client.scheduler_info()["address"])
         _wait_for(workers, client)
+        allocation_of(client).most_threads = count
         yield client
 
 
@@ -78,10 +77,11 @@ def _wait_for(workers: list["_Worker"], client: "Client") -> None:
     while len(client.nthreads()) < len(workers):
         for worker in workers:
             if worker.deaths or time.monotonic() > deadline:
+                log = worker.log.read_text(encoding="utf-8", errors="replace")
                 no_workers = advice(shell="--workers 0", python="workers=0")
                 raise ClusterError(
                     f"A local worker did not start. Use {no_workers} to run without Dask. "
-                    f"Its log ends:\n{worker.log.read_text(errors='replace')[-2000:]}"
+                    f"Its log ends:\n{log[-2000:]}"
                 )
         time.sleep(0.01)
 
@@ -95,7 +95,7 @@ class _Worker:
         self._scratch = scratch
         self._stopped = threading.Event()
         self._lock = threading.Lock()
-        self._process = self._start()
+        self._child = self._start()
 
     def __enter__(self) -> "_Worker":
         return self
@@ -109,38 +109,26 @@ class _Worker:
     def stop(self) -> None:
         with self._lock:
             self._stopped.set()
-            self._end()
+            self._child.end()
 
-    def _start(self) -> subprocess.Popen[bytes]:
-        # -P keeps the working folder off the import path. In a session of its own, the worker
-        # does not see the terminal's Ctrl-C; it ends when its standard input does.
+    def _start(self) -> ChildProcess:
         self.log.touch()
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.worker", self._scratch, self.log],
-            stdin=subprocess.PIPE,
-            stdout=2,
-            bufsize=0,
-            env=os.environ | ONE_THREAD | {"PYTHONHASHSEED": "0"},
-            start_new_session=True,
-        )
-
-    def _end(self) -> None:
-        self._process.kill()
-        self._process.wait()
-        assert self._process.stdin
-        self._process.stdin.close()
+        module = f"{__package__}.worker"
+        return ChildProcess(module, self._scratch, self.log, stdout=2, folder=self._scratch)
 
     def _keep_alive(self, address: str) -> None:
         while True:
+            process = self._child.process
             with suppress(OSError, ValueError):  # it has ended already
-                assert self._process.stdin
-                self._process.stdin.write(f"{address}\n".encode())
-            self._process.wait()
+                assert process.stdin
+                process.stdin.write(f"{address}\n".encode())
+                process.stdin.flush()
+            process.wait()
             self.deaths += 1
             if self._stopped.wait(0.1):
                 return
             with self._lock:
                 if self._stopped.is_set():
                     return
-                self._end()
-                self._process = self._start()
+                self._child.end()
+                self._child = self._start()

@@ -58,7 +58,7 @@ def _read_address(path: Path) -> str:
         problem = "is neither a file nor an address"
     except OSError as error:
         problem = f"cannot be read ({error.strerror})"
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         problem = "holds no scheduler's address"
     raise ClusterError(
         f'The scheduler "{path}" {problem}. Give an address such as tcp://HOST:8786, or the file '

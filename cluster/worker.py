@@ -1,21 +1,18 @@
 """The process of one local worker: `python -m macrorep.cluster.worker SCRATCH LOG`.
 
-The scheduler's address arrives on standard input. When that input ends the client has gone,
-however it went, and the worker goes too.
+The scheduler's address arrives on standard input, and nothing reads that input afterwards: on
+Windows, a thread that waited there would stop SciPy from loading.
 """
 
 import asyncio
 import logging
-import os
-import shutil
 import sys
-import threading
 
 from .local import LOOPBACK
 
 
 def main(scratch: str, log: str) -> None:
-    logging.basicConfig(filename=log, level=logging.WARNING)
+    logging.basicConfig(filename=log, level=logging.WARNING, encoding="utf-8")
     logging.captureWarnings(True)
     sys.excepthook = lambda *error: logging.critical("The worker failed", exc_info=error)
 
@@ -25,12 +22,10 @@ def main(scratch: str, log: str) -> None:
     logging.getLogger("distributed").handlers.clear()
     logging.getLogger("distributed").propagate = True
 
-    address = sys.stdin.readline().strip()
-    if address:
-        threading.Thread(target=_leave_with_client, args=(scratch,), daemon=True).start()
-        asyncio.run(_work(address, scratch))
-    else:
-        _leave_with_client(scratch)
+    if address := sys.stdin.readline().strip():
+        # Dask needs this kind of loop, which is not the default on Windows.
+        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+            runner.run(_work(address, scratch))
 
 
 async def _work(address: str, scratch: str) -> None:
@@ -47,13 +42,6 @@ async def _work(address: str, scratch: str) -> None:
         memory_limit=0,  # results go to the store, so there is nothing to spill
     )
     await worker.finished()
-
-
-def _leave_with_client(scratch: str) -> None:
-    while os.read(0, 1024):
-        pass
-    shutil.rmtree(scratch, ignore_errors=True)
-    os._exit(0)
 
 
 if __name__ == "__main__":

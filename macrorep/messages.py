@@ -80,6 +80,13 @@ def command(name: str) -> str:
     return advice(shell=f"`macrorep {name}`", python=f"`macrorep.{name.replace('-', '_')}()`")
 
 
+def how_to_resume() -> str:
+    return advice(
+        shell="Run the same command again to resume.",
+        python="Make the same call again to resume.",
+    )
+
+
 def command_line(*words: str | os.PathLike[str]) -> str:
     """Words joined into a command that can be pasted into this platform's shell."""
     quote = _quote_for_windows if sys.platform == "win32" else shlex.quote

@@ -49,12 +49,13 @@ class ChildProcess:
         environment: Mapping[str, str] | None = None,
     ) -> None:
         variables = {**os.environ, **FIXED_ENVIRONMENT, **(environment or {})}
-        self.process = _start(module, *arguments, stdout=stdout, env=variables)
+        self.process = start_python("-m", module, *arguments, stdout=stdout, env=variables)
         self._child = _find(self.process.pid)
         self._guard: subprocess.Popen[bytes] | None = None
         self._ended = False
         try:
-            self._guard = _start(
+            self._guard = start_python(
+                "-m",
                 _GUARD,
                 str(self.process.pid),
                 *([folder] if folder else []),
@@ -92,14 +93,15 @@ def remove_folder(folder: Path) -> None:
         time.sleep(0.05)
 
 
-def _start(module: str, *arguments: str | Path, **options: Any) -> subprocess.Popen[bytes]:
+def start_python(*arguments: str | Path, **options: Any) -> subprocess.Popen[bytes]:
+    """A child with no guard, which must end by itself when its standard input does."""
     # In a process group of its own, the child does not see the terminal's Ctrl-C.
     if sys.platform == "win32":
         options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
     else:
         options["start_new_session"] = True
     # -P keeps the working folder off the import path.
-    command = [sys.executable, "-P", "-m", module, *map(str, arguments)]
+    command = [sys.executable, "-P", *map(str, arguments)]
     return subprocess.Popen(command, stdin=subprocess.PIPE, **options)
 
 

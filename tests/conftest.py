@@ -57,8 +57,9 @@ class DaskCluster:
         self.workers = []
         self._processes = []
 
-    def start(self, workers, threads):
-        self._start("scheduler", "--port", "0", "--protocol", "tls" if self.environment else "tcp")
+    def start(self, workers, threads, scheduler_environment=None):
+        options = ["--port", "0", "--protocol", "tls" if self.environment else "tcp"]
+        self._start("scheduler", *options, environment=scheduler_environment)
         for _ in range(workers):
             self.add_worker(threads=threads, wait=False)
         self.address = _wait_until(self._read_address)
@@ -110,10 +111,10 @@ class DaskCluster:
 
 
 @contextmanager
-def _running(folder, workers, threads, environment=None):
+def _running(folder, workers, threads, environment=None, scheduler_environment=None):
     cluster = DaskCluster(folder, environment)
     try:
-        cluster.start(workers, threads)
+        cluster.start(workers, threads, scheduler_environment)
         yield cluster
     finally:
         cluster.stop()
@@ -130,6 +131,22 @@ def dask_cluster(tmp_path_factory):
 def empty_cluster(tmp_path_factory):
     """A scheduler for one test, with no worker until `add_worker`."""
     with _running(tmp_path_factory.mktemp("cluster"), workers=0, threads=1) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def without_macrorep(tmp_path_factory):
+    """Variables under which Python cannot import macrorep."""
+    folder = tmp_path_factory.mktemp("bare")
+    (folder / "sitecustomize.py").write_text("import sys; sys.modules['macrorep'] = None")
+    return {"PYTHONPATH": str(folder)}
+
+
+@pytest.fixture
+def bare_scheduler(tmp_path_factory, without_macrorep):
+    """A cluster whose one worker has macrorep, and whose scheduler does not."""
+    folder = tmp_path_factory.mktemp("cluster")
+    with _running(folder, 1, 1, scheduler_environment=without_macrorep) as cluster:
         yield cluster
 
 
@@ -196,6 +213,7 @@ class StandInSlurm:
         )
         self._command(
             "squeue",
+            "env | grep -q ^SQUEUE_ && exit 0  # as if each such filter left no job",
             f"for job in $(cat {here}/submitted); do",
             '  case "$(ps -o state= -p "$job")" in "" | Z*) ;; *) echo "$job" ;; esac',
             "done",

@@ -73,7 +73,7 @@ def test_on_windows_a_child_gets_a_process_group_of_its_own(monkeypatch):
     )
     monkeypatch.setattr(processes, "subprocess", windows)
     monkeypatch.setattr(processes, "sys", types.SimpleNamespace(platform="win32", executable="py"))
-    assert processes._start("module") == {"stdin": -1, "creationflags": 0x200}
+    assert processes.start_python("script.py") == {"stdin": -1, "creationflags": 0x200}
 
 
 def test_a_folder_is_removed_once_its_files_are_released(folder, monkeypatch):

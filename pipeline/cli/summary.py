@@ -27,6 +27,7 @@ def summary(
     from macrorep.analysis.store.schema import Kind
     from macrorep.analysis.store.view import StoreView
     from macrorep.cluster import check_workers, connect
+    from macrorep.cluster.calls import CheckedExecutor
 
     view = StoreView.of(store)
     with ExitStack() as stack:
@@ -34,5 +35,5 @@ def summary(
         if (workers or scheduler) and view.kind == Kind.EXPERIMENT:
             client = stack.enter_context(connect(workers=workers, scheduler=scheduler))
             check_workers(client)
-            executor = client.get_executor(pure=False)
+            executor = CheckedExecutor(client)
         emit(summarise(view, level=level, interval=interval, executor=executor), as_json)

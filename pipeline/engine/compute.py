@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from macrorep.cluster import capacity, check_workers, connect
+from macrorep.cluster import check_workers, connect
+from macrorep.cluster.size import full_capacity
 
 from .blocks import block_seconds
 
@@ -51,5 +52,5 @@ class LazyCluster:
         return self.client
 
     def block_seconds(self) -> float:
-        """The length of a block that suits it."""
-        return block_seconds(1 if self._compute.in_process else capacity(self.connect()))
+        """The length of a block that suits it at full size, since chunks cannot change later."""
+        return block_seconds(1 if self._compute.in_process else full_capacity(self.connect()))

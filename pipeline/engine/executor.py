@@ -1,26 +1,22 @@
 """The Dask graph, fed a few tasks at a time. It knows nothing of what the tasks compute."""
 
-import warnings
+import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
-import cloudpickle
-
+from macrorep.analysis.store.access import access_problem
 from macrorep.analysis.store.node import Node
-from macrorep.cluster import capacity, require, software
-from macrorep.errors import RunError
-from macrorep.messages import advice
+from macrorep.cluster.calls import pack
+from macrorep.messages import how_to_resume as how_to_resume
 from macrorep.pipeline.store.lock import Claim
 
+from .in_flight import InFlight
 from .simulation import TaskReport
 
 if TYPE_CHECKING:
-    from distributed import Client, Future
-
-#: Tasks submitted beyond two for each thread, so that an adaptive cluster sees reason to grow.
-_BACKLOG = 8
+    from distributed import Client
 
 
 class Task(Protocol):
@@ -56,23 +52,35 @@ class _Reply:
     report: TaskReport | None
     #: Set if the client is to write it.
     unwritten: Any = None
+    #: How long it took to compute.
+    seconds: float = 0.0
 
 
-def _run_on_worker(payload: bytes, claim: Claim, expected: Mapping[str, str]) -> _Reply:
-    require(expected)
-    task, relayed, state = cloudpickle.loads(payload)
-    if relayed:
-        return _Reply(task.compute(state), state)
-    if not claim.holds():
-        return _Reply(None)
-    root = Node(claim.location)
-    state = task.read(root)
+def _compute(task: Task, state: Any) -> _Reply:
+    start = time.perf_counter()
     report = task.compute(state)
+    return _Reply(report, unwritten=state, seconds=time.perf_counter() - start)
+
+
+def _run_on_worker(task: Task, claim: Claim) -> _Reply:
+    """What a worker cannot read or write is left to the client, which says why if it fails too."""
+    try:
+        if not claim.holds():
+            return _Reply(None)
+        root = Node(claim.location)
+        state = task.read(root)
+    except Exception as error:
+        if access_problem(error) is None:
+            raise
+        return _Reply(None)
+    reply = _compute(task, state)
     try:
         written = claim.holds() and task.write(root, state, may_grow=False)
-    except OSError:  # A read-only mount, perhaps. If the client fails too, it will say why.
+    except Exception as error:  # A read-only mount, perhaps.
+        if access_problem(error) is None:
+            raise
         written = False
-    return _Reply(report, None if written else state)
+    return replace(reply, unwritten=None) if written else reply
 
 
 @dataclass
@@ -88,10 +96,14 @@ class _Running:
     started: bool = False
 
 
+_Flight = InFlight[tuple[Task, _Running]]
+
+
 class Executor:
     """Runs a driver's tasks on a client's workers, or in this process if there is no client.
 
-    `client` is called only when there is a task, so a finished study starts no cluster.
+    `client` is called only when there is a task, so a finished study starts no cluster. `on_wait`
+    is told when tasks are waiting for workers.
     """
 
     def __init__(
@@ -99,10 +111,11 @@ class Executor:
         client: "Callable[[], Client] | None",
         claim: Claim,
         on_report: Callable[[Task, TaskReport], None],
+        on_wait: Callable[[str], None] = lambda reason: None,
     ) -> None:
-        self._client, self._claim, self._on_report = client, claim, on_report
+        self._client, self._claim = client, claim
+        self._on_report, self._on_wait = on_report, on_wait
         self._ready: deque[_Running] = deque()
-        self._futures: dict[Future[_Reply], tuple[Task, _Running]] = {}
         #: Set once a worker has failed to reach the store.
         self.relaying = False
 
@@ -111,57 +124,46 @@ class Executor:
         if self._client is None:
             while found := self._next():
                 task, owner = found
-                state = task.read(self._root())
-                self._finish(task, owner, _Reply(task.compute(state), state))
-            return
-        try:
-            if first := self._next():
-                self._distribute(self._client(), first)
-        finally:
-            for future in self._futures:
-                future.release()
+                self._finish(task, owner, _compute(task, task.read(self._root())))
+        elif first := self._next():
+            flight: _Flight = InFlight(self._client(), self._on_wait)
+            try:
+                self._submit(flight, *first)
+                self._distribute(flight)
+            finally:
+                flight.release()
 
-    def _distribute(self, client: "Client", first: tuple[Task, _Running]) -> None:
-        from distributed import as_completed
-
-        finished = as_completed([self._submit(client, *first)], loop=client.loop)
+    def _distribute(self, flight: _Flight) -> None:
         while True:
-            window = 2 * capacity(client) + _BACKLOG
-            for _ in range(max(1, window // 4)):
-                while len(self._futures) < window and (found := self._next()):
-                    finished.add(self._submit(client, *found))
-                if not self._futures:
-                    return
-                future = next(finished)
-                task, owner = self._futures.pop(future)
-                reply = _result(future)
-                if reply.report is None:
-                    self.relaying = True
-                    finished.add(self._submit(client, task, owner))
-                else:
-                    self._finish(task, owner, reply)
+            while flight.has_room() and (found := self._next()):
+                self._submit(flight, *found)
+            if not flight:
+                return
+            if (finished := flight.next_finished()) is None:
+                continue
+            (task, owner), reply = finished
+            if reply.report is None:
+                self.relaying = True
+                self._submit(flight, task, owner)
+            else:
+                flight.took(reply.seconds)
+                self._finish(task, owner, reply)
 
     def _root(self) -> Node:
         # Never cached: a handle from before a resize would drop writes past its old shape.
         return Node(self._claim.location)
 
-    def _submit(self, client: "Client", task: Task, owner: _Running) -> "Future[_Reply]":
-        state = task.read(self._root()) if self.relaying else None
-        # As bytes, the task is opaque to Dask, and a worker is checked before it is unpickled.
-        payload = cloudpickle.dumps((task, self.relaying, state))
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            future: Future[_Reply] = client.submit(
-                _run_on_worker, payload, self._claim, software(), pure=False
-            )
-        self._futures[future] = task, owner
-        return future
+    def _submit(self, flight: _Flight, task: Task, owner: _Running) -> None:
+        if self.relaying:
+            call = pack(_compute, task, task.read(self._root()))
+        else:
+            call = pack(_run_on_worker, task, self._claim)
+        flight.submit(call, (task, owner))
 
     def _finish(self, task: Task, owner: _Running, reply: _Reply) -> None:
         assert reply.report is not None
         if reply.unwritten is not None:
-            if not self._claim.location.local and not self._claim.holds():
-                raise RunError(f"Lost the lock on {self._claim.location.label} to another run.")
+            self._claim.confirm()
             task.write(self._root(), reply.unwritten, may_grow=True)
         self._on_report(task, reply.report)
         if reply.report.findings is not None:
@@ -204,27 +206,3 @@ class Executor:
             return False
         running.started, running.waiting = True, iter(step.tasks)
         return True
-
-
-def how_to_resume() -> str:
-    return advice(
-        shell="Run the same command again to resume.",
-        python="Make the same call again to resume.",
-    )
-
-
-def _result(future: "Future[_Reply]") -> _Reply:
-    from concurrent.futures import CancelledError
-
-    from distributed import KilledWorker
-
-    try:
-        reply: _Reply = future.result()
-    except KilledWorker:
-        raise RunError(
-            "Workers kept dying during one block; they may be short of memory or of walltime. "
-            + how_to_resume()
-        ) from None
-    except CancelledError:
-        raise RunError(f"Lost the Dask scheduler. {how_to_resume()}") from None
-    return reply

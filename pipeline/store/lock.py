@@ -21,11 +21,13 @@ from typing import Any
 import psutil
 
 from macrorep.analysis.store.location import Location
-from macrorep.errors import StudyError
+from macrorep.errors import RunError, StudyError
 
 #: Object stores have no locks, so a writer renews a lease, which lapses if the writer dies.
 RENEW_SECONDS = 10.0
 LEASE_SECONDS = 45.0
+#: The waits before a failed read of the lock is tried again.
+RETRY_SECONDS = (0.1, 0.5)
 
 
 @dataclass(frozen=True)
@@ -34,18 +36,48 @@ class Claim:
     token: str
 
     def holds(self) -> bool:
-        """Whether this process can see the store, still under this claim."""
+        """Whether this process can see the store, still under this claim. A failed read raises."""
         return _holder(self.location).get("token") == self.token
+
+    def confirm(self) -> None:
+        """For the writer itself: raise if its lease has gone. A file lock cannot be taken away."""
+        if self.location.local:
+            return
+        holder, label = _holder(self.location), self.location.label
+        if not holder:
+            raise RunError(
+                f"{label}.lock was removed, so another run may have written to the store."
+            )
+        if holder.get("token") != self.token:
+            raise RunError(f"Lost the lock on {label} to another run{_who(holder)}.")
 
 
 def _path(location: Location) -> str:
     return f"{location.url}.lock"
 
 
+def _read(location: Location) -> bytes | None:
+    """None only if there is no lock. A failed read says nothing of that, so it raises."""
+    waits = list(RETRY_SECONDS)
+    while True:
+        try:
+            return bytes(location.files.cat_file(_path(location)))
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError:  # s3fs has itself retried a broken connection, but not an S3 error.
+            if not waits:
+                raise
+        time.sleep(waits.pop(0))
+
+
 def _holder(location: Location) -> dict[str, Any]:
+    return _parse(_read(location))
+
+
+def _parse(content: bytes | None) -> dict[str, Any]:
     try:
-        found = json.loads(location.files.cat_file(_path(location)))
-    except Exception:  # S3's errors have no common class.
+        found = json.loads(content or b"{}")
+    except (ValueError, RecursionError):
         return {}
     return found if isinstance(found, dict) else {}
 
@@ -56,12 +88,14 @@ def _record(token: str, renewals: int = 0) -> bytes:
     return json.dumps({"token": token, "renewals": renewals, **who}).encode()
 
 
+def _who(holder: dict[str, Any]) -> str:
+    return f" (process {holder['pid']} on {holder.get('host')})" if "pid" in holder else ""
+
+
 def _refusal(location: Location) -> StudyError:
-    holder = _holder(location)
-    who = f" (process {holder['pid']} on {holder['host']})" if "pid" in holder else ""
     return StudyError(
-        f"Another run{who} holds the lock on {location.label} and is writing to it. "
-        "Wait for it, or stop it."
+        f"Another run{_who(_holder(location))} holds the lock on {location.label} and is writing "
+        "to it. Wait for it, or stop it."
     )
 
 
@@ -105,22 +139,38 @@ def _file_lock(location: Location, token: str) -> Iterator[None]:
     with location.reaching():
         path.parent.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    ours = False
     try:
         with location.reaching():
             # The last writer may have removed this file between our opening and locking it.
             if not _try_lock(descriptor) or not _same_file(descriptor, path):
                 raise _refusal(location)
             _not_ours(location, os.read(descriptor, 4096))
-        try:
-            os.ftruncate(descriptor, 0)
-            os.lseek(descriptor, 0, os.SEEK_SET)
-            os.write(descriptor, _record(token))
-            os.fsync(descriptor)
-            yield
-        finally:
-            with suppress(OSError):
-                path.unlink()
+        ours = True
+        os.ftruncate(descriptor, 0)
+        os.lseek(descriptor, 0, os.SEEK_SET)
+        os.write(descriptor, _record(token))
+        os.fsync(descriptor)
+        yield
     finally:
+        if ours:
+            _release(descriptor, path)
+        else:
+            os.close(descriptor)
+
+
+def _release(descriptor: int, path: Path) -> None:
+    """Remove the file, but never from under the next writer."""
+    with suppress(OSError):
+        os.ftruncate(descriptor, 0)  # If the file stays, no worker may find our token in it.
+    if sys.platform == "win32":
+        # An open file cannot be removed, whether it is we or the next writer who have it open.
+        os.close(descriptor)
+        with suppress(OSError):
+            path.unlink()
+    else:
+        with suppress(OSError):
+            path.unlink()
         os.close(descriptor)
 
 
@@ -128,38 +178,53 @@ def _same_file(descriptor: int, path: Path) -> bool:
     return path.exists() and os.path.samestat(os.fstat(descriptor), path.stat())
 
 
-def _alive(location: Location) -> bool:
-    holder = _holder(location)
-    if holder.get("host") == socket.gethostname():
-        try:
-            process = psutil.Process(holder["pid"])
-            same = abs(process.create_time() - holder["started"]) < 2
-            return bool(same and process.status() != psutil.STATUS_ZOMBIE)
-        except psutil.NoSuchProcess:
-            return False
+def _lives_here(holder: dict[str, Any]) -> bool | None:
+    """Whether the holder's process is running; None if this machine cannot tell."""
+    if holder.get("host") != socket.gethostname():
+        return None
+    try:
+        process = psutil.Process(holder["pid"])
+        same = abs(process.create_time() - holder["started"]) < 2
+        return bool(same and process.status() != psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return False
+    except (psutil.AccessDenied, KeyError, TypeError, ValueError):
+        return None
+
+
+def _clear_lapsed(location: Location) -> None:
+    """Return when there is no lease, removing one that has lapsed. Refuse a live one."""
+    content = _read(location)
+    if content is None:
+        return
+    _not_ours(location, content)
+    holder = _parse(content)
+    alive = _lives_here(holder)
+    if alive:
+        raise _refusal(location)
     # Watching for a renewal needs no agreement between clocks.
     deadline = time.monotonic() + LEASE_SECONDS
-    while holder and time.monotonic() < deadline:
+    while holder and alive is None and time.monotonic() < deadline:
         time.sleep(RENEW_SECONDS / 10)
-        if (now := _holder(location)) != holder:
-            return bool(now)
-    return False
+        latest = _read(location)
+        if latest is None:
+            return
+        if latest != content:
+            raise _refusal(location)
+    with suppress(FileNotFoundError):
+        location.files.rm_file(_path(location))
 
 
 @contextmanager
 def _lease(location: Location, token: str) -> Iterator[None]:
     files, path, claim = location.files, _path(location), Claim(location, token)
     with location.reaching():
-        if files.exists(path):
-            _not_ours(location, files.cat_file(path))
-            if _alive(location):
-                raise _refusal(location)
-            with suppress(FileNotFoundError):
-                files.rm_file(path)
+        _clear_lapsed(location)
         try:
             files.pipe_file(path, _record(token), mode="create")
         except FileExistsError:
-            raise _refusal(location) from None
+            if not claim.holds():  # Otherwise our own request was sent twice.
+                raise _refusal(location) from None
     done = threading.Event()
 
     def renew() -> None:

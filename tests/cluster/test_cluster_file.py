@@ -82,3 +82,20 @@ def test_a_missing_extra_names_its_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "dask_jobqueue", None)
     with pytest.raises(ClusterError, match=r'pip install "\.\[hpc\]"'):
         read_cluster_file(EXAMPLES / "slurm.toml")
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.toml", "queue = " + "[" * 5000 + "]" * 5000),
+        ("a.toml", "kind" + ".a" * 2000 + " = 1"),
+        ("a.yaml", "queue: " + "[" * 600 + "]" * 600),
+        ("a.yaml", "kind: &itself [*itself]"),
+        ("a.yaml", "kind: &itself [*itself, *itself, *itself]"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_endless_nesting_gets_a_message(name, text, tmp_path):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(ClusterError, match=r"nested too deeply|over 10,000 values"):
+        read_cluster_file(tmp_path / name)

@@ -6,7 +6,7 @@ import dask
 import psutil
 import pytest
 
-from macrorep.cluster import ClusterError, capacity, check_workers, connect
+from macrorep.cluster import ClusterError, capacity, check_workers, connect, job_scaler
 
 
 def test_fixed_jobs_with_tls_run_and_are_cancelled(
@@ -89,3 +89,32 @@ def test_a_machine_without_sbatch(slurm, tmp_path, monkeypatch):
     file = slurm.cluster_file()
     with pytest.raises(ClusterError, match="sbatch was not found"), connect(cluster_file=file):
         pass
+
+
+def test_an_idle_job_is_given_back_and_another_comes_for_new_work(slurm, wait_until, monkeypatch):
+    monkeypatch.setattr(job_scaler, "IDLE_SECONDS", 0.5)
+    file = slurm.cluster_file("min_jobs = 0\nmax_jobs = 2\nnanny = false")
+    with (
+        dask.config.set({"distributed.adaptive.interval": "100ms"}),
+        connect(cluster_file=file) as client,
+    ):
+        client.submit(time.sleep, 1).result(60)
+        assert not slurm.cancelled
+        wait_until(lambda: slurm.cancelled and not capacity(client))
+        assert client.submit(abs, -2).result(60) == 2
+        assert len(slurm.submitted) == 2
+
+
+def test_squeues_variables_do_not_hide_a_queued_job_and_dask_sets_no_memory_limit(
+    slurm, monkeypatch
+):
+    monkeypatch.setenv("SQUEUE_STATES", "RUNNING")
+    file = slurm.cluster_file('jobs = 1\nnanny = false\njob_script_prologue = ["sleep 1"]')
+    file.write_text(file.read_text().replace("4 GB", "20 MB"))
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "200ms"}),
+        connect(cluster_file=file) as client,
+    ):
+        for _ in range(3):  # Dask looks at its memory ten times a second.
+            client.submit(time.sleep, 0.1, pure=False).result(60)
+    assert "#SBATCH --mem=20M" in slurm.script(slurm.submitted[0])

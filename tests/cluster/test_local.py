@@ -106,7 +106,7 @@ def test_a_closed_client_is_refused(client):
 @pytest.mark.parametrize("ending", ["normal", "ctrl-c", "kill -9"])
 def test_a_script_leaves_nothing_behind(script, ending, tmp_path, wait_for_end):
     process, children = script(1 if ending == "normal" else 100)
-    assert len(children) == 1
+    assert len(children) == 2  # the worker and its guard
     if ending != "normal":
         os.killpg(process.pid, signal.SIGINT if ending == "ctrl-c" else signal.SIGKILL)
     assert process.communicate(timeout=30) == ("", "")
@@ -135,3 +135,20 @@ def test_a_worker_that_cannot_start_shows_why(tmp_path, monkeypatch):
 def test_bad_options(options, message):
     with pytest.raises(ClusterError, match=message), connect(**options):
         pass
+
+
+def test_no_thread_of_a_worker_waits_on_its_standard_input(client):
+    """On Windows, that would stop SciPy from loading."""
+
+    def is_a_reader_waiting():
+        import fcntl
+        import struct
+        import termios
+        import time
+
+        with open("/proc/self/fd/0", "wb", buffering=0) as pipe:
+            pipe.write(b"x")
+        time.sleep(0.2)
+        return struct.unpack("i", fcntl.ioctl(0, termios.FIONREAD, bytes(4))) == (0,)
+
+    assert not any(client.run(is_a_reader_waiting).values())

@@ -17,13 +17,10 @@ def test_require_names_only_the_difference():
         require(software() | {"numpy": "1.0"})
 
 
-def test_workers_with_other_software_are_refused(empty_cluster, tmp_path):
+def test_workers_with_other_software_are_refused(empty_cluster, without_macrorep, tmp_path):
     old = tmp_path / "old" / "scipy-1.0.dist-info"
     old.mkdir(parents=True)
     (old / "METADATA").write_text("Name: scipy\nVersion: 1.0\n")
-    bare = tmp_path / "bare"
-    bare.mkdir()
-    (bare / "sitecustomize.py").write_text("import sys; sys.modules['macrorep'] = None")
 
     with empty_cluster.client() as client:
         check_workers(client)  # none yet
@@ -32,7 +29,7 @@ def test_workers_with_other_software_are_refused(empty_cluster, tmp_path):
         with pytest.raises(ClusterError, match=r"scipy 1\.0 where the client has"):
             waiting.result()
 
-        empty_cluster.add_worker(environment={"PYTHONPATH": str(bare)})
+        empty_cluster.add_worker(environment=without_macrorep)
         with pytest.raises(ClusterError) as error:
             check_workers(client)
     assert "has scipy 1.0" in str(error.value)

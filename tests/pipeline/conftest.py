@@ -1,4 +1,5 @@
 import json
+import logging
 import subprocess
 import sys
 import textwrap
@@ -110,6 +111,36 @@ def cli(capsys, monkeypatch):
         return Done(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def s3(monkeypatch):
+    """moto's S3 server with one bucket, and the environment that leads to it."""
+    import s3fs
+    from moto.s3.models import s3_backends
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
+    server.start()
+    logging.getLogger("werkzeug").setLevel(logging.WARNING)
+    environment = {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
+        "AWS_ACCESS_KEY_ID": "dummy-key",
+        "AWS_SECRET_ACCESS_KEY": "dummy-secret",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "NO_PROXY": "127.0.0.1",
+    }
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    s3fs.S3FileSystem.clear_instance_cache()
+    try:
+        s3fs.S3FileSystem().mkdir("bucket")
+        yield environment
+    finally:
+        s3fs.S3FileSystem.clear_instance_cache()
+        server.stop()
+        s3_backends.reset()
 
 
 def _values(store):

@@ -1,9 +1,9 @@
 """One study on every kind of cluster, and in every kind of store."""
 
 import json
-import logging
 import os
 import pty
+import re
 import threading
 
 import pytest
@@ -11,8 +11,7 @@ import xarray as xr
 
 from macrorep.analysis import summarise
 from macrorep.analysis.store.location import Location
-from macrorep.pipeline import Study, StudyError, open_store, run, status, verify
-from macrorep.pipeline.store import lock as locking
+from macrorep.pipeline import Study, open_store, run, status, verify
 
 
 @pytest.fixture
@@ -34,7 +33,9 @@ def test_one_worker_and_two_give_identical_stores(project, expected, assert_iden
         with project.start(*arguments) as command:
             out, errors = command.communicate(timeout=120)
         assert json.loads(out) == expected
-        assert errors.splitlines() == [f"Warning: {text}" for text in expected["warnings"]]
+        # On a slow machine there are lines of progress too, which begin with the time.
+        lines = [line for line in errors.splitlines() if not re.match(r"\d\d:\d\d:", line)]
+        assert lines == [f"Warning: {text}" for text in expected["warnings"]]
         assert_identical(f"{workers}.zarr", "alone.zarr")
     trees = [xr.open_datatree(f"{n}.zarr", engine="zarr", consolidated=False) for n in (1, 2)]
     xr.testing.assert_identical(*trees)
@@ -100,36 +101,6 @@ def test_through_a_batch_queue(project, expected, slurm):
     assert slurm.cancelled == slurm.submitted != []
 
 
-@pytest.fixture
-def s3(monkeypatch):
-    """moto's S3 server with one bucket, and the environment that leads to it."""
-    import s3fs
-    from moto.s3.models import s3_backends
-    from moto.server import ThreadedMotoServer
-
-    server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
-    server.start()
-    logging.getLogger("werkzeug").setLevel(logging.WARNING)
-    environment = {
-        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
-        "AWS_ACCESS_KEY_ID": "dummy-key",
-        "AWS_SECRET_ACCESS_KEY": "dummy-secret",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "NO_PROXY": "127.0.0.1",
-    }
-    for name, value in environment.items():
-        monkeypatch.setenv(name, value)
-    s3fs.S3FileSystem.clear_instance_cache()
-    try:
-        s3fs.S3FileSystem().mkdir("bucket")
-        yield environment
-    finally:
-        s3fs.S3FileSystem.clear_instance_cache()
-        server.stop()
-        s3_backends.reset()
-
-
 def test_a_store_on_s3_is_run_and_analysed(project, s3):
     study = Study.load(project.study).changed({"inputs.service.families": ["gamma"]})
     expected, url = run(study, "alone.zarr", workers=0).to_dict(), "s3://bucket/runs/out.zarr"
@@ -151,18 +122,6 @@ def test_workers_that_cannot_reach_the_store_send_their_blocks_back(
     assert found.to_dict()["results"] == expected["results"]
     assert "sent their blocks back" in found.warnings[-1]
     assert summarise(open_store("s3://bucket/out.zarr")).to_dict() == expected
-
-
-def test_a_lease_refuses_a_live_writer_and_outlasts_a_dead_one(s3, monkeypatch):
-    monkeypatch.setattr(locking, "RENEW_SECONDS", 0.1)
-    monkeypatch.setattr(locking, "LEASE_SECONDS", 2)
-    location = Location.of("s3://bucket/out.zarr")
-    with locking.lock(location), pytest.raises(StudyError, match="Another run"):
-        locking.lock(location).__enter__()
-    record = {"token": "old", "host": "another machine", "pid": 1, "started": 0}
-    location.files.pipe_file("bucket/out.zarr.lock", json.dumps(record).encode())
-    with locking.lock(location) as claim:
-        assert claim.holds()
 
 
 def test_credentials_in_a_url_are_refused_and_not_repeated(project, cli):

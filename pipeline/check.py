@@ -13,6 +13,7 @@ from macrorep.analysis.store.warnings import IDENTICAL_REPLICATIONS, model_warni
 from macrorep.errors import RunError
 from macrorep.messages import CodedWarning, distinct
 
+from .engine.file_warnings import fixed_path_warnings
 from .engine.pilot import RunPilot, timed
 from .engine.simulation import PartSlice, Simulation, simulation_of
 from .methods.context import Context, contexts_of
@@ -237,6 +238,7 @@ def _try_model(simulation: Simulation, part: PlannedPart, inputs: list[str]) -> 
         inputs=inputs,
         used_inputs={name for timing in timings for name in timing.outcome.used},
     )
+    warnings += fixed_path_warnings([simulation.source])
     if identical and may_reseed(simulation.source):
         warnings.append(IDENTICAL_REPLICATIONS)
     seconds = float(np.mean([timing.seconds for timing in timings]))

@@ -34,6 +34,8 @@ from .store.editions import stored_edition, with_edition
 from .store.failures import Failure, failures, in_words
 from .store.identity import Identity, case_identity, changes, identity_of
 from .store.location import location_of
+from .store.model_versions import ModelVersion
+from .store.model_writes import known_outputs
 from .store.names import part_id
 from .store.parts import method_node, method_results
 
@@ -153,9 +155,13 @@ def replay(
         before = dict(zip(results.outputs, results.parts[0].response[cell].tolist(), strict=True))
 
     warnings = []
-    if reasons := changes(attrs.identity, origin.identity):
+    identity = ModelVersion(sources=[origin.simulation.source]).settled(attrs, origin.identity)
+    if reasons := changes(attrs.identity, identity):
         text = f"The study has changed since the run: {'; '.join(reasons)}."
         warnings.append(CodedWarning("study-changed", text))
+    elif before and before != now and attrs.model_edits:
+        text = "The result differs from the stored one, which may be an earlier model's."
+        warnings.append(CodedWarning("model-changed", text))
     elif before and before != now:
         text = (
             "The result differs from the stored one. The model may have randomness or state of its "
@@ -203,7 +209,7 @@ def _in_study(root: Node, attrs: RootAttributes, study: Study, at: dict[str, Any
     names = list(planners.contexts)
     name = at["method"] = choice("method", at.get("method", names[0]), names)
     context = planners.contexts[name]
-    simulation = simulation_of(study, source_of(study), isolate=False)
+    simulation = simulation_of(study, source_of(study, known_outputs(root.location)), isolate=False)
     node = method_node(root, name)
     return _RunOrigin(
         planner=planners.start(context),
@@ -217,7 +223,8 @@ def _in_experiment(root: Node, study: Study, at: dict[str, Any]) -> _RunOrigin:
     every_case = {each.name: each for each in cases(study)}
     at.setdefault("case", next(iter(every_case)))
     case = every_case[choice("case", at["case"], list(every_case))]
-    simulation = simulation_of(case.study, source_of(case.study), isolate=False)
+    source = source_of(case.study, known_outputs(root.location))
+    simulation = simulation_of(case.study, source, isolate=False)
     populations = read_populations(case.study)
     arms = {arm.name: arm for arm in arms_of(case, simulation, populations)}
     at.setdefault("method", next(iter(case.study.all_methods())))

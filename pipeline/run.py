@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 from macrorep.analysis import ExperimentSummary, Summary
 from macrorep.analysis.store.location import Location
-from macrorep.analysis.store.tree import open_store
 from macrorep.analysis.study.summary import summarise_study
 
 from .engine.compute import Compute
@@ -18,9 +17,6 @@ from .spec.study import StudyLike, as_study
 
 if TYPE_CHECKING:
     from distributed import Client
-
-# The package exports `open_store` from here.
-__all__ = ["open_store", "run"]
 
 
 def run(
@@ -33,6 +29,7 @@ def run(
     client: "Client | None" = None,
     progress: bool = True,
     overwrite: bool = False,
+    accept_model_change: bool = False,
 ) -> Summary | ExperimentSummary:
     """Run, resume or extend a study, and return its summary.
 
@@ -58,6 +55,9 @@ def run(
     overwrite : bool, default False
         Whether to replace the runs in `out` instead of resuming them. They are removed once the
         study has been checked. Files that macrorep did not write are never removed.
+    accept_model_change : bool, default False
+        Whether to keep the runs in `out` although the model has been edited since. The store
+        records the change, and its results warn of it.
 
     Returns
     -------
@@ -78,7 +78,10 @@ def run(
     >>> wait.lower < wait.upper
     True
     """
-    study, destination = as_study(study), Destination(Location.of(out), overwrite=overwrite)
+    study = as_study(study)
+    destination = Destination(
+        Location.of(out), overwrite=overwrite, accept_model_change=accept_model_change
+    )
     compute = Compute(
         workers=workers, scheduler=scheduler, cluster=cluster, client=client, progress=progress
     )

@@ -28,6 +28,7 @@ def select(
     client: "Client | None" = None,
     progress: bool = True,
     overwrite: bool = False,
+    accept_model_change: bool = False,
     **keys: Any,
 ) -> Selection:
     """Find a study's best scenario, spending a budget of runs where they matter most.
@@ -40,7 +41,7 @@ def select(
         The study, or its file. It has two scenarios or more.
     out : str or path
         The store: a folder, or a URL of the form s3://BUCKET/NAME.
-    workers, scheduler, cluster, client, progress, overwrite
+    workers, scheduler, cluster, client, progress, overwrite, accept_model_change
         As in `run`.
     **keys
         Keys such as `budget` or `best`, which replace those of the study's `[select]` table.
@@ -57,7 +58,9 @@ def select(
     (True, True)
     """
     study = as_study(study).changed({f"select.{key}": value for key, value in keys.items()})
-    destination = Destination(Location.of(out), overwrite=overwrite)
+    destination = Destination(
+        Location.of(out), overwrite=overwrite, accept_model_change=accept_model_change
+    )
     compute = Compute(
         workers=workers, scheduler=scheduler, cluster=cluster, client=client, progress=progress
     )

@@ -32,6 +32,7 @@ def sensitivity(
     client: "Client | None" = None,
     progress: bool = True,
     overwrite: bool = False,
+    accept_model_change: bool = False,
 ) -> SensitivitySummary:
     """Vary the inputs' parameters over their credible ranges, and say which of them matter.
 
@@ -44,7 +45,7 @@ def sensitivity(
         The study, or its file.
     out : str or path, optional
         The store. Without one, the runs are kept only in the result.
-    workers, scheduler, cluster, client, progress, overwrite
+    workers, scheduler, cluster, client, progress, overwrite, accept_model_change
         As in `run`.
 
     Returns
@@ -64,7 +65,10 @@ def sensitivity(
         workers=workers, scheduler=scheduler, cluster=cluster, client=client, progress=progress
     )
     if out is not None:
-        return _analyse(study, Destination(Location.of(out), overwrite=overwrite), compute)
+        destination = Destination(
+            Location.of(out), overwrite=overwrite, accept_model_change=accept_model_change
+        )
+        return _analyse(study, destination, compute)
     with tempfile.TemporaryDirectory(prefix="macrorep-") as folder:
         destination = Destination(Location.of(Path(folder, "sensitivity.zarr")), temporary=True)
         try:

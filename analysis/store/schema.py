@@ -142,6 +142,26 @@ class ModelRecord(Record):
     files: dict[str, str]
 
 
+class ModelPart(Record):
+    """A file, a function or a command of the model."""
+
+    #: A digest that comments, docstrings and line ends do not change.
+    meaning: str
+    #: None for data, and where the code is not kept.
+    code: str | None
+
+
+class ModelEdit(Record):
+    """A change to the model that was accepted, so that the runs before it were kept."""
+
+    #: When, in ISO 8601.
+    accepted: str
+    names: list[str]
+    hash_before: str
+    hash_after: str
+    diff: list[str]
+
+
 class RootAttributes(Attributes, WithWarnings):
     format: Literal["macrorep"]
     format_version: int
@@ -156,6 +176,11 @@ class RootAttributes(Attributes, WithWarnings):
     #: Relative to a local store; None for a study that was built in Python.
     study_file: str | None
     model: ModelRecord
+    #: By the digest that the identity has for each.
+    model_parts: dict[str, ModelPart] = {}
+    #: Files that the model has been seen to write, which are therefore no part of it.
+    model_writes: list[str] = []
+    model_edits: list[ModelEdit] = []
     #: What the runs depend on, by section.
     identity: dict[str, dict[str, Any]]
     #: Package versions, for each set that has written the store.

@@ -18,6 +18,10 @@ Out = Annotated[
 Overwrite = Annotated[
     bool, Option("--overwrite", help="Replace the store's runs instead of resuming them.")
 ]
+AcceptModelChange = Annotated[
+    bool,
+    Option("--accept-model-change", help="Keep the store's runs although the model was edited."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Workers = Annotated[
     int | None,

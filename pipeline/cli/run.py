@@ -1,6 +1,17 @@
 """`macrorep run`."""
 
-from .options import Changes, Cluster, Json, Out, Overwrite, Scheduler, StudyFile, Workers, load
+from .options import (
+    AcceptModelChange,
+    Changes,
+    Cluster,
+    Json,
+    Out,
+    Overwrite,
+    Scheduler,
+    StudyFile,
+    Workers,
+    load,
+)
 from .printing import emit
 
 
@@ -12,6 +23,7 @@ def run(
     cluster: Cluster = None,
     changes: Changes = None,
     overwrite: Overwrite = False,
+    accept_model_change: AcceptModelChange = False,
     as_json: Json = False,
 ) -> None:
     """Run, resume or extend a study, then print its summary."""
@@ -24,5 +36,6 @@ def run(
         scheduler=scheduler,
         cluster=cluster,
         overwrite=overwrite,
+        accept_model_change=accept_model_change,
     )
     emit(found, as_json)

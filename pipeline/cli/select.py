@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from .options import (
+    AcceptModelChange,
     Best,
     Changes,
     Cluster,
@@ -48,6 +49,7 @@ def select(
     cluster: Cluster = None,
     changes: Changes = None,
     overwrite: Overwrite = False,
+    accept_model_change: AcceptModelChange = False,
     as_json: Json = False,
 ) -> None:
     """Find the best scenario, spending a budget of runs where it matters."""
@@ -74,6 +76,7 @@ def select(
         scheduler=scheduler,
         cluster=cluster,
         overwrite=overwrite,
+        accept_model_change=accept_model_change,
         **keys,
     )
     emit(found, as_json)

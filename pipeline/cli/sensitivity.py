@@ -4,7 +4,17 @@ from typing import Annotated
 
 from typer import Option
 
-from .options import Changes, Cluster, Json, Overwrite, Scheduler, StudyFile, Workers, load
+from .options import (
+    AcceptModelChange,
+    Changes,
+    Cluster,
+    Json,
+    Overwrite,
+    Scheduler,
+    StudyFile,
+    Workers,
+    load,
+)
 from .printing import emit
 
 
@@ -19,6 +29,7 @@ def sensitivity(
     cluster: Cluster = None,
     changes: Changes = None,
     overwrite: Overwrite = False,
+    accept_model_change: AcceptModelChange = False,
     as_json: Json = False,
 ) -> None:
     """Vary the input parameters by design, and say which of them matter."""
@@ -31,5 +42,6 @@ def sensitivity(
         scheduler=scheduler,
         cluster=cluster,
         overwrite=overwrite,
+        accept_model_change=accept_model_change,
     )
     emit(found, as_json)

@@ -18,11 +18,13 @@ from macrorep.pipeline.store.editions import adopt_edition
 from macrorep.pipeline.store.identity import Identity, case_identity, experiment_identity
 from macrorep.pipeline.store.names import slug
 from macrorep.pipeline.store.root import describe_study
+from macrorep.sims.loading.collector import IsOutput
 from macrorep.sims.loading.model_source import ModelSource
 
 from .arm_driver import ArmDriver
 from .arms import TRUTH, Arm, arms_of
 from .compute import Compute
+from .file_warnings import fixed_path_warnings
 from .simulation import simulation_of
 from .writer import Destination, Writer, open_writer
 
@@ -30,10 +32,10 @@ from .writer import Destination, Writer, open_writer
 def run_experiment(study: Study, destination: Destination, compute: Compute) -> ExperimentSummary:
     study, warnings = adopt_edition(study, destination.location, overwrite=destination.overwrite)
     every_case = cases(study)
-    sources = _sources(every_case)
+    sources = _sources(every_case, destination.model_outputs())
     arms: list[Arm] = []
     identity: Identity = {}
-    warnings += [*unused_keys(study), *sweep_warnings(study)]
+    warnings += [*unused_keys(study), *sweep_warnings(study), *fixed_path_warnings(sources)]
     for case, source in zip(every_case, sources, strict=True):
         populations = read_populations(case.study)
         simulation = simulation_of(case.study, source, isolate=not compute.in_process)
@@ -56,7 +58,7 @@ def run_experiment(study: Study, destination: Destination, compute: Compute) -> 
         signatures=[arm.signature for arm in arms],
     )
 
-    with open_writer(study, described, destination, compute) as writer:
+    with open_writer(study, sources, described, destination, compute) as writer:
         write_folder(writer.root / Holds.CASES, Holds.CASES)
         for case in every_case:
             _write_case(writer.root / Holds.CASES / slug(case.name), case)
@@ -71,7 +73,7 @@ def run_experiment(study: Study, destination: Destination, compute: Compute) -> 
     return replace(summary, warnings=[*summary.warnings, *writer.warnings])
 
 
-def _sources(every_case: list[Case]) -> list[ModelSource]:
+def _sources(every_case: list[Case], is_output: IsOutput | None) -> list[ModelSource]:
     """Each case's model. Cases that have the same one share it, so that it is loaded once."""
     loaded: dict[str, ModelSource] = {}
     found = []
@@ -79,7 +81,7 @@ def _sources(every_case: list[Case]) -> list[ModelSource]:
         model = case.study.model
         key = repr((model.use, model.command, model.files, named_in_settings(case.study)))
         if key not in loaded:
-            loaded[key] = source_of(case.study)
+            loaded[key] = source_of(case.study, is_output)
         found.append(loaded[key])
     return found
 

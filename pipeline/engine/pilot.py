@@ -12,6 +12,7 @@ from macrorep.analysis.store.node import Node
 from macrorep.pipeline.methods.plan import PlannedPart
 from macrorep.pipeline.store.failures import Failure
 from macrorep.pipeline.store.macroreplications import Macroreplication
+from macrorep.sims.isolation.file_notes import FileNote, noting_files
 from macrorep.sims.protocol.runs import Outcome
 
 from .arms import Arm, run_macroreplication
@@ -79,8 +80,10 @@ class RunPilot(_Pilot):
         return cls(PartSlice.of(part, draws, draws, replications), scenario, simulation)
 
     def compute(self, state: None) -> TaskReport:
-        timing = self.run()
-        return TaskReport(used=set(timing.outcome.used), findings=timing)
+        files: set[FileNote] = set()
+        with noting_files(files):
+            timing = self.run()
+        return TaskReport(used=set(timing.outcome.used), files=files, findings=timing)
 
     def run(self) -> RunTiming:
         available = len(self.part.draws) * len(self.part.replications)
@@ -165,4 +168,4 @@ class ArmPilot(_Pilot):
                 break
         seconds = float(np.median(times[1:] or times))
         timing = ArmTiming(seconds=seconds, records=records, failure=report.failure)
-        return TaskReport(used=report.used, findings=timing)
+        return TaskReport(used=report.used, files=report.files, findings=timing)

@@ -14,6 +14,7 @@ from macrorep.pipeline.store.failures import Coordinates, Failure
 from macrorep.pipeline.store.runs import RunArrays
 from macrorep.sims.inputs import Draws
 from macrorep.sims.isolation import check_source, run_model
+from macrorep.sims.isolation.file_notes import FileNote, noting_files
 from macrorep.sims.loading.model_source import ModelSource
 from macrorep.sims.protocol.runs import Outcome, Runs
 
@@ -75,6 +76,8 @@ class TaskReport:
 
     #: The inputs that the model used.
     used: set[str] = field(default_factory=set)
+    #: What it did with files.
+    files: set[FileNote] = field(default_factory=set)
     #: The failure that stops the study, if there is one.
     failure: Failure | None = None
     #: What a pilot found out.
@@ -140,7 +143,8 @@ def run_pending(
     if not len(rows) or report.failure is not None:
         return
     cells = (rows, columns)
-    outcome = simulation.run(part.runs(cells), scenario)
+    with noting_files(report.files):
+        outcome = simulation.run(part.runs(cells), scenario)
     put_outcome(arrays, layer, part, cells, outcome)
     report.used |= outcome.used
     if outcome.failures and not simulation.allow_failures:

@@ -31,6 +31,7 @@ from macrorep.pipeline.store.runs import RESPONSE, RunArrays, stored_names, writ
 from .blocks import Block, chunk_shape, pending_blocks
 from .compute import Compute
 from .executor import Driver, Parallel
+from .file_warnings import fixed_path_warnings
 from .pilot import RunPilot
 from .simulation import Simulation, put_outcome, simulation_of
 from .writer import Destination, Writer, open_writer
@@ -49,7 +50,9 @@ def run_study(
     planners = planners_for(study, kind)
     contexts = planners.contexts
     if simulation is None:
-        simulation = simulation_of(study, source_of(study), isolate=not compute.in_process)
+        source = source_of(study, destination.model_outputs())
+        simulation = simulation_of(study, source, isolate=not compute.in_process)
+    warnings += fixed_path_warnings([simulation.source])
     # Bad data or settings should be refused before a cluster starts or a store is touched.
     started = {name: planners.start(context) for name, context in contexts.items()}
     first_plans = {name: next(planner) for name, planner in started.items()}
@@ -70,7 +73,7 @@ def run_study(
         reseeds=may_reseed(simulation.source),
     )
 
-    with open_writer(study, described, destination, compute) as writer:
+    with open_writer(study, [simulation.source], described, destination, compute) as writer:
         for folder in (Holds.INPUTS, Holds.METHODS):
             write_folder(writer.root / folder, folder)
         for name, fit in first.fits.items():

@@ -1,6 +1,6 @@
 """Writing a store: lock it, check and repair it, run a driver's tasks, and mark it complete."""
 
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,12 +14,18 @@ from macrorep.pipeline.spec.plain import plain
 from macrorep.pipeline.spec.study import Study, given_keys
 from macrorep.pipeline.store.failures import Failure
 from macrorep.pipeline.store.lock import Claim, lock
+from macrorep.pipeline.store.model_versions import ModelVersion
+from macrorep.pipeline.store.model_writes import known_outputs, record_writes
 from macrorep.pipeline.store.overwrite import overwrite_store
 from macrorep.pipeline.store.repair import complete_store
 from macrorep.pipeline.store.root import resume_store, sizes, store_exists
+from macrorep.sims.isolation.file_notes import Event, FileNote, names_of
+from macrorep.sims.loading.collector import IsOutput
+from macrorep.sims.loading.model_source import ModelSource
 
 from .compute import Compute, LazyCluster
 from .executor import Driver, Executor, Parallel, Task, how_to_resume
+from .file_warnings import file_warnings
 from .pilot import RunPilot, RunTiming
 from .progress import Meter, meter
 from .simulation import TaskReport
@@ -34,6 +40,12 @@ class Destination:
     overwrite: bool = False
     #: Whether it is deleted afterwards, so that no run of it can be replayed.
     temporary: bool = False
+    #: Whether its runs are kept although the model has been edited.
+    accept_model_change: bool = False
+
+    def model_outputs(self) -> IsOutput | None:
+        """The files that the store knows its model to write."""
+        return None if self.overwrite else known_outputs(self.location)
 
 
 @dataclass(kw_only=True)
@@ -52,6 +64,7 @@ class Writer:
     relayed: bool = False
     #: The inputs that tasks have used so far; None until one has finished.
     _used_inputs: set[str] | None = field(default=None, init=False)
+    _files: set[FileNote] = field(default_factory=set, init=False)
 
     @property
     def root(self) -> Node:
@@ -73,6 +86,7 @@ class Writer:
                 "their blocks back and this process wrote them."
             )
             self.warnings.append(CodedWarning("blocks-relayed", text))
+        self.warnings += file_warnings(self._files)
         complete_store(self.destination.location)
 
     def mark_partial(self) -> None:
@@ -109,16 +123,24 @@ class Writer:
             root = self.root
             self._used_inputs = report.used.union(RootAttributes.read(root).used_inputs or ())
             RootAttributes.change(root, used_inputs=sorted(self._used_inputs))
+        if new := report.files - self._files:
+            self._files |= new
+            record_writes(self.root, names_of(Event.WROTE, new))
         if report.failure is not None:
             raise self.run_error(report.failure)
 
 
 @contextmanager
 def open_writer(
-    study: Study, described: RootAttributes, destination: Destination, compute: Compute
+    study: Study,
+    sources: Sequence[ModelSource],
+    described: RootAttributes,
+    destination: Destination,
+    compute: Compute,
 ) -> Iterator[Writer]:
     """Lock a store and make it ready for a study, which must have been checked by now."""
     location = destination.location
+    model = ModelVersion(sources=sources, keep_code=study.model.keep_code)
     # Looking before locking leaves no trace beside a folder that is not ours.
     store_exists(location)
     with ExitStack() as stack:
@@ -129,8 +151,14 @@ def open_writer(
         cluster = LazyCluster(compute, stack)
         exists, warnings = store_exists(location), []
         if exists and not destination.overwrite:
-            warnings = resume_store(Node(location), described)
+            warnings = resume_store(
+                Node(location),
+                described,
+                model,
+                accept_model_change=destination.accept_model_change,
+            )
         else:
+            described = model.recorded(described)
             if not compute.in_process:
                 cluster.connect()  # A cluster that cannot be had must not make or empty a store.
             if exists:

@@ -35,6 +35,7 @@ class Model(Section):
     files: list[str] = []
     timeout: Positive | None = None
     allow_failures: bool = False
+    keep_code: bool = True
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

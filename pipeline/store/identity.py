@@ -32,6 +32,7 @@ SEED = "the seed"
 MODEL = "the model"
 MODEL_OUTPUTS = "model.outputs"
 MODEL_FILE = "the model's {name}"
+DIGEST_LENGTH = 12
 INPUT_NAMES = "the inputs' names"
 #: The values of `MODEL` for a program, and of an input's `data_fact`.
 A_COMMAND = "a command"
@@ -68,7 +69,7 @@ def identity_of(
     named = {Path(name).name for name in named_in_settings(study)}
     for name, sha in source.digests.items():
         section = FILE_SECTION + name if Path(name).name in named else COMMON
-        sections.setdefault(section, {})[MODEL_FILE.format(name=name)] = sha[:12]
+        sections.setdefault(section, {})[MODEL_FILE.format(name=name)] = sha[:DIGEST_LENGTH]
 
     for name, spec in study.inputs.items():
         keys = given_keys(spec)
@@ -101,6 +102,12 @@ def identity_of(
         sections[kind] = _sensitivity_facts(study)
     found: Identity = plain(sections)
     return found
+
+
+def model_digests(facts: Mapping[str, Any]) -> dict[str, str]:
+    """Those in one section, by the name of the file, function or command."""
+    start = MODEL_FILE.format(name="")
+    return {fact.removeprefix(start): sha for fact, sha in facts.items() if fact.startswith(start)}
 
 
 def _data_digest(observations: Observations) -> str:
@@ -187,6 +194,20 @@ def without_scenarios(identity: Identity, *, but: set[str]) -> Identity:
         for section, facts in identity.items()
         if _within_case(section) in kept or not _within_case(section).startswith(SCENARIO_SECTION)
     }
+
+
+def with_model_of(now: Identity, stored: Identity) -> Identity:
+    """`stored`, with the facts about the model that `now` has in the same sections."""
+
+    def about_model(fact: str) -> bool:
+        return fact == MODEL or fact.startswith(MODEL_FILE.format(name=""))
+
+    changed = dict(stored)
+    for section in stored.keys() & now.keys():
+        rest = {fact: value for fact, value in stored[section].items() if not about_model(fact)}
+        model = {fact: value for fact, value in now[section].items() if about_model(fact)}
+        changed[section] = rest | model
+    return changed
 
 
 def changes(stored: Identity, now: Identity) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,8 @@ from macrorep.pipeline.spec.plain import plain
 from macrorep.pipeline.spec.study import Study, given_keys
 from macrorep.sims.loading.model_source import ModelSource
 
-from .identity import WEIGHING_KEYS, Identity, changes, resolved, without_scenarios
+from .identity import WEIGHING_KEYS, Identity, changes, resolved, with_model_of, without_scenarios
+from .model_versions import ModelVersion
 from .overwrite import overwrite_store
 from .repair import Repair, forget_failures, repair, scenarios_with_runs
 
@@ -98,25 +99,32 @@ def store_exists(location: Location) -> bool:
     return True
 
 
-def resume_store(root: Node, new: RootAttributes) -> list[CodedWarning]:
+def resume_store(
+    root: Node, new: RootAttributes, model: ModelVersion, *, accept_model_change: bool
+) -> list[CodedWarning]:
     """Refuse another study's store, or repair this one's and bring its root up to date."""
     stored = RootAttributes.read(root)
+    identity = model.settled(stored, new.identity)
     if stored.kind == new.kind:
-        reasons = changes(stored.identity, new.identity)
+        reasons = changes(stored.identity, identity)
     else:
         reasons = [f"it is of the kind {stored.kind}, not {new.kind}"]
     if reasons:
         # What has never run may change: usually a model, or a new scenario, that failed at once.
         with_runs = scenarios_with_runs(root)
         if with_runs == set() and not stored.complete:
-            overwrite_store(root, new)
+            overwrite_store(root, model.recorded(new, stored))
             return []
-        if (
-            with_runs is None
-            or stored.kind != new.kind
-            or changes(stored.identity, without_scenarios(new.identity, but=with_runs))
-        ):
+        if stored.kind != new.kind:
             raise _refusal(root.location.label, reasons)
+        binding = (
+            with_model_of(identity, stored.identity) if accept_model_change else stored.identity
+        )
+        run = identity if with_runs is None else without_scenarios(identity, but=with_runs)
+        if changes(binding, run):
+            edit = [] if accept_model_change else model.explain(stored, identity)
+            raise _refusal(root.location.label, changes(binding, identity), edit)
+    new = model.resumed(stored, new)
 
     warnings = list(_repair_warnings(repair(root.location), stored))
     root.forget()
@@ -158,10 +166,10 @@ def _timeout(attrs: RootAttributes) -> float:
     return attrs.study["model"].get("timeout") or math.inf
 
 
-def _refusal(store: str, reasons: list[str]) -> StudyError:
+def _refusal(store: str, reasons: list[str], model_edit: Sequence[str] = ()) -> StudyError:
     if any("batch_size" in reason for reason in reasons):
         reasons = [*reasons, '(batch_size = "all" follows draws, so it cannot be extended)']
-    listed = "\n".join(f"  {reason}" for reason in reasons)
+    listed = "\n".join([*(f"  {reason}" for reason in reasons), *model_edit])
     overwrite = advice(shell="--overwrite", python="overwrite=True")
     return StudyError(
         f"{store} holds runs of a different study, which are kept as they are:\n{listed}\n"

@@ -80,7 +80,9 @@ class OwnFile:
 
     def _replace(self) -> bool:
         """Only if nobody else has written the real file meanwhile, and never by halves."""
-        if stamp_of(self.real) not in (None, self.real_stamp) or has_journal(self.real):
+        now = stamp_of(self.real)
+        protected = now is not None and not os.access(self.real, os.W_OK)
+        if now not in (None, self.real_stamp) or protected or has_journal(self.real):
             return False
         target = Path(os.path.realpath(self.real))
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -6,6 +6,7 @@ writes is carried back to the real folder after every few runs.
 
 import os
 import shutil
+import stat
 import uuid
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -156,12 +157,14 @@ class WorkFolder:
     def _copy(self, real: Path, stamp: Stamp) -> None:
         # The model could not have read such a file either.
         with suppress(FileNotFoundError, PermissionError):
-            shutil.copy2(real, self._here(real))
+            _copy_writable(real, self._here(real))
             self._adopt(real, stamp)
 
     def _copy_folder(self, real: Path) -> None:
         with suppress(PermissionError):
-            shutil.copytree(real, self._here(real), ignore_dangling_symlinks=True)
+            shutil.copytree(
+                real, self._here(real), copy_function=_copy_writable, ignore_dangling_symlinks=True
+            )
 
     def _adopt(self, real: Path, real_stamp: Stamp | None) -> None:
         file = OwnFile(self._here(real), real, real_stamp)
@@ -232,3 +235,9 @@ class WorkFolder:
 
     def _real(self, path: Path) -> Path:
         return self._top / path.relative_to(self._place)
+
+
+def _copy_writable(real: Path | str, copy: Path | str) -> None:
+    """Windows cannot remove a read-only file."""
+    shutil.copy2(real, copy)
+    os.chmod(copy, os.stat(copy).st_mode | stat.S_IWUSR)

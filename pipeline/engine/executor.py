@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, Protocol
 from macrorep.analysis.store.access import access_problem
 from macrorep.analysis.store.node import Node
 from macrorep.cluster.calls import pack
-from macrorep.messages import how_to_resume as how_to_resume
 from macrorep.pipeline.store.lock import Claim
 
 from .in_flight import InFlight

@@ -7,6 +7,8 @@ from macrorep.analysis.experiment.summary import ExperimentSummary, summarise_ex
 from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.schema import CaseAttributes, Holds, Kind, write_folder
 from macrorep.cluster import capacity
+from macrorep.cluster.calls import CheckedExecutor
+from macrorep.errors import ClusterError
 from macrorep.messages import CodedWarning
 from macrorep.pipeline.methods.populations import read_populations
 from macrorep.pipeline.spec.cases import Case, cases, sweep_warnings
@@ -111,9 +113,9 @@ def _summarise_on_cluster(writer: Writer) -> ExperimentSummary | None:
     try:
         if not capacity(client):
             return None
-        with client.get_executor(pure=False) as executor:
+        with CheckedExecutor(client) as executor:
             return summarise_experiment(writer.destination.location.url, executor=executor)
-    except (KilledWorker, CancelledError, OSError) as error:
+    except (KilledWorker, CancelledError, OSError, ClusterError) as error:
         text = (
             f"The cluster failed during the analysis ({type(error).__name__}), so this process did "
             "it. The results are the same."

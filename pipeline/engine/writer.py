@@ -5,11 +5,12 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from macrorep.analysis.store.access import access_problem
 from macrorep.analysis.store.location import Location
 from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.schema import Kind, RootAttributes
 from macrorep.errors import MacrorepError, RunError
-from macrorep.messages import CodedWarning, advice, command_line
+from macrorep.messages import CodedWarning, advice, command_line, how_to_resume
 from macrorep.pipeline.spec.plain import plain
 from macrorep.pipeline.spec.study import Study, given_keys
 from macrorep.pipeline.store.failures import Failure
@@ -24,7 +25,7 @@ from macrorep.sims.loading.collector import IsOutput
 from macrorep.sims.loading.model_source import ModelSource
 
 from .compute import Compute, LazyCluster
-from .executor import Driver, Executor, Parallel, Task, how_to_resume
+from .executor import Driver, Executor, Parallel, Task
 from .file_warnings import file_warnings
 from .pilot import RunPilot, RunTiming
 from .progress import Meter, meter
@@ -77,7 +78,7 @@ class Writer:
             yield Parallel(drivers)
 
         client = None if self.compute.in_process else self.cluster.connect
-        executor = Executor(client, self.claim, self._on_report)
+        executor = Executor(client, self.claim, self._on_report, self.meter.waiting)
         executor.run(side_by_side())
         self.relayed = executor.relaying
         if self.relayed:
@@ -148,6 +149,9 @@ def open_writer(
             stack.enter_context(_warning_against_overwriting_twice())
         stack.enter_context(_explaining_write_errors(location))
         claim = stack.enter_context(lock(location))
+        unit = "macroreplications" if described.kind == Kind.EXPERIMENT else "runs"
+        shown = meter(unit, show=compute.progress, in_process=compute.in_process)
+        counted = stack.enter_context(shown)
         cluster = LazyCluster(compute, stack)
         exists, warnings = store_exists(location), []
         if exists and not destination.overwrite:
@@ -165,14 +169,13 @@ def open_writer(
                 overwrite_store(Node(location), described)
             else:
                 described.write(Node(location))
-        unit = "macroreplications" if described.kind == Kind.EXPERIMENT else "runs"
         yield Writer(
             study=study,
             destination=destination,
             claim=claim,
             compute=compute,
             cluster=cluster,
-            meter=stack.enter_context(meter(unit, show=compute.progress)),
+            meter=counted,
             warnings=warnings,
         )
 
@@ -181,10 +184,12 @@ def open_writer(
 def _explaining_write_errors(location: Location) -> Iterator[None]:
     try:
         yield
-    except OSError as error:
+    except Exception as error:
+        if (problem := access_problem(error)) is None:
+            raise
         raise RunError(
-            f"Could not write {location.label}: {error.strerror or error}. Finished blocks are "
-            f"safe. Put that right. {how_to_resume()}"
+            f"Could not write {location.label}: {problem}. Finished blocks are safe. "
+            f"Put that right. {how_to_resume()}"
         ) from error
 
 

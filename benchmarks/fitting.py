@@ -35,11 +35,13 @@ def milliseconds(work: Callable[[np.ndarray], object], samples: np.ndarray) -> f
 
 def main() -> None:
     rng = np.random.default_rng(1)
-    default, lone = FitOptions(), FitOptions(families=["exponential"])
+    default, families = FitOptions(), FitOptions(tail=False)
+    lone = FitOptions(families=["exponential"])
     samples = rng.gamma(3, 1 / 3, (100, 200))
     contenders: dict[str, Callable[[np.ndarray], object]] = {
-        "four families, adequacy check and 400 draws": lambda x: fit_and_draw(x, default),
+        "four families, adequacy check and 400 draws": lambda x: fit_and_draw(x, families),
         "scipy.stats' four maximum-likelihood fits": scipy_fits,
+        "the default: four families and the tail": lambda x: fit_and_draw(x, default),
         "exponential alone, with 400 draws": lambda x: fit_and_draw(x, lone),
     }
     # Taking turns spreads any disturbance evenly; the least time is the least disturbed.
@@ -54,7 +56,7 @@ def main() -> None:
     print(f"n = 50,000: one bootstrap refit of the exponential: {cost:.0f} µs")
     for n in (100_000, 1_000_000):
         cost = milliseconds(lambda x: fit_and_draw(x, default), rng.gamma(3, 1 / 3, (2, n)))
-        print(f"n = {n:,}: four families, adequacy check and 400 draws: {cost:.0f} ms")
+        print(f"n = {n:,}: the default, with 400 draws: {cost:.0f} ms")
 
 
 if __name__ == "__main__":

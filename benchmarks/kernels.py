@@ -14,6 +14,7 @@ import numpy as np
 import simpy
 
 from macrorep.sims import Runs, built_in, simulate
+from macrorep.sims.inputs import Draws, Observations, fit_input
 from macrorep.sims.inputs.known import known_distribution
 from macrorep.sims.models.topology import MILES, RING, TRAFFIC
 
@@ -160,11 +161,37 @@ def measure_short_runs():
     )
 
 
+def measure_default_input(n, draws=400, replications=8):
+    """Setting up each draw's table is included."""
+    rng = np.random.default_rng(1)
+    fit = fit_input(Observations(rng.gamma(3, 1 / 3, n)), name="service", key=1)
+    arrivals = known_distribution({"family": "exponential", "rate": LOAD}, place="interarrival")
+    rows = np.repeat(np.arange(draws), replications)
+
+    def contender(candidate):
+        theta = candidate.transform(rng.random((draws, candidate.dimension)))
+        inputs = {
+            "service": Draws.of(candidate.family, theta),
+            "interarrival": arrivals.take(np.zeros(draws, dtype=np.int64)),
+        }
+        runs = Runs(1, inputs, rows, rows, np.tile(np.arange(replications), draws))
+        return lambda: simulate(built_in("queue"), runs, {"customers": 1000}), 1000 * len(rows)
+
+    gamma = next(each for each in fit.candidates if each.name == "gamma")
+    (spliced, plain), _ = race(contender(fit.tail), contender(gamma))
+    print(
+        f"Queue, service spliced from {n:,} values: {spliced:.1f} ns a customer, gamma "
+        f"{plain:.1f}: {spliced / plain:.2f} times"
+    )
+
+
 def main():
     measure_network()
     measure_queue(1, target=30)
     measure_queue(10)
     measure_short_runs()
+    for n in (30, 200, 2000):
+        measure_default_input(n)
 
 
 if __name__ == "__main__":

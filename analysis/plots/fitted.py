@@ -8,7 +8,7 @@ import numpy as np
 
 from macrorep.analysis.stats.strata import Floats
 from macrorep.analysis.store.runs import choice
-from macrorep.analysis.store.schema import CandidateReport, FitReport
+from macrorep.analysis.store.schema import SPLICED, CandidateReport, FitReport
 from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.errors import AnalysisError
 
@@ -111,6 +111,11 @@ class Fitted:
             curves = self.curves.get(candidate.family, {})
             if candidate.family != "empirical" and any(len(curves.get(key, ())) for key in keys):
                 found.append((candidate.family, f"{candidate.family} ({self._share(candidate)})"))
+        curves = self.curves.get(SPLICED, {})
+        # The tail of very many values may be too small a share of them to show.
+        if len(curves.get("theoretical", ())) > 1 and any(key in curves for key in keys):
+            tail = (SPLICED, f"{SPLICED}, its tail ({self.report.kept[SPLICED]:.0%})")
+            return [*found[: _FAMILIES_SHOWN - 1], tail]
         return found[:_FAMILIES_SHOWN]
 
     def _share(self, candidate: CandidateReport) -> str:

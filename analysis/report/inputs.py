@@ -7,6 +7,7 @@ from macrorep.analysis.display.document import Block, Figures, Paragraph, Table,
 from macrorep.analysis.display.numbers import counted, percent, rounded
 from macrorep.analysis.plots.fitted import Fitted
 from macrorep.analysis.store.view import StoreView
+from macrorep.analysis.study.fit_summary import tail_sentence
 from macrorep.errors import AnalysisError
 
 from .sections import Content, figure
@@ -62,8 +63,10 @@ def _use(fit: Fitted) -> str:
     if list(kept) == ["empirical"]:
         return "The simulation resamples the data themselves, with no family."
     if len(kept) == 1:
-        return f"Family: {next(iter(kept))}."
-    return f"Families in use: {', '.join(f'{name} ({percent(p)})' for name, p in kept.items())}."
+        text = f"Family: {next(iter(kept))}."
+    else:
+        text = f"Families in use: {', '.join(f'{n} ({percent(p)})' for n, p in kept.items())}."
+    return f"{text} {tail_sentence(fit.report.tail)}" if fit.report.tail else text
 
 
 def _figures(fit: Fitted) -> Figures:

@@ -108,12 +108,6 @@ class Location:
                 for folder in Path(key).parents[:-1]:
                     Path(self.url, folder).rmdir()
 
-    def remove(self, key: str) -> None:
-        """A whole group, after the copies of its metadata."""
-        for each in (f"metadata_copies/{key}", f"metadata_copies/{key}.copy", key):
-            if self.files.exists(self.path(each)):
-                self.files.rm(self.path(each), recursive=True)
-
     @contextmanager
     def reaching(self) -> Iterator[None]:
         """Turn a failure to get at the store into a message."""

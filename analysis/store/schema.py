@@ -214,6 +214,10 @@ class MethodKeys(Record):
     families: list[str] | dict[str, list[str]] | None = None
 
 
+#: The name of the input model that `TailReport` describes.
+SPLICED = "spliced"
+
+
 class ParameterInterval(Record):
     """An end that is infinite is None."""
 
@@ -237,6 +241,16 @@ class CandidateReport(Record):
     p_value: float | None
 
 
+class TailReport(Record):
+    """The spliced input: the data up to `threshold`, and a tail fitted to the `n` values above."""
+
+    threshold: float
+    n: int
+    #: The share of its draws that continue a power law in all the data.
+    power_law: float
+    parameters: dict[str, ParameterInterval]
+
+
 class FitReport(WithWarnings):
     """What analysis needs of the JSON that `fit` prints."""
 
@@ -252,6 +266,7 @@ class FitReport(WithWarnings):
     level: float
     candidates: list[CandidateReport]
     kept: dict[str, float]
+    tail: TailReport | None = None
 
 
 class ControlMean(Record):

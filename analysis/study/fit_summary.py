@@ -8,7 +8,12 @@ from typing import Any
 from macrorep.analysis.display.document import Block, Paragraph, Table
 from macrorep.analysis.display.numbers import level_text, rounded, span
 from macrorep.analysis.display.result import Shown
-from macrorep.analysis.store.schema import CandidateReport, FitReport, ParameterInterval
+from macrorep.analysis.store.schema import (
+    SPLICED,
+    FitReport,
+    ParameterInterval,
+    TailReport,
+)
 from macrorep.messages import CodedWarning
 
 #: A categorical input can have hundreds.
@@ -63,7 +68,11 @@ class FitSummary(Shown):
     def parameter_table(self) -> Table:
         """Each family's parameters, with their intervals."""
         interval = f"{level_text(self._fit.level)} interval"
-        rows = [row for candidate in self._fit.candidates for row in _parameter_rows(candidate)]
+        rows = []
+        for candidate in self._fit.candidates:
+            rows += _parameter_rows(candidate.family, candidate.parameters, candidate.mle)
+        if self._fit.tail:
+            rows += _parameter_rows(SPLICED, self._fit.tail.parameters, {})
         return Table(["family", "parameter", "MLE", "median", interval], rows, names=2)
 
     def blocks(self) -> Iterator[Block]:
@@ -71,15 +80,26 @@ class FitSummary(Shown):
         yield self.table()
         yield self.parameter_table()
         kept = ", ".join(f"{name} ({share:.2f})" for name, share in self._fit.kept.items())
+        if self._fit.tail:
+            yield Paragraph(tail_sentence(self._fit.tail))
         yield Paragraph(f"A study would simulate: {kept}.")
 
 
-def _parameter_rows(candidate: CandidateReport) -> Iterator[list[str]]:
-    parameters = list(candidate.parameters.items())
+def tail_sentence(tail: TailReport) -> str:
+    return (
+        f"The {SPLICED} input allows for values larger than any that were seen. It is the data up "
+        f"to {tail.threshold:.5g}, and a Pareto tail fitted to the {tail.n:,} values above that."
+    )
+
+
+def _parameter_rows(
+    family: str, posteriors: Mapping[str, ParameterInterval], estimates: Mapping[str, Any]
+) -> Iterator[list[str]]:
+    parameters = list(posteriors.items())
     for position, (name, posterior) in enumerate(parameters[:_PARAMETERS_SHOWN]):
-        mle = candidate.mle.get(name)
+        mle = estimates.get(name)
         yield [
-            candidate.family if position == 0 else "",
+            family if position == 0 else "",
             name,
             rounded(mle if isinstance(mle, float | int) else None),
             rounded(posterior.median),

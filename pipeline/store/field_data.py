@@ -9,6 +9,7 @@ from macrorep.sims.inputs import InputFit, Observations
 from macrorep.sims.inputs.observations import Arrivals
 
 from .control_means import control_means
+from .removal import remove_group
 
 
 def write_input(node: Node, fit: InputFit, level: float) -> None:
@@ -24,7 +25,7 @@ def write_input(node: Node, fit: InputFit, level: float) -> None:
     )
     before = InputAttributes.read_if_there(node)
     if before is not None and (before.kept, before.fit) != (attrs.kept, attrs.fit):
-        node.location.remove(node.path)
+        remove_group(node)
         node = Node(node.location, node.path)
     attrs.write(node)
     if data is not None:

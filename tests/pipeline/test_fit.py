@@ -29,3 +29,11 @@ def test_a_fit_prints_shows_and_gives_the_commands_json(project, cli):
     assert "Warning" not in printed.out
     assert repr(found).startswith(printed.out.rstrip() + "\n\nWarning: ")
     assert "80% interval" in found._repr_html_()
+
+
+def test_a_fit_describes_its_tail(project, cli):
+    tail = cli("fit", "service.csv", "--json").json["tail"]
+    assert (tail["n"], tail["threshold"]) == (11, np.sort(project.data)[-12])
+    printed = " ".join(cli("fit", "service.csv").out.split())
+    assert f"up to {tail['threshold']:.5g}, and a Pareto tail fitted to the 11 values" in printed
+    assert "tail_shape" in printed

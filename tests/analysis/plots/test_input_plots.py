@@ -118,3 +118,14 @@ def test_the_file_s_name_chooses_its_format(tmp_path):
     assert "fitted quantiles" in (tmp_path / "fit.svg").read_text()
     with pytest.raises(StudyError, match=r"\.png, \.svg"):
         fitted.save_plot(tmp_path / "data.csv")
+
+
+def test_the_fitted_tail_is_drawn_above_its_threshold():
+    fitted = fit(np.random.default_rng(3).exponential(size=2500))
+    ax = drawn(plots.input_fit, fitted)
+    assert ax.get_legend().get_texts()[-1].get_text().replace("\n", " ").startswith("spliced")
+    x, y = ax.lines[-1].get_data()
+    assert x[0] == pytest.approx(fitted.tail.threshold, rel=1e-6)
+    # The tail's 100 values give its density to about a seventh.
+    assert y[:20] == pytest.approx(stats.expon.pdf(x[:20]), rel=4 / 7)
+    assert np.trapezoid(y, x) == pytest.approx(100 / 2500, rel=0.05)

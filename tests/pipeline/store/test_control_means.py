@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from macrorep.pipeline.store.control_means import control_means
+from macrorep.sims.inputs import Observations, fit_input
+
+
+def test_the_spliced_inputs_controls_have_the_means_of_independent_draws():
+    rng = np.random.default_rng(1)
+    fit = fit_input(Observations(rng.lognormal(size=50)), name="x", key=1)
+    theta = fit.tail.transform(rng.random((10_000, fit.tail.dimension)))
+    columns = fit.tail.family.columns(theta)
+    controls = control_means(fit)["spliced"]
+    assert {"implied_mean", "implied_sd", "tail_shape"} <= set(controls)
+    for name, control in controls.items():
+        values = columns[name.removeprefix("implied_")].clip(control["low"], control["high"])
+        values = values if control["power"] else np.log(values)
+        # The stored means are of 8,192 stratified draws, so their error is at most about as large.
+        assert np.mean(control["means"]) == pytest.approx(values.mean(), abs=6 * stats.sem(values))

@@ -125,6 +125,7 @@ def read_data(study: Study) -> dict[str, Observations]:
             folder=study.folder,
             name=name,
             categorical="categorical" in (spec.families or ()),
+            as_released=study.edition == FIRST_EDITION,
         )
         for name, spec in study.inputs.items()
         if spec.data is not None

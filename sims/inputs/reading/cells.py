@@ -115,6 +115,18 @@ def is_damaged_number(cell: str) -> bool:
     return len(cell) <= 40 and any(form.fullmatch(cell) for form in forms)
 
 
+def has_clock(dates: Iterable[str]) -> bool:
+    """Whether any of the dates has a time other than midnight."""
+    return any(re.search(r":[0-9]*[1-9]|[1-9]0?:", text) for text in dates)
+
+
+def way_out(cell: str) -> str:
+    """Advice on a cell that cannot be read. Leaving out one that holds a value would bias a fit."""
+    if re.search("[0-9]", cell):
+        return "Write it as the others are written."
+    return "Fix it, or list it under missing."
+
+
 def fold(name: str) -> str:
     """A name without differences of case, spacing or Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
@@ -140,7 +152,9 @@ def as_text(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, float | int | np.floating | np.integer | Decimal):
         return Stored(str(value).removesuffix(".0")) if value == value else ""
-    if isinstance(value, dt.timedelta) and value >= dt.timedelta(0):
+    if isinstance(value, dt.timedelta) and value < dt.timedelta(0):
+        return "-" + as_text(-value)
+    if isinstance(value, dt.timedelta) and value >= dt.timedelta(0):  # NaT is neither
         minutes, seconds = divmod(value.days * 86_400 + value.seconds, 60)
         fraction = f".{value.microseconds:06}" if value.microseconds else ""
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}{fraction}"

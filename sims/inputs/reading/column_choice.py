@@ -9,6 +9,7 @@ from macrorep.errors import InputError
 
 from . import cells as cell
 from .cells import Kind
+from .ranges import holds_written_amounts
 from .source import DataSource
 from .table import Column, Table
 
@@ -20,7 +21,7 @@ _IDENTIFIER_NAME = re.compile(r".*(?:[ _.-](?:id|ID|Id)|[a-z](?:ID|Id))")
 
 def is_row_numbers(column: Column, table: Table) -> bool:
     """Whether the column numbers or identifies the rows."""
-    if _is_named_like_an_index(column):
+    if is_named_like_an_index(column):
         # "index" or "obs" may well name a measurement, which has fractions or ties.
         sample = [cell.as_text(value) for value in column.whole[:1000]]
         if column.name.lower().endswith("id") or (
@@ -36,7 +37,7 @@ def is_row_numbers(column: Column, table: Table) -> bool:
     return _counts_rows(column) and (len(column.whole) > 2 or unnamed_first)
 
 
-def _is_named_like_an_index(column: Column) -> bool:
+def is_named_like_an_index(column: Column) -> bool:
     name = column.name
     return bool(_ROW_NUMBER_NAME.fullmatch(cell.fold(name)) or _IDENTIFIER_NAME.fullmatch(name))
 
@@ -82,6 +83,12 @@ def choose_column(
         for column in table.columns
         if id(column) in found and column.key not in taken
     ]
+    if not text and not source.timestamps and all(kind in ("text", "date") for _, kind in free):
+        # Amounts such as $5 look like text, and are the data if no plain numbers are.
+        free = [
+            (each, "number" if each.key not in filtered and holds_written_amounts(each) else kind)
+            for each, kind in free
+        ]
     for kinds in preferences:
         fitting = [column for column, kind in free if kind in kinds]
         fitting = [column for column in fitting if column.key not in filtered] or fitting
@@ -91,8 +98,8 @@ def choose_column(
         if fitting:
             what = "numeric columns" if kinds[0] == "number" and not text else "possible columns"
             raise InputError(
-                f"{table.origin.place} has {len(fitting)} {what}: "
-                f"{_listed(fitting)}. Set column to the one that holds the data."
+                f"{table.origin.place} has {len(fitting)} {what}: {_listed(fitting)}. Set column "
+                "to the one that holds the data, or stack = true if they all do."
             )
     if len(table.columns) == 1 and not is_row_numbers(table.columns[0], table):
         return table.columns[0]
@@ -113,7 +120,7 @@ def _report_passed_over(table: Table, chosen: Column, found: Collection[int]) ->
         if column is chosen:
             continue
         if id(column) not in found and column.name and _counts_rows(column):
-            reason = "" if _is_named_like_an_index(column) else "counts the rows"
+            reason = "" if is_named_like_an_index(column) else "counts the rows"
         elif column.is_text and column.kind() == "text":
             damaged = np.mean([cell.is_damaged_number(text) for text in column.cells[:100]])
             reason = "holds numbers mixed with text" if damaged > 0.3 else ""

@@ -14,6 +14,7 @@ from macrorep.errors import InputError
 from . import cells as cell, limits
 from .footer import without_footer
 from .grid import Grid, make_grid
+from .ranges import is_written_amount
 from .source import DataSource
 from .table import Origin, Table, make_table
 
@@ -24,6 +25,9 @@ _UNIT_NAMES = {
     *cell.UNIT_WORDS,
     "-",
     "%",
+    "$",
+    "€",
+    "£",
     "kg",
     "g",
     "km",
@@ -154,6 +158,12 @@ def _locate(
     rows = [grid.row(index) for index in range(min(len(grid), MAX_TITLE_ROWS))]
     end = _first_data_row(rows, grid, profile, wanted)
     header = _named_header(rows[: end + 1], wanted)
+    if (
+        header is not None
+        and _is_data_under_a_header(rows, header, profile, wanted)
+        and origin.corrects(f"took the data in row {grid.numbers[header]} for the header")
+    ):
+        header = None
     if header is None and profile.value_columns:
         header = _header_above_values(rows, end, profile)
     elif header is None:
@@ -204,6 +214,21 @@ def _named_header(rows: list[list[str]], wanted: set[str]) -> int | None:
     names = {name for name in wanted if not name.isdecimal() or len(name) > 3}  # not positions
     found = [index for index, row in enumerate(rows) if names.intersection(map(cell.fold, row))]
     return max(found, key=lambda index: _filled(rows[index]), default=None)
+
+
+def _is_data_under_a_header(
+    rows: list[list[str]], index: int, profile: _Profile, wanted: set[str]
+) -> bool:
+    """Whether a name that the study asks for stands in this row only as a label."""
+    row = rows[index]
+    names = [(at, text) for at, text in enumerate(row) if cell.fold(text) in wanted]
+    if any(cell.is_value(text) for _, text in names):
+        return False
+    full = [above for above in range(index) if _filled(rows[above]) >= _filled(row)]
+    if profile.value_columns:
+        return profile.is_data(row) and any(_is_header(rows, above, profile) for above in full)
+    below = rows[index + 1 :]
+    return bool(full) and any(other[at : at + 1] == [text] for at, text in names for other in below)
 
 
 def _header_above_values(rows: list[list[str]], end: int, profile: _Profile) -> int | None:
@@ -269,6 +294,8 @@ def _header_above_labels(
     if source.header is None:
         if any(text and text in below.column(at) for at, text in enumerate(row)):
             return None
+        if any(map(is_written_amount, rows[min(index + 1, len(rows) - 1)])):
+            return index
         origin.warn(
             "guessed-header",
             f'{origin.place}: took "{_quote(row)}" in row {grid.numbers[index]} for the header. '

@@ -27,6 +27,10 @@ def check_unpacked(place: str, size: int) -> None:
     _check(place, size, MAX_UNPACKED_BYTES, "bytes when unpacked")
 
 
+def check_observations(place: str, count: int) -> None:
+    _check(place, count, MAX_ROWS, "observations in all")
+
+
 def check_cells(place: str, cells: int) -> None:
     _check(place, cells, MAX_CELLS, "cells")
 

@@ -1,6 +1,7 @@
 """Any kind of `data` as a table."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,36 +13,48 @@ from . import cells as cell, limits
 from .cells import Cells
 from .delimited import read_delimited
 from .layout import to_table
+from .packed import is_parquet, read_parquet, unpacked
 from .source import DataSource
 from .table import Origin, Table, make_table
 from .text import decode, read_bytes
 from .workbook import is_workbook, read_sheet
 
+_LAYOUT_KEYS = ["sheet", "header", "footer", "delimiter", "encoding"]
+
 
 def load_table(
-    source: DataSource, folder: Path, name: str = "", wanted: Collection[str] = ()
+    source: DataSource,
+    folder: Path,
+    name: str = "",
+    wanted: Collection[str] = (),
+    *,
+    as_released: bool = False,
 ) -> Table:
     """`wanted` are the column names that the study asks for, which help to find the header."""
     place = f'input "{name}"' if name else "the data"
     if source.data is None:
         raise InputError(f"{place}: no data are given. Set data to a file or a list of values.")
+    origin = Origin(place, as_released=as_released)
     if not isinstance(source.data, str):
-        keys = ["sheet", "header", "footer", "delimiter", "encoding"]
-        _refuse(source, keys, place, "data that are not in a file")
-        return _from_memory(source.data, place)
+        _refuse(source, _LAYOUT_KEYS, place, "data that are not in a file")
+        return _from_memory(source.data, origin)
     if "://" in source.data:
         raise InputError(f"{source.data} is an address. Download the file, and give its path.")
-    content = read_bytes(folder / Path(source.data).expanduser())
+    origin = replace(origin, place=source.data)
+    content = unpacked(read_bytes(folder / Path(source.data).expanduser()), source.data)
+    if is_parquet(content):
+        _refuse(source, _LAYOUT_KEYS, source.data, "a Parquet file")
+        return _from_memory(read_parquet(content, source.data), origin)
     if is_workbook(content):
         _refuse(source, ["delimiter", "encoding"], source.data, "a workbook")
-        grid, place = read_sheet(content, source.data, source.sheet)
-        return to_table(grid, Origin(place), source, wanted)
+        grid, origin = read_sheet(content, origin, source.sheet)
+        return to_table(grid, origin, source, wanted)
     _refuse(source, ["sheet"], source.data, "a text file")
     text, warnings = decode(content, source.data, source.encoding)
     del content
     grid, delimiter = read_delimited(text, source.data, source)
     del text
-    origin = Origin(source.data, delimiter=delimiter, warnings=warnings)
+    origin = replace(origin, delimiter=delimiter, warnings=warnings)
     return to_table(grid, origin, source, wanted)
 
 
@@ -51,7 +64,8 @@ def _refuse(source: DataSource, keys: list[str], place: str, what: str) -> None:
             raise InputError(f"{place}: {key} has no effect on {what}. Remove it.")
 
 
-def _from_memory(data: Any, place: str) -> Table:
+def _from_memory(data: Any, origin: Origin) -> Table:
+    place = origin.place
     named = _named_columns(data, place)
     lengths = {len(values) for _, values in named}
     if len(lengths) > 1:
@@ -62,7 +76,7 @@ def _from_memory(data: Any, place: str) -> Table:
         raise InputError(f"{place} has no values. Give at least one.")
     limits.check_shape(place, length, len(named))
     columns = [(at, name, _to_cells(values)) for at, (name, values) in enumerate(named, 1)]
-    return make_table(Origin(place, noun="item"), columns, np.arange(1, length + 1))
+    return make_table(replace(origin, noun="item"), columns, np.arange(1, length + 1))
 
 
 def _named_columns(data: Any, place: str) -> list[tuple[str, Any]]:

@@ -9,6 +9,8 @@ from macrorep.sims.arrays import Floats
 
 from . import cells as cell
 from .cells import COMMA_NUMBER, POINT_NUMBER, Cells, Stored
+from .ranges import split_range
+from .signs import has_signs, without_signs
 from .source import DataSource
 from .table import Column
 
@@ -30,13 +32,18 @@ def to_numbers(column: Column, source: DataSource, *, infinite: bool = False) ->
             values[values == float(word)] = np.nan
     unbounded = np.flatnonzero(np.isinf(values))
     if len(unbounded) and not infinite:
-        raise column.error(unbounded[0], "is not finite. Fix it, or list it under missing.")
+        raise column.error(
+            unbounded[0], 'is not finite. If it is known only to exceed 60, say, write ">60".'
+        )
     return values
 
 
 def _parse(column: Column, source: DataSource) -> Floats:
-    decimal = source.decimal or _OTHER.get(source.thousands or "") or _decimal_mark(column)
     joined = "\n".join(column.cells)
+    if has_signs(joined):
+        column = without_signs(column)
+        joined = "\n".join(column.cells)
+    decimal = source.decimal or _OTHER.get(source.thousands or "") or _decimal_mark(column)
     if _OTHER[decimal] not in joined and not _NOT_PLAIN.search(joined.replace(",", ".")):
         try:
             return np.array([float(text.replace(",", ".")) for text in column.cells])
@@ -63,8 +70,10 @@ def _complaint(column: Column, index: int, decimal: str) -> str:
     if kind == "number":
         return f'is not a number with "{decimal}" as its decimal mark. Fix it, or set decimal.'
     if kind != "text":
-        return f"is a {kind}, not a number. Fix it, or list it under missing."
-    advice = "is not a number. Fix it, or list it under missing."
+        return f"is a {kind}, not a number. {cell.way_out(column.cells[index])}"
+    if split_range(column.cells[index]):
+        return "is a range, which only an input's own values may be. Give one number here."
+    advice = f"is not a number. {cell.way_out(column.cells[index])}"
     if column.origin.noun == "row" and index < 3 and not column.name:
         return f"{advice} If it is the column's name, set header = {column.rows[index]}."
     if column.origin.noun == "row" and index >= max(len(column.cells) - 3, 3):

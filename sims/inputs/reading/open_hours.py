@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,11 +16,25 @@ WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 SHORTEST_NIGHT = 2 * 3600.0
 #: A quiet stretch is a night if steady arrivals would leave it empty less often than this.
 _CHANCE = 0.01
+_SHORTEST_BREAK = 1800.0
+#: More quiet stretches than this are a timetable, and not breaks.
+_MOST_BREAKS = 3
+#: So many arrivals on each side of a quiet stretch show the rate around it.
+_NEIGHBOURS = 15
 _TO = r"\s*(?:[-–]|\bto\b)\s*"
 
 
-def parse_hours(written: str, place: str) -> tuple[float, float]:
-    """Opening and closing in seconds since midnight; a closing after midnight exceeds a day."""
+def parse_hours(written: str, place: str) -> list[tuple[float, float]]:
+    """Each opening and closing in seconds since midnight; one after midnight exceeds a day."""
+    parts = re.split(r"[,;&]|\band\b", written)
+    ranges = sorted(_parse_range(part, place) for part in parts)
+    tomorrow = (ranges[0][0] + DAY, 0.0)
+    if any(closes > opens for (_, closes), (opens, _) in pairwise([*ranges, tomorrow])):
+        raise InputError(f'{place}: the ranges in open_hours = "{written}" overlap. Join them.')
+    return ranges
+
+
+def _parse_range(written: str, place: str) -> tuple[float, float]:
     try:
         opens, closes = (
             parse_clock(re.sub(r"^([0-9]+)(?![0-9:])", r"\1:00", part))[0]
@@ -28,7 +43,7 @@ def parse_hours(written: str, place: str) -> tuple[float, float]:
     except ValueError:
         raise InputError(
             f'{place}: open_hours = "{written}" is not a pair of times. Write it as '
-            '"07:30-21:00", or "00:00-24:00" for round the clock.'
+            '"07:30-21:00", "08:00-12:00, 15:00-18:00", or "00:00-24:00" for round the clock.'
         ) from None
     return opens, closes if closes > opens else closes + DAY
 
@@ -67,6 +82,35 @@ def quiet_stretch(clock: Floats) -> Quiet:
     nights = (lengths >= SHORTEST_NIGHT) & (chance < _CHANCE)
     at = len(times) - 1 if nights[-1] else int(np.argmax(lengths))
     return Quiet(start=float(times[at]), length=float(lengths[at]), is_night=bool(nights[at]))
+
+
+def daily_breaks(clock: Floats) -> list[tuple[float, float]]:
+    """The stretches of the day that are empty beyond chance, given the rate on both sides."""
+    times = np.unique(clock)
+    lengths = np.diff(times)
+    breaks = []
+    for at in np.flatnonzero(lengths >= _SHORTEST_BREAK):
+        if _NEIGHBOURS <= at < len(lengths) - _NEIGHBOURS:
+            before = times[at] - times[at - _NEIGHBOURS]
+            after = times[at + 1 + _NEIGHBOURS] - times[at + 1]
+            # The chance that one exponential gap is so long beside the sum of its neighbours.
+            chance = (1 + lengths[at] / max(before, after)) ** -_NEIGHBOURS
+            if len(times) * chance < _CHANCE:
+                breaks.append((float(times[at]), float(times[at + 1])))
+    return breaks if len(breaks) <= _MOST_BREAKS else []
+
+
+def shared_closing(clock: Floats, lasts: Floats) -> Floats:
+    """When each day closed, given its last arrival: with the latest day, or else with that arrival.
+
+    A day closed early if the days that ran later saw too many arrivals after its last one.
+    """
+    later_arrivals = len(clock) - np.searchsorted(np.sort(clock), lasts, side="right")
+    later_days = len(lasts) - np.searchsorted(np.sort(lasts), lasts, side="right")
+    # On a day that stayed open, the arrivals to expect after the last one are a unit exponential.
+    expected = later_arrivals / np.maximum(later_days, 1)
+    early = expected > np.log(len(lasts) / _CHANCE)
+    return np.where(early, lasts, lasts.max())
 
 
 def show_clock(seconds: float) -> str:

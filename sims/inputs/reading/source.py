@@ -1,6 +1,7 @@
 """The keys that say where an input's data are and how to read them."""
 
 import os
+import zoneinfo
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
@@ -16,15 +17,25 @@ from pydantic import (
 
 Scalar = bool | int | float | str
 Filter = str | dict[str, Scalar | tuple[Scalar, ...]]
+Name = str | int
+#: One column, or one of dates and one of times.
+Moment = str | int | tuple[Name, Name]
 Unit = Literal["milliseconds", "seconds", "minutes", "hours", "days", "weeks"]
 
 _UNIT_SPELLINGS = {"ms": "milliseconds", "s": "seconds", "sec": "seconds", "min": "minutes"}
 _UNIT_SPELLINGS |= {"h": "hours", "hr": "hours", "d": "days"}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
+_COLUMN_KEYS = ["column", "timestamps", "start", "end", "day", "upper", "covariate", "count"]
+_COLUMN_KEYS += ["event", "case", "within", "stack", "fill_down"]
+
 #: Pairs of keys that describe different kinds of data.
 _CONFLICTS = [
-    ("column", "start"),
+    ("event", "count"),
+    ("event", "covariate"),
+    ("within", "count"),
+    *(("stack", key) for key in ("column", "start", "count", "day", "within")),
+    *(("stack", key) for key in ("censored", "upper", "covariate")),
     ("censored", "upper"),
     ("start", "upper"),
     *(("timestamps", key) for key in ("start", "censored", "upper", "covariate", "labels")),
@@ -37,6 +48,11 @@ _NEEDS = [
     ("day", "timestamps"),
     ("open_hours", "timestamps"),
     ("open_days", "open_hours"),
+    ("within", "timestamps"),
+    ("event", "start"),
+    ("case", "event"),
+    ("timezone", "start"),
+    ("timezone", "unit"),
 ]
 
 
@@ -67,16 +83,27 @@ class DataSource(BaseModel):
         Filters: the rows to keep, and the rows that are right-censored.
     unit, duration_format : str, optional
         The model's unit of time, and whether 1:30 is "h:mm" or "m:ss".
-    start, end : str or int, optional
-        Two columns whose difference is the value.
-    timestamps : bool or str
+    time_format, timezone : str, optional
+        How times are written, and the zone whose daylight saving they follow.
+    start, end : str, int or pair, optional
+        Two columns whose difference is the value. Each may be a pair: the date and the time.
+    event, case : optional
+        In an event log, the column that holds the labels `start` and `end`, and the columns that
+        say whose event it is.
+    timestamps : bool, str or pair
         True, or a column's name, to turn arrival times into gaps.
+    within : str or list, optional
+        The columns, such as a machine's name, whose groups each have their own gaps.
     day, open_hours, open_days : optional
         The column of each arrival's day, and when arrivals can come.
     upper, covariate : str or int, optional
         The column of upper bounds, and the column of x for a fitted line.
     labels : bool
         Whether to read the values as category labels.
+    count : str, int or False, optional
+        The column that says how many observations each row stands for.
+    stack, fill_down : list, optional
+        Columns to read as one list of values, and columns whose empty cells repeat the one above.
 
     Examples
     --------
@@ -102,12 +129,19 @@ class DataSource(BaseModel):
     where: Filter | None = _key("The rows to keep, such as \"Group == 'ILEC' and Time > 0\".")
     unit: Unit | None = _key("The unit in which durations and gaps between arrivals are given.")
     duration_format: Literal["h:mm", "m:ss"] | None = _key("What a duration such as 1:30 means.")
-    start: str | int | None = _key("The column of start times, when values are end minus start.")
-    end: str | int | None = _key("The column of end times, when values are end minus start.")
-    timestamps: bool | str = Field(
+    time_format: Literal["24h", "12h", "hhmm", "spreadsheet", "number"] | None = _key(
+        'How times are written: "12h" without AM or PM, or "hhmm" for 0855, say.'
+    )
+    timezone: str | None = _key('The zone of start and end, such as "Europe/London".')
+    start: Moment | None = _key("The column of start times, when values are end minus start.")
+    end: Moment | None = _key("The column of end times, when values are end minus start.")
+    event: Name | None = _key("In an event log, the column that holds the labels start and end.")
+    case: tuple[Name, ...] | None = _key("The columns that say whose event a row is.")
+    timestamps: bool | str | tuple[Name, Name] = Field(
         default=False,
         description="True, or a column's name, to turn arrival times into the gaps between them.",
     )
+    within: tuple[Name, ...] | None = _key("The columns whose groups each have their own gaps.")
     day: str | int | None = _key("The column that gives each arrival's date or day.")
     open_hours: str | tuple[float, float] | None = _key(
         'When arrivals can come each day, such as "07:30-21:00", or "00:00-24:00" for always.'
@@ -117,6 +151,9 @@ class DataSource(BaseModel):
     upper: str | int | None = _key("The column of upper bounds, for interval-censored values.")
     covariate: str | int | None = _key("The column that holds x, when the input is a fitted line.")
     labels: bool = Field(default=False, description="True to read the values as category labels.")
+    count: bool | Name | None = _key("The column of how many observations each row stands for.")
+    stack: bool | tuple[Name, ...] | None = _key("Columns to read as one list; true for all.")
+    fill_down: tuple[Name, ...] | None = _key("Columns whose empty cells repeat the one above.")
 
     @field_validator("data")
     @classmethod
@@ -139,10 +176,34 @@ class DataSource(BaseModel):
             return {str(name): _plain(values) for name, values in data.items()}
         return _plain(data)
 
-    @field_validator("missing", "open_days", mode="before")
+    @field_validator("missing", "open_days", "case", "within", "fill_down", mode="before")
     @classmethod
     def _allow_one(cls, value: Any) -> Any:
         return (value,) if isinstance(value, str | int | float) else value
+
+    @field_validator("open_hours", mode="before")
+    @classmethod
+    def _join_ranges(cls, hours: Any) -> Any:
+        if isinstance(hours, list | tuple) and hours and all(":" in str(each) for each in hours):
+            return ", ".join(map(str, hours))
+        return hours
+
+    @field_validator("count")
+    @classmethod
+    def _check_count(cls, count: bool | Name | None) -> bool | Name | None:
+        if count is True:
+            raise ValueError('name the column of counts, as in count = "orders"')
+        return count
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str | None) -> str | None:
+        if name is not None:
+            try:
+                zoneinfo.ZoneInfo(name)
+            except (KeyError, ValueError, OSError):
+                raise ValueError(f'"{name}" is not a zone such as "America/New_York"') from None
+        return name
 
     @field_validator("unit", mode="before")
     @classmethod
@@ -172,19 +233,46 @@ class DataSource(BaseModel):
     @model_validator(mode="after")
     def _check_reading_keys(self) -> Self:
         given = self.reading_keys()
-        for first, second in _CONFLICTS:
-            if first in given and second in given:
+        used = {key for key in given if getattr(self, key) is not False}
+        # In an event log, `column` names the times.
+        for first, second in _CONFLICTS if self.event else [("column", "start"), *_CONFLICTS]:
+            if first in used and second in used:
                 raise ValueError(f"{first} and {second} cannot be used together: remove one")
         for key, needed in _NEEDS:
             if key in given and needed not in given:
                 raise ValueError(f"{key} has no effect without {needed}: add it, or remove {key}")
-        if isinstance(self.timestamps, str) and self.column is not None:
+        if not isinstance(self.timestamps, bool) and self.column is not None:
             raise ValueError("timestamps and column both name a column: set timestamps = true")
+        if self.time_format not in (None, "spreadsheet") and not used & {"start", "timestamps"}:
+            raise ValueError(
+                f'time_format = "{self.time_format}" needs timestamps, or start and end'
+            )
         if self.decimal is not None and self.decimal == self.thousands:
             raise ValueError(f'decimal and thousands are both "{self.decimal}": change one')
         if given and "data" not in given:
             raise ValueError(f"{given[0]} has no effect without data: add it, or remove {given[0]}")
         return self
+
+    def named_columns(self) -> dict[str, list[str]]:
+        """The columns that the study names, by the key that names them.
+
+        Returns
+        -------
+        dict
+            Names, or positions as text.
+
+        Examples
+        --------
+        >>> DataSource(data="door.csv", timestamps=["date", 3]).named_columns()
+        {'timestamps': ['date', '3']}
+        """
+        named = {}
+        for key in _COLUMN_KEYS:
+            value = getattr(self, key)
+            is_label = self.event is not None and key in ("start", "end")
+            if not isinstance(value, bool | None) and value != () and not is_label:
+                named[key] = list(map(str, value if isinstance(value, tuple) else [value]))
+        return named
 
     def reading_keys(self) -> list[str]:
         """The reading keys that are set to something other than their default."""

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from macrorep.errors import InputError
 from macrorep.messages import CodedWarning, suggest
-from macrorep.sims.arrays import Ints
+from macrorep.sims.arrays import Floats, Ints
 
 from . import cells as cell
 from .cells import Cells, Kind, Mask
@@ -27,10 +28,37 @@ class Origin:
     #: Cells from every column, which may show how numbers are written.
     sample: tuple[str, ...] = ()
     warnings: list[CodedWarning] = field(default_factory=list)
+    is_workbook: bool = False
+    #: A workbook's merged cells: the column's position, and the first and last row.
+    merged: tuple[tuple[int, int, int], ...] = ()
+    #: Whether to read as release 0.1 did, because stored runs rest on that reading.
+    as_released: bool = False
 
     def warn(self, code: str, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(CodedWarning(code, message))
+
+    def corrects(self, misreading: str) -> bool:
+        """Whether to put right what release 0.1 did. `misreading` says what, as in "took ...".
+
+        Whatever changes the values of a file that the release accepted must ask here first.
+        """
+        if self.as_released:
+            self._warn_released(f"It {misreading}.")
+        return not self.as_released
+
+    def refuse(self, error: InputError) -> None:
+        """Raise an error about a file that release 0.1 accepted."""
+        if not self.as_released:
+            raise error
+        self._warn_released(f"It would now be refused: {error}")
+
+    def _warn_released(self, problem: str) -> None:
+        self.warn(
+            "read-as-released",
+            f"{self.place} is read as release 0.1 read it, to match the runs begun then. {problem} "
+            "To put that right, run the study into a new store, without defaults = 1.",
+        )
 
     def listed(self, rows: Iterable[int]) -> str:
         """The first few row numbers: "rows 3, 8, 9, …"."""
@@ -39,13 +67,13 @@ class Origin:
         return f"{self.noun}{'s' if len(numbers) > 1 else ''} {shown}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """Stripped text cells, or floats if the data came as an array of numbers."""
 
     origin: Origin
     name: str
-    #: The position from 1, or 0 for a table's only column.
+    #: The position from 1, or 0 for a table's only column and for one made of several.
     position: int
     cells: Cells
     rows: Ints
@@ -71,8 +99,21 @@ class Column:
     def is_text(self) -> bool:
         return bool(self.cells.dtype == object)
 
-    def take(self, keep: Mask) -> "Column":
+    def take(self, keep: Mask | Ints) -> "Column":
         return replace(self, cells=self.cells[keep], rows=self.rows[keep])
+
+    def rewritten(self, texts: Iterable[str]) -> "Column":
+        cells = cell.as_cells(texts)
+        return replace(self, cells=cells, whole=cells)
+
+    def sample_numbers(self, extra_missing: Iterable[str | float]) -> Floats:
+        """The plain numbers in a sample of the cells, for guesses that must not fail."""
+        sample = replace(self, cells=spread(self.cells))
+        numbers = []
+        for text in sample.texts()[~sample.missing(extra_missing, cell.MISSING_NUMBER)]:
+            with suppress(ValueError):
+                numbers.append(float(text.replace(",", ".")))
+        return np.array([number for number in numbers if abs(number) < 1e15])
 
     def texts(self) -> Cells:
         return self.cells if self.is_text else cell.as_cells(map(cell.as_text, self.cells))
@@ -123,6 +164,20 @@ def spread(cells: Cells) -> Cells:
     return cells.take(np.linspace(0, len(cells) - 1, min(len(cells), _SAMPLE), dtype=np.int64))
 
 
+def group_numbers(columns: list[Column], length: int) -> Ints:
+    """A number for each combination of labels in the columns, and -1 where one is missing."""
+    if not columns:
+        return np.zeros(length, dtype=np.int64)
+    folded = []
+    for column in columns:
+        labels = {text: cell.fold(text) for text in set(column.texts())}
+        folded.append([labels[text] for text in column.texts()])
+    numbers: dict[tuple[str, ...], int] = {}
+    groups = [numbers.setdefault(row, len(numbers)) for row in zip(*folded, strict=True)]
+    absent = np.any([column.missing((), cell.MISSING) for column in columns], axis=0)
+    return np.where(absent, -1, groups)
+
+
 @dataclass(frozen=True)
 class Table:
     origin: Origin
@@ -132,7 +187,7 @@ class Table:
     def rows(self) -> Ints:
         return self.columns[0].rows
 
-    def take(self, keep: Mask) -> "Table":
+    def take(self, keep: Mask | Ints) -> "Table":
         return Table(self.origin, [column.take(keep) for column in self.columns])
 
     def find(self, wanted: str | int, key: str) -> Column:

@@ -11,6 +11,7 @@ from macrorep.errors import InputError
 from macrorep.sims.arrays import Floats
 
 from . import cells as cell
+from .sheet_times import long_duration
 from .source import DataSource
 from .table import Column
 
@@ -54,7 +55,12 @@ def unit_seconds(column: Column, source: DataSource, what: str) -> float:
 
 def to_seconds(column: Column, source: DataSource) -> Floats:
     """Durations such as 1:02:03, "2 days 01:00:00" or "1h 30m", with NaN for missing values."""
-    parse = cache(lambda text: _duration(text, source.duration_format))
+
+    @cache
+    def parse(text: str) -> float:
+        long = long_duration(text) if column.origin.is_workbook else None
+        return _duration(text, source.duration_format) if long is None else long
+
     values = np.full(len(column.cells), np.nan)
     for index in np.flatnonzero(~column.missing(source.missing, cell.MISSING_NUMBER)).tolist():
         try:
@@ -67,14 +73,16 @@ def to_seconds(column: Column, source: DataSource) -> Floats:
 def _duration(text: str, two_parts: str | None) -> float:
     if text == "0":
         return 0.0
+    if text.startswith(("-", "−")) and text[1:2].isdigit() and "day" not in text:
+        return -_duration(text[1:], two_parts)
     if cell.WORDED_DURATION.fullmatch(text):
         parts = cell.WORDED_PART.findall(text)
         return sum(float(amount) * cell.UNIT_WORDS[unit.lower()] for amount, unit in parts)
     match = cell.COLON_DURATION.fullmatch(text)
     if not match:
         raise ValueError(
-            "is not a duration such as 1:02:03. Fix it, or list it under missing; for times of "
-            "arrival, set timestamps = true."
+            f"is not a duration such as 1:02:03. {cell.way_out(text)} For times of arrival, set "
+            "timestamps = true."
         )
     days, first, second, third, fraction = match.groups()
     if third is None and two_parts is None and not fraction:
@@ -114,8 +122,8 @@ def to_moments(column: Column, source: DataSource, dayfirst: bool | None = None)
             order = f" (read with the {'day' if dayfirst else 'month'} first)"
             raise column.error(
                 index,
-                f"is not {example}{order if _DAY_AND_MONTH.match(texts[index]) else ''}. Fix it, "
-                "or list it under missing.",
+                f"is not {example}{order if _DAY_AND_MONTH.match(texts[index]) else ''}. "
+                f"{cell.way_out(texts[index])}",
             ) from None
     zoned = ~np.isnan(offset[filled])
     if zoned.any() and not zoned.all():

@@ -1,4 +1,4 @@
-"""A column, or a pair of them, as the values of an input. NaN marks a missing value."""
+"""A column as the values of an input. NaN marks a missing value."""
 
 import numpy as np
 
@@ -7,9 +7,12 @@ from macrorep.sims.arrays import Floats
 
 from . import cells as cell
 from .numbers import to_numbers
+from .sheet_times import long_duration
+from .signs import split_sign
 from .source import DataSource
-from .table import Column
-from .times import DAY, day_order, to_moments, to_seconds, unit_seconds
+from .spelling import bare
+from .table import Column, spread
+from .times import DAY, to_seconds, unit_seconds
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 
@@ -17,6 +20,12 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 def read_amounts(column: Column, source: DataSource, *, infinite: bool = False) -> Floats:
     """Numbers as they stand, or durations in the study's unit."""
     kind = column.kind(source.missing)
+    if (
+        kind == "date"
+        and column.origin.is_workbook
+        and any(map(long_duration, spread(column.cells)))
+    ):
+        kind = "time"
     if kind == "date":
         raise InputError(
             f"{column.place} holds dates. Set timestamps = true for times of arrival, or start "
@@ -24,11 +33,16 @@ def read_amounts(column: Column, source: DataSource, *, infinite: bool = False) 
         )
     if kind != "time":
         values = to_numbers(column, source, infinite=infinite)
+        if source.time_format == "spreadsheet":
+            return np.round(values * DAY, 3) / unit_seconds(column, source, "fractions of a day")
         if kind != "missing":
-            _refuse_unit(column, source)
+            refuse_unit(column, source)
         return values
     unit = unit_seconds(column, source, "durations (or times of arrival: set timestamps = true)")
     values = to_seconds(column, source) / unit
+    if (values < 0).any():
+        reading = "was read as a negative duration. If it ran past midnight, add a day to it."
+        column.origin.warn("negative-duration", str(column.error(np.argmax(values < 0), reading)))
     steps = np.diff(values[~np.isnan(values)])
     if len(steps) >= 10 and np.mean(steps >= 0) > 0.9:
         column.origin.warn(
@@ -39,55 +53,18 @@ def read_amounts(column: Column, source: DataSource, *, infinite: bool = False) 
     return values
 
 
-def _refuse_unit(column: Column, source: DataSource) -> None:
+def refuse_unit(column: Column, source: DataSource) -> None:
     for key in ("unit", "duration_format"):
-        if getattr(source, key) is not None:
-            raise InputError(
-                f"{column.place} holds plain numbers, which are never converted, so {key} has "
-                "no effect. Remove it; or, if they are a spreadsheet's times, format them as such."
-            )
-
-
-def read_elapsed(start: Column, end: Column, source: DataSource) -> Floats:
-    """End minus start."""
-    kinds = [column.kind(source.missing) for column in (start, end)]
-    if kinds[0] != kinds[1] and not {"missing", "text"} & set(kinds):
+        if getattr(source, key) is None:
+            continue
+        formats = '"spreadsheet" for a spreadsheet\'s dates or fractions of a day'
+        if source.start is not None:
+            formats += ', or "hhmm" for times of day such as 0855'
         raise InputError(
-            f"{start.place} holds {kinds[0]}s, but {end.title} holds {kinds[1]}s. Write start "
-            "and end in the same way."
+            f'{column.place} holds plain numbers, such as "{column.texts()[0]}", so {key} has no '
+            f"effect. If they stand for times, set time_format to {formats}. Only numbers that "
+            f"are in the model's unit already go without {key}."
         )
-    if "number" in kinds:
-        _refuse_unit(start, source)
-        first, last = to_numbers(start, source), to_numbers(end, source)
-        # Subtraction leaves noise in the last digits, which would hide ties and the resolution.
-        largest = np.nanmax(np.abs([*first, *last, 1e-290]))
-        elapsed = np.round(last - first, 14 - int(np.floor(np.log10(largest))))
-    else:
-        dayfirst = day_order([start, end], source)
-        begun = to_moments(start, source, dayfirst)
-        elapsed = to_moments(end, source, dayfirst).since(begun)
-        if not begun.dated:
-            elapsed = _past_midnight(elapsed, end)
-        elapsed /= unit_seconds(start, source, "times")
-    backwards = np.flatnonzero(elapsed < 0)
-    if len(backwards):
-        begun_at = cell.as_text(start.cells[backwards[0]])
-        raise end.error(
-            backwards[0], f"is before its start, {begun_at}. Fix it, or leave it out with where."
-        )
-    return elapsed
-
-
-def _past_midnight(elapsed: Floats, end: Column) -> Floats:
-    """23:50 to 00:10 is twenty minutes, but 10:05 to 10:00 is a mistake."""
-    wrapped = elapsed < -DAY / 2
-    if wrapped.any():
-        end.origin.warn(
-            "past-midnight",
-            f"{end.place}: took {cell.counted(int(wrapped.sum()), 'end time')} to be on the day "
-            f"after the start ({end.origin.listed(end.rows[wrapped])}).",
-        )
-    return elapsed + wrapped * DAY
 
 
 def read_truths(column: Column, source: DataSource) -> Floats | None:
@@ -102,7 +79,12 @@ def read_truths(column: Column, source: DataSource) -> Floats | None:
 def is_labels(column: Column, source: DataSource) -> bool:
     """Whether every cell is a word, and none a number that went wrong."""
     words = set(column.texts()[~column.missing(source.missing, cell.MISSING_NUMBER)])
-    return not any(map(cell.is_value, words)) and not all(map(cell.is_damaged_number, words))
+    if any(map(cell.is_value, words)) or all(map(cell.is_damaged_number, words)):
+        return False
+    amounts = all(split_sign(word)[1] for word in words)
+    return not (
+        amounts and column.origin.corrects(f"took the amounts in {column.title} for labels")
+    )
 
 
 def read_labels(column: Column, source: DataSource) -> tuple[Floats, tuple[str, ...]]:
@@ -113,7 +95,7 @@ def read_labels(column: Column, source: DataSource) -> tuple[Floats, tuple[str, 
     index = {label: number for number, label in enumerate(labels)}
     spellings: dict[str, str] = {}
     for label in labels:
-        other = spellings.setdefault(cell.fold(label), label)
+        other = spellings.setdefault(bare(label) or label, label)
         if other != label:
             column.origin.warn(
                 "similar-labels",

@@ -1,9 +1,8 @@
-"""Row filters such as `Group == 'ILEC' and Time > 0`. They are parsed, never evaluated as code."""
+"""Which rows a filter keeps."""
 
 import operator
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -14,139 +13,26 @@ from macrorep.sims.arrays import Floats
 
 from . import cells as cell
 from .cells import Mask
+from .conditions import Comparison, Condition, as_operand
 from .numbers import to_numbers
-from .source import DataSource, Filter
+from .ranges import holds_written_amounts
+from .source import DataSource
+from .spelling import bare, is_typo
 from .table import Column, Table
 from .times import DAY, day_order, parse_clock, parse_date, to_moments
 
-_TOKEN = re.compile(
-    r"""\s*(?:"(?P<a>[^"]*)"|'(?P<b>[^']*)'|`(?P<c>[^`]*)`|[“‘](?P<d>[^”’]*)[”’]"""
-    r"""|(?P<symbol>==|!=|<>|<=|>=|&&?|\|\|?|[=<>()\[\],])"""
-    r"""|(?P<word>[^\s=!<>()\[\],&|"'`][^\s=!<>()\[\],&|"`]*))"""
-)
-_SYNONYMS = {"=": "==", "<>": "!=", "&": "and", "&&": "and", "|": "or", "||": "or"}
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_MAX_TOKENS = 10_000
-_MAX_DEPTH = 50
-
-
-@dataclass(frozen=True)
-class Comparison:
-    column: str
-    #: "==" and "!=" take any number of values; the others take one.
-    operator: str
-    values: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class Joined:
-    word: str  # "and" or "or"
-    parts: tuple["Comparison | Joined", ...]
-
-
-Condition = Comparison | Joined
-
-
-def parse_filter(written: Filter, key: str) -> Condition:
-    if isinstance(written, str):
-        return _Parser(written, key).parse()
-    if not written or () in written.values():
-        raise InputError(f'{key} is empty. Give a column and its value, as in {{Group = "A"}}.')
-    return Joined(
-        "and",
-        tuple(
-            Comparison(name, "==", tuple(map(cell.as_text, v if isinstance(v, tuple) else [v])))
-            for name, v in written.items()
-        ),
-    )
-
-
-def comparisons(condition: Condition | None) -> Iterator[Comparison]:
-    if isinstance(condition, Comparison):
-        yield condition
-    elif condition is not None:
-        for part in condition.parts:
-            yield from comparisons(part)
-
-
-class _Parser:
-    def __init__(self, text: str, key: str) -> None:
-        self.text = text.strip()
-        self.key = key
-        #: Pairs of a kind ("quoted", "word", or the symbol or keyword itself) and a text.
-        self.tokens: list[tuple[str, str]] = []
-        at = 0
-        while at < len(self.text):
-            match = _TOKEN.match(self.text, at)
-            if not match or len(self.tokens) > _MAX_TOKENS:
-                raise self.error(f'cannot be read from "{cell.shorten(self.text[at:].strip())}"')
-            word = match[match.lastgroup or 0]
-            at = match.end()
-            if match["symbol"] or (match["word"] and word.lower() in ("and", "or", "in", "not")):
-                self.tokens.append((_SYNONYMS.get(word, word.lower()), word))
-            else:
-                self.tokens.append(("word" if match["word"] else "quoted", word))
-        self.tokens.reverse()
-
-    def error(self, problem: str) -> InputError:
-        return InputError(
-            f'{self.key} = "{cell.shorten(self.text, 100)}" {problem}. Write comparisons such as '
-            "Group == 'A' and Time > 0, with quotes round names and values that hold signs."
-        )
-
-    def lacks(self, what: str) -> InputError:
-        place = f'before "{self.tokens[-1][1]}"' if self.tokens else "at its end"
-        return self.error(f"needs {what} {place}")
-
-    def accept(self, *kinds: str) -> str | None:
-        return self.tokens.pop()[0] if self.tokens and self.tokens[-1][0] in kinds else None
-
-    def parse(self) -> Condition:
-        condition = self.joined("or", 0)
-        if self.tokens:
-            raise self.lacks('"and" or "or"')
-        return condition
-
-    def joined(self, word: str, depth: int) -> Condition:
-        parts: list[Condition] = []
-        while not parts or self.accept(word):
-            parts.append(self.joined("and", depth) if word == "or" else self.term(depth))
-        return parts[0] if len(parts) == 1 else Joined(word, tuple(parts))
-
-    def term(self, depth: int) -> Condition:
-        if depth < _MAX_DEPTH and self.accept("("):
-            inner = self.joined("or", depth + 1)
-            if not self.accept(")"):
-                raise self.lacks('")"')
-            return inner
-        name = self.operand("a column's name")
-        if sign := self.accept("==", "!=", *_ORDER):
-            return Comparison(name, sign, (self.operand("a value"),))
-        sign = "!=" if self.accept("not") else "=="
-        if not (self.accept("in") and self.accept("(", "[")):
-            raise self.lacks("==, !=, <, <=, >, >= or in (...)")
-        values = [self.operand("a value")]
-        while self.accept(","):
-            values.append(self.operand("a value"))
-        if not self.accept(")", "]"):
-            raise self.lacks("a closing bracket")
-        return Comparison(name, sign, tuple(values))
-
-    def operand(self, what: str) -> str:
-        if self.tokens and self.tokens[-1][0] == "quoted":
-            return self.tokens.pop()[1].strip()
-        words = []
-        while self.tokens and self.tokens[-1][0] == "word":
-            words.append(self.tokens.pop()[1])
-        if not words:
-            raise self.lacks(what)
-        return " ".join(words)
+_MAX_LABELS = 500
 
 
 def matches(condition: Condition, table: Table, source: DataSource, key: str) -> tuple[Mask, Mask]:
     """The rows where the condition holds, and those where a missing value leaves it open."""
     if isinstance(condition, Comparison):
-        return _compare(condition, table.find(condition.column, key), source, key)
+        column = table.find(condition.column, key)
+        other = _second_column(condition, column, table, key)
+        if other is not None:
+            return _compare_columns(condition.operator, column, other, source, key)
+        return _compare(condition, column, source, key)
     results = np.array([matches(part, table, source, key) for part in condition.parts])
     join = np.all if condition.word == "and" else np.any
     holds = join(results[:, 0], axis=0)
@@ -154,8 +40,53 @@ def matches(condition: Condition, table: Table, source: DataSource, key: str) ->
     return holds, may_hold & ~holds
 
 
-def _compare(test: Comparison, column: Column, source: DataSource, key: str) -> tuple[Mask, Mask]:
+def _second_column(test: Comparison, column: Column, table: Table, key: str) -> Column | None:
+    """The column that the right-hand side names, unless it is a value or one of the labels."""
+    name = cell.fold(test.values[0])
+    if len(test.values) > 1 or not name or cell.is_value(test.values[0]):
+        return None
+    if not any(cell.fold(other.name) == name for other in table.columns if other is not column):
+        return None
+    if test.operator not in _ORDER and (
+        name in map(cell.fold, set(column.texts()))
+        or not table.origin.corrects(f'took "{test.values[0]}" in {key} for a label, not a column')
+    ):
+        return None
+    return table.find(test.values[0], key)
+
+
+def _kind(column: Column, source: DataSource) -> cell.Kind:
     kind = column.kind(source.missing)
+    return "number" if kind == "text" and holds_written_amounts(column) else kind
+
+
+def _compare_columns(
+    sign: str, column: Column, other: Column, source: DataSource, key: str
+) -> tuple[Mask, Mask]:
+    kinds = {_kind(column, source), _kind(other, source)}
+    if kinds == {"number"}:
+        left, right = (to_numbers(each, source, infinite=True) for each in (column, other))
+    elif kinds in ({"date"}, {"time"}):
+        dayfirst = day_order([column, other], source)
+        left = to_moments(column, source, dayfirst).since(to_moments(other, source, dayfirst))
+        right = np.zeros_like(left)
+    elif sign not in _ORDER:
+        pairs = zip(column.texts(), other.texts(), strict=True)
+        left = np.array([cell.fold(one) != cell.fold(two) for one, two in pairs], dtype=float)
+        absent = [each.missing(source.missing, cell.MISSING) for each in (column, other)]
+        right = np.where(absent[0] | absent[1], np.nan, 0.0)
+    else:
+        raise InputError(
+            f"{column.place} cannot be compared with {other.title} ({key}). Both must hold "
+            "numbers, times of day or dates."
+        )
+    unknown = np.isnan(left) | np.isnan(right)
+    compare = {**_ORDER, "==": operator.eq, "!=": operator.ne}[sign]
+    return compare(left, right) & ~unknown, unknown
+
+
+def _compare(test: Comparison, column: Column, source: DataSource, key: str) -> tuple[Mask, Mask]:
+    kind = _kind(column, source) if test.operator in _ORDER else column.kind(source.missing)
     if test.operator not in _ORDER and set(test.values) == {""}:
         blank = column.missing(source.missing, cell.MISSING)
         return blank == (test.operator == "=="), np.zeros_like(blank)
@@ -179,7 +110,8 @@ def _compare_text(
             "on it. Use ==, != or in."
         )
     texts = column.texts()
-    present = sorted(set(texts))
+    counts = Counter(texts)
+    present = sorted(counts)
     chosen: set[str] = set()
     for value in test.values:
         spellings = [text for text in present if cell.fold(text) == cell.fold(value)]
@@ -194,16 +126,34 @@ def _compare_text(
             column.origin.warn(
                 "filter-value-absent", f'{column.place} never holds "{value}" ({key}). {advice}'
             )
+    _report_near_labels(column, counts, chosen, key)
     equal = np.fromiter((text in chosen for text in texts), bool, len(texts))
     unknown = column.missing(source.missing, cell.MISSING) & ~equal
     return (equal == (test.operator == "==")) & ~unknown, unknown
+
+
+def _report_near_labels(column: Column, counts: Counter[str], chosen: set[str], key: str) -> None:
+    # Among very many labels, such as names or codes, some are always alike.
+    if len(counts) > _MAX_LABELS:
+        return
+    for label in sorted(chosen):
+        for other in sorted(counts.keys() - chosen):
+            rare = 3 * counts[other] <= counts[label] or counts[other] == 1 < counts[label]
+            if bare(other) == bare(label) != "" or (rare and is_typo(label, other)):
+                rows = column.origin.listed(column.rows[column.texts() == other])
+                column.origin.warn(
+                    "similar-labels",
+                    f'{column.place}: {key} does not take "{other}" ({rows}) for "{label}". If '
+                    f"they are one, list both, as in {as_operand(column.key)} in "
+                    f"('{label}', '{other}').",
+                )
 
 
 def _on_one_scale(
     test: Comparison, column: Column, source: DataSource, key: str
 ) -> tuple[Floats, list[Any]]:
     """The column and the comparison's values as numbers."""
-    numeric = column.kind(source.missing) == "number"
+    numeric = _kind(column, source) == "number"
     have = to_numbers(column, source, infinite=True) if numeric else to_moments(column, source)
     try:
         if isinstance(have, np.ndarray):

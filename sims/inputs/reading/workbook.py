@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 import zlib
+from dataclasses import replace
 from typing import IO, TYPE_CHECKING
 from xml.parsers import expat
 
@@ -12,6 +13,8 @@ from macrorep.messages import suggest
 
 from . import cells as cell, limits
 from .grid import Grid, make_grid
+from .sheet_times import restore_durations
+from .table import Origin
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
@@ -28,10 +31,11 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _XLS))
 
 
-def read_sheet(content: bytes, place: str, wanted: str | int | None) -> tuple[Grid, str]:
-    """The sheet's grid, and its place for messages."""
+def read_sheet(content: bytes, origin: Origin, wanted: str | int | None) -> tuple[Grid, Origin]:
+    """The sheet's grid, and the origin with the sheet's name and merged cells."""
     from python_calamine import CalamineError, CalamineWorkbook
 
+    place = origin.place
     try:
         if content.startswith(_ZIP):
             _check_archive(content, place)
@@ -41,6 +45,12 @@ def read_sheet(content: bytes, place: str, wanted: str | int | None) -> tuple[Gr
             if len(book.sheet_names) > 1:
                 place = f'{place}, sheet "{name}"'
             rows = sheet.to_python(skip_empty_area=False)
+            merged = tuple(
+                (column + 1, top + 1, bottom + 1)
+                for (top, column), (bottom, _) in sheet.merged_cell_ranges or ()
+            )
+        origin = replace(origin, place=place, is_workbook=True, merged=merged)
+        restore_durations(rows, content, name, origin)
     except InputError:
         raise
     except (
@@ -50,6 +60,7 @@ def read_sheet(content: bytes, place: str, wanted: str | int | None) -> tuple[Gr
         expat.ExpatError,
         EOFError,
         OSError,
+        OverflowError,
         RuntimeError,
         ValueError,
     ) as error:
@@ -57,7 +68,15 @@ def read_sheet(content: bytes, place: str, wanted: str | int | None) -> tuple[Gr
             f"{place} cannot be read as a workbook ({error}). Open it in a spreadsheet and save "
             "it again, without a password, as xlsx or CSV."
         ) from None
-    return make_grid(enumerate((list(map(cell.as_text, row)) for row in rows), 1)), place
+    except BaseException as error:
+        # The reader's panics have no class that can be imported.
+        if type(error).__name__ != "PanicException":
+            raise
+        raise InputError(
+            f"{place} cannot be read as a workbook ({error}). Look for a huge number that is "
+            "formatted as a time, or save the sheet as CSV."
+        ) from None
+    return make_grid(enumerate((list(map(cell.as_text, row)) for row in rows), 1)), origin
 
 
 def _named(book: "CalamineWorkbook", place: str, wanted: str | int) -> str:

@@ -68,10 +68,20 @@ def test_skipped_rows_are_reported(read, layout, words):
     assert words in " ".join(read(LAYOUTS[layout]).warnings)
 
 
-@pytest.mark.parametrize("first", ["12 kg", "<0.5", "1.2.3", "about 15", "n/a?", "#DIV/0!", "$4"])
+@pytest.mark.parametrize("first", ["12 kg", "~0.5", "1.2.3", "about 15", "n/a?", "#DIV/0!", "$4"])
 @pytest.mark.parametrize("header", ["", "time\n"])
 def test_a_bad_first_value_is_not_a_header(refusal, header, first):
     assert f'row {2 if header else 1}: "{first}"' in refusal(f"{header}{first}\n2\n3.5\n4\n")
+
+
+@pytest.mark.parametrize("header", ["", "time\n"])
+def test_a_censored_first_value_is_not_a_header(read, header):
+    assert read(f"{header}<0.5\n2\n3.5\n4\n").upper.tolist() == [0.5, 2, 3.5, 4]
+
+
+def test_a_label_that_the_study_names_is_not_a_header(refusal):
+    text = "job,state,minutes\n1,wait,4\n2,done,9\n3,wait,7\n"
+    assert "job, state, minutes" in refusal(text, column="wait")
 
 
 def test_a_missing_first_value_is_not_a_header(read):

@@ -60,6 +60,44 @@ def test_rows_that_a_filter_cannot_judge_are_reported(read):
     assert read(TEXT, column="Time", where="staff > 1 or Time = 40").warnings == ()
 
 
+@pytest.mark.parametrize(
+    ("where", "values"),
+    [
+        ("left >= came", [1, 3]),
+        ("'paid out' < due", [1]),
+        ("due > 4", [1, 2]),
+        ("from != to", [2]),
+        ("from == to", [1]),
+        ("from == came", [3]),
+    ],
+)
+def test_filters_that_compare_two_columns(read, where, values):
+    text = """x,came,left,paid out,due,from,to
+    1,2024-03-01 09:00,2024-03-02 08:00,$4,$5,A,a
+    2,2024-03-01 09:00,2024-03-01 08:00,$6,$6,A,B
+    3,2024-03-01 09:00,2024-03-01 09:00,,$2,came,
+    """
+    assert read(text, column="x", where=where).values.tolist() == values
+
+
+@pytest.mark.parametrize("near", ["North.", "Nórth", "Nor th", "Nrth", "Norht", "Northh", "Morth"])
+def test_a_label_that_nearly_matches_is_reported(read, near):
+    text = f"group,x\nNorth,4\n{near},9\nNorth,6\nSouth,7\nNorth,5\n"
+    observations = read(text, where="group == North")
+    assert observations.values.tolist() == [4, 6, 5]
+    assert f'"{near}" (row 3)' in observations.warnings[0]
+    assert read(text, where=f"group in ('North', '{near}')").warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("label", "other"),
+    [("Line 1", "Line 2"), ("Ward A", "Ward B"), ("ILEC", "CLEC"), ("A", "A-"), ("female", "male")],
+)
+def test_labels_that_differ_on_purpose_are_not(read, label, other):
+    text = f"group,x\n{label},4\n{other},9\n{label},6\n{label},5\n"
+    assert read(text, where={"group": label}).warnings == ()
+
+
 def test_a_filter_comes_before_the_values_are_read(read):
     assert read("g,x\n1,4\n2,broken\n1,5\n", where="g=1").values.tolist() == [4, 5]
 
@@ -84,7 +122,10 @@ def test_interval_censoring(read, refusal):
     assert observations.upper.tolist() == [2, 3, np.inf, np.inf]
     assert "right-censored (row 4)" in observations.warnings[0]
     assert 'row 3: "2" in column "high" is below' in refusal("low,high\n1,2\n3,2\n", upper="high")
-    assert "no lower bound" in refusal("low,high\n1,2\n,2\n", upper="high")
+    left = read("low,high\n1,2\n,2\n", upper="high")
+    assert (left.values.tolist(), left.upper.tolist()) == ([1, 0], [2, 2])
+    assert "no lower bound" in left.warnings[0]
+    assert read("low,high\n-1,2\n,2\n", upper="high").values.tolist() == [-1, -np.inf]
 
 
 def test_a_covariate_stays_with_its_row(read):

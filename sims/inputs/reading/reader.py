@@ -1,0 +1,275 @@
+"""From a table to one input's observations: which columns are read, and as what."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from macrorep.errors import InputError
+from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.observations import Observations
+
+from . import cells as cell
+from .arrivals import read_arrivals
+from .bounds import read_bounds, with_upper_bounds
+from .cells import Mask
+from .codes import report_codes
+from .column_choice import choose_column, is_row_numbers
+from .conditions import Condition, comparisons
+from .date_columns import joined, only_dates, with_own_dates
+from .elapsed import read_elapsed
+from .events import pair_events
+from .footer import check_bare_total, find_subtotals
+from .group_gaps import read_group_gaps
+from .interval_counts import check_for_interval_counts, read_interval_counts
+from .number_times import as_times, clock_digits
+from .numbers import to_numbers
+from .ranges import range_starts
+from .source import DataSource
+from .stacking import columns_to_stack, stacked
+from .table import Column, Table
+from .tallies import check_for_tally, read_counts, repeated, tallied_column
+from .values import is_labels, read_labels, read_truths
+from .where import matches
+
+
+class Reader:
+    """One input's columns, within the rows that its filter keeps."""
+
+    def __init__(self, table: Table, source: DataSource, filters: dict[str, Condition]) -> None:
+        self.source = source
+        self.filters = filters
+        self.origin = table.origin
+        self.last_row = table.rows[-1]
+        self.table = self._filtered(table) if "where" in filters else table
+        if source.timestamps and source.count:
+            self.table = Table(self.origin, list(map(range_starts, self.table.columns)))
+        self.named = {
+            key: [self.table.find(name, key) for name in names]
+            for key, names in source.named_columns().items()
+            if key != "fill_down"
+        }
+
+    def read(self, categorical: bool) -> Observations:
+        if self.source.event is not None:
+            return self._read_events()
+        if "start" in self.named:
+            return self._read_elapsed()
+        if not categorical or self.source.stack:
+            self._stack()
+        if self.source.timestamps:
+            return self._read_gaps()
+        return self._read_values(categorical)
+
+    def _column(self, key: str) -> Column | None:
+        """The column that a key names, or the date and time that it names as one column."""
+        columns = self.named.get(key, [])
+        if len(columns) == 2:
+            return joined(columns[0], columns[1], self.source)
+        return columns[0] if columns else None
+
+    def _filtered(self, table: Table) -> Table:
+        known = len(self.origin.warnings)
+        keep, unknown = matches(self.filters["where"], table, self.source, "where")
+        if not keep.any():
+            advice = " ".join(self.origin.warnings[known:]) or "Loosen it, or check its values."
+            raise InputError(
+                f"{self.origin.place}: where = {self.source.where!r} keeps none of the "
+                f"{cell.counted(len(keep), self.origin.noun)}. {advice}"
+            )
+        if unknown.any():
+            message = (
+                f"{self.origin.place}: where left out "
+                f"{cell.counted(int(unknown.sum()), self.origin.noun)} with a missing value "
+                f"({self.origin.listed(table.rows[unknown])})."
+            )
+            if unknown.mean() >= 0.5:
+                message += " If a label is written once for the rows below it, set fill_down."
+            self.origin.warn("filter-missing-values", message)
+        return table.take(keep)
+
+    def _stack(self) -> None:
+        columns = columns_to_stack(self.table, self.source)
+        if columns:
+            values, days = stacked(columns)
+            self.table = Table(self.origin, [values])
+            self.named = {"column": [values]}
+            self.last_row = None
+            if self.source.timestamps and values.kind(self.source.missing) != "date":
+                self.named["day"] = [days]
+
+    def _taken(self) -> list[str]:
+        """The columns that have a job already."""
+        named = [column.key for columns in self.named.values() for column in columns]
+        return named + self._compared("censored")
+
+    def _compared(self, key: str) -> list[str]:
+        """The columns that a filter uses to tell groups apart."""
+        tests = comparisons(self.filters.get(key))
+        return [self.table.find(test.column, key).key for test in tests if test.operator == "=="]
+
+    def _data_column(self, text: bool) -> Column:
+        column = self._column("column") or self._column("timestamps")
+        taken, filtered = self._taken(), self._compared("where")
+        if "count" in self.named:
+            # The values of a tally may well run 0, 1, 2, as row numbers do.
+            column = column or tallied_column(self.table, taken + filtered)
+        elif column is not None and is_row_numbers(column, self.table):
+            self.origin.warn("row-numbers", f"{column.place} looks like row numbers. Check column.")
+        return column or choose_column(self.table, self.source, taken, filtered, text)
+
+    def _read_values(self, categorical: bool) -> Observations:
+        as_labels = categorical or self.source.labels
+        column = self._data_column(as_labels)
+        check_for_tally(self.table, column, self.source, self._taken() + self._compared("where"))
+        mostly_text = column.kind(self.source.missing) == "text"
+        if mostly_text and not as_labels:
+            truths = read_truths(column, self.source)
+            if truths is not None:
+                self.origin.warn(
+                    "read-as-binary", f"{column.place}: read true as 1 and false as 0."
+                )
+                return self._complete(truths, column.place)
+        if self.source.labels or (mostly_text and self._allows_labels(column, categorical)):
+            values, labels = read_labels(column, self.source)
+            return replace(self._complete(values, column.place), labels=labels)
+        values, upper = read_bounds(column, self.source)
+        if column.kind(self.source.missing) == "number":
+            report_codes(column, values)
+        return self._complete(values, column.place, upper, self._totals(column, values))
+
+    def _allows_labels(self, column: Column, categorical: bool) -> bool:
+        if {"unit", "censored", "upper", "covariate"}.intersection(self.source.reading_keys()):
+            return False
+        if not categorical and is_labels(column, self.source):
+            self.origin.warn(
+                "read-as-labels",
+                f"{column.place} holds text, which was read as category labels. Set labels = true "
+                "if that is right.",
+            )
+            return True
+        return categorical
+
+    def _totals(self, column: Column, values: Floats) -> Mask | None:
+        if self.source.footer is not None or self.origin.noun != "row" or "count" in self.named:
+            return None
+        totals = find_subtotals(self.table, column, values)
+        if column.rows[-1] == self.last_row and not totals.any():
+            check_bare_total(column, values)
+        return totals
+
+    def _read_elapsed(self) -> Observations:
+        starts, ends = self.named["start"], self.named["end"]
+        # With one date for both, an end may be past midnight, as it may with no dates.
+        one_date = len(starts) == 2 and (
+            ends[0].kind(self.source.missing) == "time" if len(ends) == 1 else starts[0] is ends[0]
+        )
+        if one_date or len(starts) == len(ends) == 1:
+            start, end = as_times([starts[-1], ends[-1]], self.source)
+            if not one_date:
+                start, end = with_own_dates(self.table, start, end, self.source)
+        else:
+            start, end = self._column("start") or starts[0], self._column("end") or ends[0]
+        elapsed = read_elapsed(start, end, self.source)
+        return self._complete(elapsed, f"{self.origin.place}, {start.title} to {end.title}")
+
+    def _read_events(self) -> Observations:
+        as_log = self.source.model_copy(update={"timestamps": True})
+        times = self._column("column") or choose_column(
+            self.table, as_log, self._taken(), [], False
+        )
+        [times] = as_times([times], self.source)
+        starts, ends = pair_events(self.table, times, self.source)
+        self.table = self.table.take(ends)
+        elapsed = read_elapsed(times.take(starts), times.take(ends), self.source)
+        return self._complete(
+            elapsed, f'{times.place}, "{self.source.start}" to "{self.source.end}"'
+        )
+
+    def _read_gaps(self) -> Observations:
+        times, days = self._times_and_days()
+        arrivals = None
+        if "within" in self.named:
+            gaps, missing = read_group_gaps(times, days, self.named["within"], self.source)
+        elif "count" in self.named:
+            count = self.named["count"][0]
+            gaps, arrivals, missing = read_interval_counts(times, days, count, self.source)
+        else:
+            gaps, arrivals, missing = read_arrivals(times, days, self.source)
+            check_for_interval_counts(self.table, times, gaps, self.source, self._taken())
+        left_out = self._report_missing(missing, times.place)
+        return Observations(gaps, arrivals=arrivals, missing=left_out, source=times.place)
+
+    def _times_and_days(self) -> tuple[Column, Column | None]:
+        """Times of day take their dates from the table's one column of dates."""
+        days, dates = self._column("day"), only_dates(self.table, self.source)
+        chosen = self._column("column") or self._column("timestamps")
+        if days is None and dates is not None and chosen is None:
+            kinds = [each.kind(self.source.missing) for each in self.table.columns]
+            if "time" in kinds:
+                self.named["day"] = [dates]
+            else:
+                chosen = clock_digits(self.table, self.source, self._taken())
+        if chosen is None or is_row_numbers(chosen, self.table):
+            chosen = self._data_column(text=False)
+        [times] = as_times([chosen], self.source)
+        if days is None and dates is not None and times.kind(self.source.missing) == "time":
+            days = dates
+            self.origin.warn(
+                "guessed-days", f"{self.origin.place}: took the arrivals' dates from {dates.title}."
+            )
+        return times, days
+
+    def _complete(
+        self, values: Floats, place: str, upper: Floats | None = None, skip: Mask | None = None
+    ) -> Observations:
+        """Add bounds, the covariate and counts, and leave out the rows that lack any of them."""
+        skip = np.zeros(len(values), dtype=bool) if skip is None else skip
+        values, upper = self._bounds(values, upper, skip)
+        covariate = counts = None
+        if column := self._column("covariate"):
+            covariate = to_numbers(column, self.source)
+            report_codes(column, covariate)
+        if column := self._column("count"):
+            counts = read_counts(column, self.source)
+        parts = [part for part in (values, upper, covariate, counts) if part is not None]
+        missing = np.isnan(parts).any(axis=0) & ~skip
+        keep = ~missing & ~skip
+        if not keep.any() or (counts is not None and not counts[keep].any()):
+            raise InputError(
+                f"{place} has no values: all {len(values):,} are missing. Check column and missing."
+            )
+        observations = Observations(
+            values[keep],
+            upper=None if upper is None or (upper == values)[keep].all() else upper[keep],
+            covariate=None if covariate is None else covariate[keep],
+            missing=self._report_missing(missing, place),
+            source=place,
+        )
+        return observations if counts is None else repeated(observations, counts[keep])
+
+    def _bounds(
+        self, values: Floats, written: Floats | None, skip: Mask
+    ) -> tuple[Floats, Floats | None]:
+        """The lower and upper bounds. `written` are the upper bounds in the values' own cells."""
+        if "censored" in self.filters:
+            marked, unknown = matches(self.filters["censored"], self.table, self.source, "censored")
+            if not marked.any():
+                self.origin.warn(
+                    "nothing-censored",
+                    f"{self.origin.place}: censored marks no row, so all are exact.",
+                )
+            others = values if written is None else written
+            return values, np.where(unknown, np.nan, np.where(marked, np.inf, others))
+        if column := self._column("upper"):
+            return with_upper_bounds(values, column, self.source, skip)
+        return values, written
+
+    def _report_missing(self, missing: Mask, place: str) -> int:
+        count = int(missing.sum())
+        if count:
+            self.origin.warn(
+                "missing-values",
+                f"{place}: left out {cell.counted(count, 'missing value')} of {len(missing):,} "
+                f"({self.origin.listed(self.table.rows[missing])}).",
+            )
+        return count

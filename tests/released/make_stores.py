@@ -115,6 +115,9 @@ def generated_data():
         ends = rng.uniform(3, 20, len(lives))
         return {"value": np.minimum(lives, ends), "status": (lives <= ends).astype(int)}
 
+    def clock(minutes):
+        return minutes // 60 * 100 + minutes % 60
+
     return {
         "service": {"value": rng.gamma(3, 0.5, 40)},
         "humps": {"value": humps(60)},
@@ -124,6 +127,10 @@ def generated_data():
         "humped-counts": {"value": np.round(humps(60) * 2).astype(int)},
         "humped-zeros": {"value": with_zeros(humps(60))},
         "humped-censored": censored(humps(60)),
+        # The release misread these: a tally, times such as 855, and days that end before closing.
+        "tally": {"size": np.arange(2, 10), "count": rng.integers(3, 30, 8)},
+        "clock": {"in": clock(np.arange(490, 1000, 17)), "out": clock(np.arange(501, 1100, 20))},
+        "door": {"day": np.repeat(np.arange(1, 7), 8), "hour": np.sort(rng.random((6, 8))).ravel()},
     }
 
 
@@ -334,6 +341,21 @@ factor = 1.0
             **THIRD_SCENARIO,
         },
         stop={"FAIL_AT_CALL": "70"},
+    ),
+    "misread": Recipe(
+        f"""{ONE_OUTPUT}{observed("tally")}column = "size"
+families = ["poisson"]
+{observed("clock")}start = "in"
+end = "out"
+families = ["exponential"]
+{observed("door")}timestamps = "hour"
+day = "day"
+periods = 0.5
+[design]
+draws = 8
+replications = 2
+""",
+        {"design.draws": 12},
     ),
     "function": Recipe(BATCH_SCRIPT, {"design.draws": 18}, file="study.py"),
     "adapter": Recipe(ADAPTER_SCRIPT, {"design.draws": 12}, file="study.py"),

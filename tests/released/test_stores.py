@@ -121,6 +121,14 @@ def test_responses_to_a_plan_that_the_release_exported_still_import(released):
     assert project.responses() == project.expected["stored"]["responses"]
 
 
+def test_a_store_from_misread_files_names_each_misreading(released):
+    project = released("misread")
+    result, _ = project.run("run")
+    warnings = " ".join(each for each in result.warnings if each.code == "read-as-released")
+    for words in ('count = "count"', "for plain numbers", "the last rate is too high"):
+        assert words in warnings
+
+
 def test_failed_runs_are_still_counted(released):
     project = released("failures")
     failed = values_of(project.expected["stored"]["responses"]).count(None)

@@ -68,7 +68,7 @@ class FitSummary(Shown):
     def parameter_table(self) -> Table:
         """Each family's parameters, with their intervals."""
         interval = f"{level_text(self._fit.level)} interval"
-        rows = []
+        rows: list[list[str]] = []
         for candidate in self._fit.candidates:
             rows += _parameter_rows(candidate.family, candidate.parameters, candidate.mle)
         if self._fit.tail:

@@ -139,7 +139,8 @@ class PowerLaw:
 
     def shapes(self, u: Floats) -> Floats:
         """Quantiles of the shape's posterior: an inverse gamma, held at `MAX_SHAPE`."""
-        return np.minimum(self.total / special.gammainccinv(self.count, u), MAX_SHAPE)
+        shapes: Floats = self.total / special.gammainccinv(self.count, u)
+        return np.minimum(shapes, MAX_SHAPE)
 
 
 def _is_exponential(values: Floats) -> bool:

@@ -9,7 +9,11 @@ from scipy import stats
 
 from macrorep.errors import InputError
 from macrorep.sims import Runs, batch, simulate
-from macrorep.sims.inputs import Draws, Observations
+from macrorep.sims.inputs import Draws, FitOptions, Observations
+from macrorep.sims.inputs.fit.candidates.spliced import SplicedData
+from macrorep.sims.inputs.fit.data import Data
+from macrorep.sims.inputs.fit.report import tail_curves
+from macrorep.sims.inputs.inference.priors import CannotFitError
 from macrorep.sims.protocol.command import describe_draw
 
 RNG = np.random.default_rng(1)
@@ -219,3 +223,40 @@ def test_a_kernel_and_a_command_get_the_same_distribution(fit):
     values, weights = np.array(described["values"]), np.array(described["weights"])
     for column, exact in zip(found.T, (weights @ values, weights @ (values > 12)), strict=True):
         assert column.mean() == pytest.approx(exact, abs=4 * stats.sem(column))
+
+
+def awkward_data(rng):
+    """Values and upper bounds, with any mix of ties, zeros, outliers and censoring."""
+    n = int(rng.integers(10, 80))
+    x = rng.lognormal(0, rng.uniform(0.05, 3), n) * 10 ** rng.uniform(-1, 3)
+    if rng.random() < 0.5:
+        x = np.round(x, int(rng.integers(-1, 3)))
+    x[rng.random(n) < rng.choice([0, 0, 0.6])] = 0
+    x[0] *= rng.choice([1, 1, 1e6])
+    low, high = x.copy(), x.copy()
+    limit = np.quantile(x, rng.random()) * rng.choice([np.ones(n), 2 * rng.random(n)])
+    match rng.integers(5):
+        case 0:
+            low, high = np.minimum(x, limit), np.where(x > limit, np.inf, x)
+        case 1:
+            low, high = np.where(x < limit, -np.inf, x), np.maximum(x, limit)
+        case 2:
+            high = x + limit * (rng.random(n) < 0.7)
+    return low, None if np.array_equal(low, high) else high
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_any_data_give_a_sound_tail_or_a_reason(seed):
+    data = Data(Observations(*awkward_data(np.random.default_rng(seed))), FitOptions())
+    try:
+        tail = SplicedData(data, 1, beside_families=True)
+    except CannotFitError:
+        return
+    theta = draws_of(tail, 5)
+    table = tail.family.sampler(theta)
+    assert np.isfinite(theta).all()
+    assert table.values.min() >= 0
+    assert table.weights.min() >= 0
+    assert table.weights.sum(axis=1) == pytest.approx(1)
+    assert (tail.family.columns(theta)["tail_mean"] > tail.threshold).all()
+    assert np.isfinite(tail_curves(tail, data, counts=False)["density"]).all()

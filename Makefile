@@ -44,8 +44,8 @@ wheel: $(VENV)/.dev
 oldest:
 	PYTHON=$(PYTHON) bash tests/oldest.sh
 
-# About half an hour, on a machine that is otherwise idle.
-BENCHMARKS ?= kernels overhead fitting reading blocks commands scale published selection
+# About an hour, on a machine that is otherwise idle.
+BENCHMARKS ?= kernels overhead fitting reading blocks commands scale published selection denoising soak
 bench: $(VENV)/.bench
 	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python benchmarks/$$name.py || exit; done
 

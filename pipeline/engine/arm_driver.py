@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.notes import TruthNotes
 from macrorep.analysis.store.schema import ArmAttributes
+from macrorep.analysis.store.survey import chunk_of
 from macrorep.errors import RunError, StudyError
 from macrorep.messages import suggest
 from macrorep.pipeline.methods.plan import Plan, Results, plans_of
@@ -18,10 +20,11 @@ from macrorep.pipeline.store import macroreplications as stored
 from macrorep.pipeline.store.parts import with_new_scenarios
 from macrorep.pipeline.store.runs import RESPONSE, read_runs, stored_names
 
-from .arms import Arm, MacroreplicationTask
+from .arms import Arm, MacroreplicationTask, values_held
 from .blocks import chunk_shape, pending_blocks
 from .executor import Driver, Parallel, Task
 from .pilot import ArmPilot, ArmTiming, RunPilot
+from .read_back import read_back, read_results
 from .writer import Writer
 
 #: A macroreplication longer than this many blocks is cut into blocks of draws and replications.
@@ -70,6 +73,12 @@ class ArmDriver:
         if pending.any():
             self.writer.mark_partial()
             yield Parallel(self._tasks(pending))
+            if self._has_workers:  # The summary must see what they wrote.
+                read_back(self.node, self.pending, lambda still: not still.any())
+
+    @property
+    def _has_workers(self) -> bool:
+        return not self.writer.compute.in_process
 
     def _describe(self, outputs: list[str]) -> None:
         self.arm = arm = self.arm.with_outputs(outputs)
@@ -142,10 +151,19 @@ class ArmDriver:
             for index in np.flatnonzero(pending).tolist():
                 yield self._in_blocks(index, layers)
             return
+        begun = self._begun_chunks() if self._has_workers else set()
         for start in range(0, count, together):
             span = range(start, min(start + together, count))
             if size := int(pending[span.start : span.stop].sum()):
-                yield MacroreplicationTask(self.arm, node, layers, span, size)
+                records = (
+                    stored.read(node, span, with_runs=True) if start // together in begun else []
+                )
+                yield MacroreplicationTask(self.arm, node, layers, span, size, values_held(records))
+
+    def _begun_chunks(self) -> set[int]:
+        """Found by listing, since NFS would remember a look for a chunk that is not there yet."""
+        keys = self.node.location.inside(self.node.key(stored.PART_ID.name)).listing()
+        return {chunk[1][0] for key in keys if (chunk := chunk_of(f"/{key}"))}
 
     def _is_long(self, chunk_runs: int) -> bool:
         """Whether one macroreplication is better shared among workers than given to one."""
@@ -159,8 +177,11 @@ class ArmDriver:
         arm, simulation = self.arm, self.arm.simulation_at(index)
         (record,) = stored.read(self.node, range(index, index + 1), with_runs=False)
 
-        def results(plan: Plan) -> Results:
+        def as_stored(plan: Plan) -> Results:
             return arm.results(replace(record, runs=read_runs(self.node, (index,))), plan, layers)
+
+        def results(plan: Plan) -> Results:
+            return read_results(self.node, plan, simulation, partial(as_stored, plan))
 
         context, planner = arm.start(index)
         for plan in plans_of(planner, results):
@@ -174,6 +195,8 @@ class ArmDriver:
             blocks = pending_blocks(self.node, placed, layers, simulation, index)
             # The progress bar counts macroreplications, not runs.
             yield Parallel(replace(block, size=0) for block in blocks)
+        if self._has_workers:
+            results(plan)  # The plan that is written next vouches for these runs.
         record.finish(self.node, plan, arm.signature, context.fits_made())
         stored.write(self.node, index, [record], may_grow=True)
         self.writer.meter.advance(1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from macrorep.pipeline.store.names import slug
 from macrorep.sims.inputs import Draws, Observations
 from macrorep.sims.isolation import exact_source
 
+from .read_back import read_back
 from .simulation import PartSlice, Simulation, TaskReport, run_pending
 
 #: The name of the arm that finds a case's true value.
@@ -197,6 +199,10 @@ def run_macroreplication(
         record.note_draws(node, part, slots)
 
 
+def values_held(records: list[Macroreplication]) -> int:
+    return sum(record.values_held() for record in records)
+
+
 @dataclass(frozen=True)
 class MacroreplicationTask:
     """The macroreplications of one chunk, each run from its data to its last plan on one worker."""
@@ -207,9 +213,13 @@ class MacroreplicationTask:
     layers: list[str]
     span: range
     size: int
+    #: What the chunk is known to hold. One that saw less would write over the rest.
+    values_held: int = 0
 
     def read(self, root: Node) -> list[Macroreplication]:
-        return stored.read(root / self.arm.group, self.span, with_runs=True)
+        node = root / self.arm.group
+        read = partial(stored.read, node, self.span, with_runs=True)
+        return read_back(node, read, lambda records: values_held(records) >= self.values_held)
 
     def compute(self, state: list[Macroreplication]) -> TaskReport:
         report = TaskReport()

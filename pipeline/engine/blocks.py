@@ -9,8 +9,9 @@ import numpy as np
 from macrorep.analysis.stats.strata import Ints
 from macrorep.analysis.store.node import Node, Region
 from macrorep.pipeline.methods.plan import PlannedPart
-from macrorep.pipeline.store.runs import STATUS, RunArrays, read_runs, write_runs
+from macrorep.pipeline.store.runs import RUN_VARIABLES, STATUS, RunArrays, read_runs, write_runs
 
+from .read_back import read_back
 from .simulation import PartSlice, Simulation, TaskReport, run_pending
 
 #: A block costs the scheduler and the client this long, one after another. Blocks are made long
@@ -42,9 +43,26 @@ class Block:
     parts: Sequence[PartSlice]
     simulation: Simulation
     size: int
+    #: The runs that the chunk is known to hold. One that saw fewer would write over the others.
+    finished: int = 0
 
     def read(self, root: Node) -> RunArrays:
-        return read_runs(root / self.group, self.region)
+        node = root / self.group
+        ends = [axis.stop if isinstance(axis, slice) else axis + 1 for axis in self.region]
+
+        def read() -> RunArrays | None:
+            # Zarr drops what is written beyond the shape that it has seen.
+            shapes = [node.array(each.name).shape[: len(ends)] for each in RUN_VARIABLES]
+            return read_runs(node, self.region) if np.all(np.array(shapes) >= ends) else None
+
+        runs = read_back(node, read, self._has_all)
+        assert runs is not None
+        return runs
+
+    def _has_all(self, runs: RunArrays | None) -> bool:
+        return (
+            runs is not None and runs.is_whole() and np.count_nonzero(runs.status) >= self.finished
+        )
 
     def compute(self, state: RunArrays) -> TaskReport:
         report = TaskReport()
@@ -89,7 +107,8 @@ def pending_blocks(
                     slice(top, min(top + down, draws)),
                     slice(left, min(left + across, replications)),
                 )
-                pending = simulation.pending(node.read(STATUS.name, region))[0]
+                stored = node.read(STATUS.name, region)
+                pending = simulation.pending(stored)[0]
                 slices, size = [], 0
                 for part, rows, slots in wanted:
                     span = range(left, min(left + across, part.replications))
@@ -97,4 +116,5 @@ def pending_blocks(
                         slices.append(PartSlice.of(part, rows, slots, span))
                         size += count
                 if slices:
-                    yield Block(node.path, region, scenario, slices, simulation, size)
+                    finished = int(np.count_nonzero(stored))
+                    yield Block(node.path, region, scenario, slices, simulation, size, finished)

@@ -8,7 +8,7 @@ from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.schema import CaseAttributes, Holds, Kind, write_folder
 from macrorep.cluster import capacity
 from macrorep.cluster.calls import CheckedExecutor
-from macrorep.errors import ClusterError
+from macrorep.errors import AnalysisError, ClusterError, StudyError
 from macrorep.messages import CodedWarning
 from macrorep.pipeline.methods.populations import read_populations
 from macrorep.pipeline.spec.cases import Case, cases, sweep_warnings
@@ -104,7 +104,10 @@ def _write_case(node: Node, case: Case) -> None:
 
 
 def _summarise_on_cluster(writer: Writer) -> ExperimentSummary | None:
-    """None if there are no workers that can read the store, or if they are lost meanwhile."""
+    """None if no workers can read the store, or they are lost meanwhile, or see only part of it.
+
+    This process has read every plan back, but NFS may still show a worker an older store.
+    """
     client = writer.cluster.client
     if client is None or writer.relayed:
         return None
@@ -114,7 +117,9 @@ def _summarise_on_cluster(writer: Writer) -> ExperimentSummary | None:
         if not capacity(client):
             return None
         with CheckedExecutor(client) as executor:
-            return summarise_experiment(writer.destination.location.url, executor=executor)
+            summary = summarise_experiment(writer.destination.location.url, executor=executor)
+    except (AnalysisError, StudyError):
+        return None
     except (KilledWorker, CancelledError, OSError, ClusterError) as error:
         text = (
             f"The cluster failed during the analysis ({type(error).__name__}), so this process did "
@@ -122,3 +127,4 @@ def _summarise_on_cluster(writer: Writer) -> ExperimentSummary | None:
         )
         writer.warnings.append(CodedWarning("analysed-locally", text))
         return None
+    return summary if summary.complete else None

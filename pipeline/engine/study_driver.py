@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -33,6 +34,7 @@ from .compute import Compute
 from .executor import Driver, Parallel
 from .file_warnings import fixed_path_warnings
 from .pilot import RunPilot
+from .read_back import read_results
 from .simulation import Simulation, put_outcome, simulation_of
 from .writer import Destination, Writer, open_writer
 
@@ -114,10 +116,13 @@ class _MethodDriver:
             parts = [part for part in plan.parts if not _same_size(part, finished.get(part.name))]
             yield from self._run(plan, parts)
             finished |= {part.name: part for part in parts}
+        if not self.writer.compute.in_process:
+            self._results(plan)  # The summary must see what the workers wrote.
         self._write_plan(plan, complete=True)
 
     def _results(self, plan: Plan) -> Results:
-        return method_results(self.node, plan, list(self.simulation.scenarios))
+        read = partial(method_results, self.node, plan, list(self.simulation.scenarios))
+        return read_results(self.node, plan, self.simulation, read)
 
     def _run(self, plan: Plan, parts: list[PlannedPart]) -> Driver:
         new = [part for part in parts if not (self.node / slug(part.name)).has(RESPONSE.name)]

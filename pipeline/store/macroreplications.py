@@ -27,7 +27,16 @@ from macrorep.sims.inputs import InputFit
 from .names import part_id
 from .parts import check_draws
 from .results import StoredPart, results_of
-from .runs import RESPONSE, RUN_VARIABLES, RunArrays, ensure_runs, padded, read_runs, write_runs
+from .runs import (
+    RESPONSE,
+    RUN_VARIABLES,
+    RunArrays,
+    ensure_runs,
+    has_response,
+    padded,
+    read_runs,
+    write_runs,
+)
 
 PART_ID = Variable("part", np.int64, -1)
 #: Each with its dimensions after (macroreplication, draw).
@@ -128,6 +137,19 @@ class Macroreplication:
         if self.runs is not None:
             found |= {"scenario": len(self.runs.status), "replication": self.runs.status.shape[2]}
         return found
+
+    def values_held(self) -> int:
+        """How many of its values are not fill values. Running more never lowers that."""
+        count = int(bool(self.plan))
+        for variable in SLOT_VARIABLES:
+            values = self.slots[variable.name]
+            count += int(np.count_nonzero(~np.isnan(values) & (values != variable.fill)))
+        if self.runs is not None:
+            count += int(
+                np.count_nonzero(self.runs.status) + has_response(self.runs.response).sum()
+            )
+            count += sum(map(bool, self.runs.errors.values()))
+        return count
 
     def _resize(self, draws: int, width: int) -> None:
         for variable, rest in SLOT_VARIABLES.items():

@@ -53,13 +53,15 @@ def assignments(pairs: list[str] | None, option: str = "--set") -> dict[str, Any
     """KEY=VALUE pairs. A value is read as TOML, or else as text."""
     import tomllib
 
+    from macrorep.pipeline.spec.nesting import parse_toml
+
     found = {}
     for pair in pairs or ():
         key, sign, text = pair.partition("=")
         if not sign or not key.strip():
             raise StudyError(f'{option} "{pair}" is not of the form KEY=VALUE.')
         try:
-            found[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+            found[key.strip()] = parse_toml(f"value = {text}", f"{option} {key}")["value"]
         except tomllib.TOMLDecodeError:
             found[key.strip()] = text.strip()
     return found

@@ -14,6 +14,7 @@ from macrorep.sims.inputs import read_text
 
 from .editions import LATEST_EDITION, Edition
 from .explain import explain, refuse_control_characters, toml_hint
+from .nesting import MAX_DEPTH, parse_toml, too_deep
 from .select_table import Select
 from .sensitivity_table import Sensitivity
 from .tables import Design, Experiment, Input, Method, Model, Section, Whole
@@ -114,7 +115,7 @@ class Study(Section):
             )
         text = read_text(path)
         try:
-            keys = tomllib.loads(text)
+            keys = parse_toml(text, str(path))
         except tomllib.TOMLDecodeError as error:
             raise StudyError(
                 f"{path} is not valid TOML: {error}.{toml_hint(error, text)}"
@@ -154,6 +155,8 @@ class Study(Section):
         """
         keys = given_keys(self)
         for key, value in changes.items():
+            if key.count(".") > MAX_DEPTH:
+                raise too_deep(f'The key "{key[:40]}..."')
             _assign(keys, key, value, whole=key)
         return Study(**keys)
 

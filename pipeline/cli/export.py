@@ -22,7 +22,8 @@ def export(
     """Write one of a store's tables as tidy CSV."""
     from macrorep.analysis.export import rows, write_csv
     from macrorep.analysis.store.view import StoreView
-    from macrorep.pipeline.store.output_files import writing
+    from macrorep.pipeline.store.location import location_of
+    from macrorep.pipeline.store.output_files import refuse_study_file, writing
 
     view = StoreView.of(store)
     records = rows(view, table)
@@ -30,6 +31,7 @@ def export(
         sys.stdout.reconfigure(newline="")  # type: ignore[union-attr]
         write_csv(records, sys.stdout)
     else:
+        refuse_study_file(out, view.root, location_of(store))
         with writing(out) as file:
             write_csv(records, file)
     print_warnings(view.warnings())

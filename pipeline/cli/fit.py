@@ -42,7 +42,10 @@ def fit(
 ) -> None:
     """Rank candidate families for one input."""
     from macrorep.pipeline import fit
+    from macrorep.pipeline.store.output_files import refuse_replacing
 
+    if plot is not None:
+        refuse_replacing(plot, [data], "the data file")
     flags: dict[str, Any] = {
         "column": column,
         "families": families,

@@ -8,6 +8,7 @@ from typer import Option
 from macrorep.errors import StudyError
 
 from .options import Level, MethodName, Output, Scenario, Store, named_cost
+from .printing import print_warnings
 
 
 def report(
@@ -33,13 +34,17 @@ def report(
     """Write a store's results as one self-contained page."""
     from macrorep.analysis.display.text import printable
     from macrorep.analysis.report import report_html
-    from macrorep.pipeline.store.output_files import writing
+    from macrorep.analysis.store.view import StoreView
+    from macrorep.pipeline.store.location import location_of
+    from macrorep.pipeline.store.output_files import refuse_study_file, writing
 
     # A slip such as --out study.toml must not cost the user a file.
     if out.suffix.lower() not in (".html", ".htm") and (out.is_file() or not out.exists()):
         raise StudyError(f"A report is a web page, and {out} does not end in .html. Rename it.")
+    view = StoreView.of(store)
+    refuse_study_file(out, view.root, location_of(store))
     page = report_html(
-        store,
+        view,
         level=level,
         output=output,
         scenario=scenario,
@@ -53,3 +58,4 @@ def report(
         file.write(page)
     if out.is_file():
         print(f"Wrote {printable(str(out))}")
+    print_warnings(view.warnings())

@@ -7,7 +7,7 @@ from .printing import emit
 
 
 def verify(store: Store, as_json: Json = False) -> None:
-    """Find damaged or missing chunks; exit with 1 if there are any."""
+    """Find damaged or missing files; exit with 1 if there are any."""
     from macrorep.pipeline import verify
 
     found = verify(store)

@@ -21,6 +21,7 @@ from macrorep.sims.loading.model_source import ModelSource
 
 from .identity import WEIGHING_KEYS, Identity, changes, resolved, with_model_of, without_scenarios
 from .model_versions import ModelVersion
+from .output_files import refuse_inside_store
 from .overwrite import overwrite_store
 from .repair import Repair, forget_failures, repair, scenarios_with_runs
 
@@ -86,6 +87,8 @@ def store_exists(location: Location) -> bool:
     with location.reaching():
         files = location.files
         if not files.exists(location.url):
+            if location.local:
+                refuse_inside_store(Path(location.url))
             return False
         # A kill during the very first write leaves only its temporary file.
         if files.isdir(location.url) and all(

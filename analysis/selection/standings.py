@@ -118,7 +118,8 @@ def _wins_by_draw(
     difference. The joint `losses` say at which points it does, and which of several such is best.
     """
     draws, per_draw, scenarios = losses.shape
-    losses = losses.reshape(-1, scenarios)
+    # Comparing a few scenarios at many points is far quicker with each scenario in one piece.
+    losses = np.asfortranarray(losses.reshape(-1, scenarios))
     masses = np.repeat(weights / per_draw, per_draw)
     ranks = np.empty_like(losses)
     for scenario, order in enumerate(np.argsort(losses, axis=0, kind="stable").T):

@@ -35,7 +35,7 @@ def collected(tree: StoreLike) -> xr.Dataset:
     20.0
     """
     pieces = {}
-    for arm in StoreView.of(tree, Kind.EXPERIMENT).arms:
+    for arm in StoreView.for_table(tree, Kind.EXPERIMENT).arms:
         every = [MethodNotes.model_validate(plan.notes) for _, plan in finished_plans(arm.node)]
         rounds = [(each.collected, each.predicted_variance) for each in every if each.collected]
         if rounds:

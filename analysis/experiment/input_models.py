@@ -46,7 +46,7 @@ def allocations(tree: StoreLike) -> xr.Dataset:
     """
     pieces = {}
     families: dict[str, Families] = {}
-    for arm in StoreView.of(tree, Kind.EXPERIMENT).arms:
+    for arm in StoreView.for_table(tree, Kind.EXPERIMENT).arms:
         if own := _input_models(arm):
             pieces[arm.case.name, arm.name] = _by_macroreplication(arm, list(own))
             families |= own
@@ -138,7 +138,7 @@ def family_probabilities(tree: StoreLike) -> xr.Dataset:
     ['exponential']
     """
     pieces = {}
-    for arm in StoreView.of(tree, Kind.EXPERIMENT).arms:
+    for arm in StoreView.for_table(tree, Kind.EXPERIMENT).arms:
         rows = [
             {
                 (name, family): probability

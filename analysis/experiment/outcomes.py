@@ -159,6 +159,6 @@ def outcomes(
     >>> outcomes("experiment.zarr")["estimate"].dims
     ('case', 'method', 'macroreplication', 'scenario', 'output')
     """
-    view = StoreView.of(tree, Kind.EXPERIMENT)
+    view = StoreView.for_table(tree, Kind.EXPERIMENT)
     found = arm_outcomes(view, level=level, interval=interval, executor=executor)
     return combine({(arm.case.name, arm.name): each for arm, each in found})

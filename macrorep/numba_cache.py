@@ -36,7 +36,7 @@ def optional_caches() -> Iterator[None]:
 
 def _cache_for(function: Callable[..., Any]) -> FunctionCache | NullCache:
     try:
-        return _OptionalCache(function)
+        return _OptionalCache(function)  # type: ignore[no-untyped-call]
     except (RuntimeError, OSError):
         return NullCache()
 
@@ -44,14 +44,14 @@ def _cache_for(function: Callable[..., Any]) -> FunctionCache | NullCache:
 class _OptionalCache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
         except Exception:  # Unpickling a damaged file can raise anything.
             self._forget()
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
-            super().save_overload(sig, data)
+            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
         except Exception:
             # The index is written first, and may now point to an older version's machine code.
             self._forget()

@@ -44,6 +44,13 @@ def file_warnings(notes: Collection[FileNote]) -> Iterator[CodedWarning]:
             f"The model changes {_listed(names)}, a database that all workers share. Adding rows "
             f"is safe. If responses depend on what it reads back, start again with {one_worker}.",
         )
+    if names := names_of(Event.SHARED_FOLDER, notes):
+        yield CodedWarning(
+            "shared-file",
+            f"{_listed(names)} changed during the runs, in a folder that is too large to copy, so "
+            "all workers share it. If the model writes and reads it, runs got one another's "
+            "values: keep it in a smaller folder, and start again.",
+        )
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -16,6 +16,8 @@ class Event(Enum):
     NOT_KEPT = auto()
     #: A database that all processes share changed during its runs.
     SHARED_DATABASE = auto()
+    #: So did a file in a folder that is too large to be copied.
+    SHARED_FOLDER = auto()
 
 
 class FileNote(NamedTuple):

@@ -53,7 +53,9 @@ def ask_child(
                 start = time.perf_counter()
                 value = _ask(child, source, request, timeout)
                 if pace is not None:
-                    pace.learn(len(value.values), time.perf_counter() - start, child.memory.grown)
+                    seconds = time.perf_counter() - start
+                    pace.learn(len(value.values), seconds, child.memory.grown)
+                    note(child.files.rewritten_in_shared_folders())
                 return value
         except _SharedFileWritten:
             continue

@@ -16,6 +16,7 @@ from macrorep.sims.loading.loaded_model import LoadedModel
 from macrorep.sims.loading.model_source import ModelSource
 
 from .file_notes import Event, FileNote, note
+from .survey import PLACE_PREFIX
 from .work_folder import WorkFolder
 
 MOST_MODELS = 8
@@ -89,9 +90,7 @@ class _InWorkFolder:
     """The files are on another machine, or no longer those that the hash stands for."""
 
     def __init__(self, source: ModelSource) -> None:
-        self._place = tempfile.TemporaryDirectory(
-            prefix="macrorep-model-", ignore_cleanup_errors=True
-        )
+        self._place = tempfile.TemporaryDirectory(prefix=PLACE_PREFIX, ignore_cleanup_errors=True)
         self._folder = WorkFolder(source, Path(self._place.name).resolve())
         self.model = LoadedModel(source, self._folder.root)
 

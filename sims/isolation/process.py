@@ -22,6 +22,7 @@ from macrorep.sims.loading.model_source import ModelSource
 
 from . import channel, requests
 from .pacing import MemoryWatch
+from .survey import PLACE_PREFIX
 from .work_folder import WorkFolder
 
 
@@ -88,7 +89,7 @@ class Child:
 
     def _start(self, source: ModelSource, written: Collection[Path]) -> None:
         # Undone in reverse order, since Windows cannot remove a file that is open or mapped.
-        self.folder = Path(tempfile.mkdtemp(prefix="macrorep-model-")).resolve()
+        self.folder = Path(tempfile.mkdtemp(prefix=PLACE_PREFIX)).resolve()
         self._cleanup.callback(remove_folder, self.folder)
         (self.folder / channel.PROGRESS_FILE).write_bytes(bytes(8))
         mapped = self._cleanup.enter_context(channel.map_progress(self.folder))

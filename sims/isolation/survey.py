@@ -1,6 +1,7 @@
 """Which of the files around a model its working folder holds, and how."""
 
 import os
+from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +12,10 @@ from macrorep.sims.loading.collector import is_never_packed
 LEVELS_ABOVE = 3
 #: Files and folders in all the subfolders that are laid out. Other subfolders are linked whole.
 MOST_ENTRIES = 1000
+#: The files that are looked at, twice, to see whether the model writes in a folder that is linked.
+MOST_WATCHED = 5000
+#: Starts the name of the temporary folder that holds a working folder.
+PLACE_PREFIX = "macrorep-model-"
 
 
 class Stamp(NamedTuple):
@@ -80,6 +85,15 @@ def survey(top: Path, own: set[Path]) -> Survey:
     return found
 
 
+def sample_of(folders: list[Path]) -> dict[Path, Stamp]:
+    """The files of large folders, those nearest the top first."""
+    found, waiting = Survey(), deque(folders)
+    while waiting and (room := MOST_WATCHED - found.size) > 0:
+        found.folders.append(waiting.popleft())
+        waiting += [path for path in _listing(found.folders[-1])[:room] if _add(path, found)]
+    return found.files
+
+
 def _whole(folder: Path, room: int) -> Survey | None:
     """None if there is more than `room` for."""
     found, waiting = Survey(), [folder]
@@ -105,7 +119,8 @@ def _add(path: Path, found: Survey) -> bool:
 
 def _is_left_alone(folder: Path) -> bool:
     holds_settings = folder.name.startswith(".") and str(folder.parent) == os.path.expanduser("~")
-    return folder.name == ".git" or holds_settings or is_never_packed(folder)
+    is_system = str(folder) in ("/dev", "/proc", "/sys") or folder.name.startswith(PLACE_PREFIX)
+    return folder.name == ".git" or holds_settings or is_system or is_never_packed(folder)
 
 
 def _listing(folder: Path) -> list[Path]:

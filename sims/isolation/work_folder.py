@@ -20,7 +20,7 @@ from .databases import empty_journal, has_query, is_database, is_journal
 from .file_notes import Event, FileNote
 from .links import link, symbolic_link
 from .own_file import OwnFile
-from .survey import Stamp, Survey, stamp_of, survey, top_above
+from .survey import Stamp, Survey, sample_of, stamp_of, survey, top_above
 
 #: Bytes of files that are copied when they could be linked, the most recently changed first.
 COPIED_BYTES = 20_000_000
@@ -48,6 +48,8 @@ class WorkFolder:
         self._databases: dict[Path, Stamp | None] = {}
         self._links: set[str] = set()  # those that look like ordinary files or folders
         self._folders: set[str] = set()
+        self._pieces = 0
+        self._watched: dict[Path, Stamp] = {}
         self._checked_for = source.packed_at
         self._name = uuid.uuid4().hex[:8]
         self._survey = self._look() if self.sees_real else Survey()
@@ -67,7 +69,7 @@ class WorkFolder:
 
     def save(self) -> set[FileNote]:
         """Carry what the model has written since the last call over to the real folder."""
-        notes = set()
+        notes: set[FileNote] = set()
         paths = list(self._files_in(str(self._place)))
         journals = set(filter(is_journal, paths))
         for journal in journals:
@@ -88,6 +90,17 @@ class WorkFolder:
                 notes.update(self._written(real))
                 notes.add(FileNote(Event.SHARED_DATABASE, self._label(real)))
         return notes
+
+    def rewritten_in_shared_folders(self) -> set[FileNote]:
+        """Call this after each piece of runs. It only looks at what the second one changed."""
+        self._pieces += 1
+        if self._pieces == 1:
+            linked = [each for each in self._survey.large if self._is_linked(each)]
+            self._watched = sample_of(linked)
+        if self._pieces != 2:
+            return set()
+        changed = [real for real, stamp in self._watched.items() if stamp_of(real) != stamp]
+        return {FileNote(Event.SHARED_FOLDER, self._label(real)) for real in changed}
 
     # Laying out
 
@@ -153,6 +166,9 @@ class WorkFolder:
         if linked and not self._here(real).is_symlink():
             self._links.add(str(self._here(real)))
         return linked
+
+    def _is_linked(self, real: Path) -> bool:
+        return self._here(real).is_symlink() or str(self._here(real)) in self._links
 
     def _copy(self, real: Path, stamp: Stamp) -> None:
         # The model could not have read such a file either.

@@ -204,3 +204,12 @@ def test_another_folder_of_the_same_name_is_neither_read_nor_written(real, write
     write({"log.txt": "a"}, folder.root)
     assert folder.save() == {FileNote(Event.NOT_KEPT, "log.txt")}
     assert not (real / "log.txt").exists()
+
+
+@linked_only
+def test_a_file_that_is_rewritten_in_a_large_folder_is_reported(real, write):
+    folder = lay_out(write({f"case/{number}.in": "" for number in range(20)}, real))
+    write({"case/deck.txt": "1", "case/run-1.out": ""}, folder.root)
+    assert folder.rewritten_in_shared_folders() == set()
+    write({"case/deck.txt": "22", "case/run-2.out": ""}, folder.root)
+    assert folder.rewritten_in_shared_folders() == {FileNote(Event.SHARED_FOLDER, "case/deck.txt")}

@@ -2,7 +2,9 @@
 
 import json
 import shutil
+import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -15,6 +17,7 @@ from macrorep.sims.inputs.families.masses import Masses
 from macrorep.sims.inputs.known import known_distribution
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.isolation import check_source, exact_source, load_source, run_model
+from macrorep.sims.protocol import command as protocol
 from macrorep.sims.protocol.command import LARGEST_SEED, describe_draw, describe_run, run_seed
 
 PROGRAM = {
@@ -127,3 +130,18 @@ def test_mistakes(command, message, write):
 def test_a_setting_that_is_not_json(tmp_path):
     with pytest.raises(InputError, match="limit = inf cannot go to a command"):
         check_source(shell_script(tmp_path, "echo 1"), ["x"], [{"limit": np.inf}])
+
+
+def test_windows_finds_a_batch_file_and_names_a_crash(monkeypatch, runs):
+    started = []
+
+    def start(words, **_):
+        started.append(words)
+        return subprocess.CompletedProcess(words, 0xC0000005, b"", b"")
+
+    monkeypatch.setattr(protocol, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(shutil, "which", {"sim": r"C:\tools\sim.BAT"}.get)
+    monkeypatch.setattr(subprocess, "run", start)
+    outcome = protocol.run_command(["sim", "-v"], runs, {})
+    assert started == [[r"C:\tools\sim.BAT", "-v"]]
+    assert outcome.failures == {0: "The command crashed (access violation)."}

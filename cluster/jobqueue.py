@@ -1,6 +1,7 @@
 """A cluster whose workers are jobs in a batch queue: Slurm, PBS, SGE or LSF."""
 
 import asyncio
+import itertools
 import logging
 import shlex
 import sys
@@ -55,9 +56,13 @@ def _start_scheduler(path: Path, described: ClusterFile) -> Any:
 
     plain = described.cluster_class.job_cls
     watched = type(plain.__name__, (WatchedJob, plain), {})
+    # Dask would reuse a cancelled job's name, and then take the old job's end for the new one's.
+    numbers = itertools.count()
+    renaming = {"_new_worker_name": lambda self, _: f"{self.name}-{next(numbers)}"}
+    cluster_class = type(described.cluster_class.__name__, (described.cluster_class,), renaming)
     try:
         options = _options(described)
-        return described.cluster_class(**options, job_cls=watched, silence_logs=logging.CRITICAL)
+        return cluster_class(**options, job_cls=watched, silence_logs=logging.CRITICAL)
     except (ValueError, TypeError, OSError, RuntimeError, ImportError) as error:
         raise ClusterError(f"{path}: {error}") from None
 

@@ -29,6 +29,9 @@ LEASE_SECONDS = 45.0
 #: The waits before a failed read of the lock is tried again.
 RETRY_SECONDS = (0.1, 0.5)
 
+#: The tokens of this process's writers. It may outlive a lease that it could not remove.
+_IN_USE: set[str] = set()
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -110,8 +113,12 @@ def _not_ours(location: Location, content: bytes) -> None:
 @contextmanager
 def lock(location: Location) -> Iterator[Claim]:
     token = uuid.uuid4().hex
-    with (_file_lock if location.local else _lease)(location, token):
-        yield Claim(location, token)
+    _IN_USE.add(token)
+    try:
+        with (_file_lock if location.local else _lease)(location, token):
+            yield Claim(location, token)
+    finally:
+        _IN_USE.remove(token)
 
 
 def _try_lock(descriptor: int) -> bool:
@@ -179,12 +186,14 @@ def _same_file(descriptor: int, path: Path) -> bool:
 
 
 def _lives_here(holder: dict[str, Any]) -> bool | None:
-    """Whether the holder's process is running; None if this machine cannot tell."""
+    """Whether the holder is running; None if this machine cannot tell."""
     if holder.get("host") != socket.gethostname():
         return None
     try:
         process = psutil.Process(holder["pid"])
         same = abs(process.create_time() - holder["started"]) < 2
+        if same and process.pid == os.getpid():
+            return holder["token"] in _IN_USE
         return bool(same and process.status() != psutil.STATUS_ZOMBIE)
     except psutil.NoSuchProcess:
         return False

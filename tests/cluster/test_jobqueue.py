@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import time
 
@@ -102,7 +103,8 @@ def test_an_idle_job_is_given_back_and_another_comes_for_new_work(slurm, wait_un
         assert not slurm.cancelled
         wait_until(lambda: slurm.cancelled and not capacity(client))
         assert client.submit(abs, -2).result(60) == 2
-        assert len(slurm.submitted) == 2
+        old, new = (re.search(r"--name (\S+)", slurm.script(job))[1] for job in slurm.submitted)
+        assert old != new
 
 
 def test_squeues_variables_do_not_hide_a_queued_job_and_dask_sets_no_memory_limit(

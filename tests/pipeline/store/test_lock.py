@@ -105,6 +105,14 @@ def test_credentials_that_expire_during_a_run_are_named(project, s3, cli, monkey
     assert done.status != 0
     assert "AWS credentials" in done.err
     assert "another run" not in done.err.lower()
+    for command in ("status", "summary", "verify"):
+        assert "AWS credentials" in cli(command, "s3://bucket/out.zarr").err
+
+    expired.rmdir()
+    location = Location.of("s3://bucket/out.zarr")
+    assert location.files.exists("bucket/out.zarr.lock")
+    with locking.lock(location) as claim:  # as in a notebook, where the process is the same
+        assert claim.holds()
 
 
 @pytest.fixture

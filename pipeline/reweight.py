@@ -67,8 +67,10 @@ def reweight(
     """
     view = StoreView.of(store, Kind.STUDY)
     runs = view.method_runs(method, needs_draws=True)
-    if runs.role != "posterior" or not view.complete:
-        raise StudyError('Reweighting needs a complete store with the method "bayes".')
+    if not view.complete:
+        raise StudyError(" ".join(["Reweighting needs a complete store.", *view.warnings()]))
+    if runs.role != "posterior":
+        raise StudyError('Reweighting needs a store with the method "bayes".')
     _check_priors(changes, list(runs.inputs))
     level = view.level(level)
     old, new = _contexts(view, runs.name, changes)

@@ -38,7 +38,8 @@ def test_chicks_example(fit):
     assert exponential.cloud(2**16).mean() == pytest.approx(194.41, abs=0.01)
     assert gamma.cloud(2**16).mean(axis=0) == pytest.approx([0.3639, 551.4], rel=1e-3)
     assert mixture.point == pytest.approx([0.946, 0.524, 140, 1.96, 1065], rel=5e-3)
-    assert not result.warnings
+    # One of the 39 lives is half of their total.
+    assert [warning.code for warning in result.warnings] == ["few-values-carry-mean"]
 
 
 def test_snack_bar_service_in_any_unit(fit, read):

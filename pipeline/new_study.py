@@ -12,7 +12,7 @@ from pathlib import Path
 
 from macrorep.analysis.display.text import printable
 from macrorep.errors import InputError, StudyError
-from macrorep.messages import CodedWarning, advice, suggest
+from macrorep.messages import CodedWarning, advice, command_line, suggest
 from macrorep.sims.inputs import (
     DataSource,
     FitOptions,
@@ -153,7 +153,9 @@ def init(
         for each in columns
     )
     with writing(out, replace=False) as file:
-        file.write(_STUDY.format(name=printable(out.name), model=model.name, inputs=inputs))
+        file.write(
+            _STUDY.format(name=printable(command_line(out.name)), model=model.name, inputs=inputs)
+        )
     lines = [f'        "mean_{c.name}": inputs["{c.name}"].sample(1000).mean(),\n' for c in columns]
     with writing(model, replace=False) as file:
         file.write(_MODEL.format(lines="".join(lines)))

@@ -17,9 +17,9 @@ from macrorep.analysis.stats.strata import Floats
 from macrorep.analysis.store.location import Location
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.study.summary import Summary, summarise_study
-from macrorep.errors import StudyError
-from macrorep.messages import CodedWarning, command, distinct, suggest
-from macrorep.sims.inputs import Draws, column_numbers, read_table
+from macrorep.errors import InputError, StudyError
+from macrorep.messages import CodedWarning, command, distinct
+from macrorep.sims.inputs import Draws, column_numbers
 from macrorep.sims.loading.model_source import ModelSource
 from macrorep.sims.protocol.command import describe_draw, run_seed
 from macrorep.sims.protocol.runs import Outcome, Runs
@@ -37,6 +37,7 @@ from .spec.study import Study, StudyLike, as_study, method_table
 from .store.editions import earlier_edition_warning, with_edition
 from .store.names import slug
 from .store.output_files import writing
+from .store.response_files import PLAN_COLUMNS, read_responses
 
 
 @dataclass(frozen=True, repr=False)
@@ -147,7 +148,7 @@ def import_responses(
     True
     """
     study, warnings = _with_one_plan(as_study(study))
-    frame = read_table(Path(responses), expected=["run"])
+    frame = read_responses(Path(responses), study.model.outputs or ())
     study, names, about_edition = _as_exported(study, set(frame["run"]))
     warnings += about_edition
     outputs = _outputs(study, list(frame.columns), str(responses))
@@ -239,10 +240,16 @@ def _as_exported(
     study: Study, answered: set[str]
 ) -> tuple[Study, dict[_Address, str], list[CodedWarning]]:
     """The study under the edition of the defaults whose plan is the nearest to these runs."""
-    names = _run_names(study)
+    earlier = with_edition(study, FIRST_EDITION)
+    try:
+        names = _run_names(study)
+    except InputError:
+        # The release that exported the plan may have accepted a data file that is now refused.
+        if study.defaults is None and answered & set((names := _run_names(earlier)).values()):
+            return earlier, names, [earlier_edition_warning(FIRST_EDITION)]
+        raise
     mismatches = len(answered ^ set(names.values()))
     if mismatches and study.defaults is None:
-        earlier = with_edition(study, FIRST_EDITION)
         earlier_names = _run_names(earlier)
         if len(answered ^ set(earlier_names.values())) < mismatches:
             return earlier, earlier_names, [earlier_edition_warning(FIRST_EDITION)]
@@ -325,12 +332,8 @@ def _source_of(responses: Mapping[str, Floats]) -> ModelSource:
 
 def _outputs(study: Study, columns: list[str], file: str) -> tuple[str, ...]:
     """Those that the study names, or else every column that the plan did not have."""
-    for name in ["run", *(study.model.outputs or ())]:
-        if name not in columns:
-            raise StudyError(f'{file} has no column "{name}". {suggest(name, columns)}')
-    ours = ("run", "scenario", "input_model", "draw", "replication", "seed")
     prefixes = tuple(f"{name}." for name in ["settings", *study.inputs])
-    added = [c for c in columns if c not in ours and not c.lstrip("'").startswith(prefixes)]
+    added = [c for c in columns if c not in PLAN_COLUMNS and not c.lstrip("'").startswith(prefixes)]
     if not added:
         raise StudyError(f"{file} has only the plan's own columns. Add one for each output.")
     return tuple(study.model.outputs or added)

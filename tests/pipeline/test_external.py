@@ -1,10 +1,12 @@
 import csv
+import gzip
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from macrorep.pipeline import (
+    Study,
     StudyError,
     export_plan,
     import_responses,
@@ -29,6 +31,32 @@ def test_imported_responses_analyse_like_any_other(project, cli):
     found = cli("import-responses", "study.toml", "answers.csv", "--out", "in.zarr", "--json").json
     for key in ("estimate", "lower", "upper"):
         assert found["results"][0][key] == pytest.approx(expected[0][key])
+
+
+def test_responses_are_read_as_data_files_are(project):
+    study = Study.load("study.toml").changed({"model.outputs": ["cost"]})
+    export_plan(study, "plan.csv")
+    plan = pd.read_csv("plan.csv")
+    rows = [
+        f"{run};${mean:.6f}" for run, mean in zip(plan["run"], plan["service.mean"], strict=True)
+    ]
+    project.write("plain.csv", "\n".join(["run;cost", *rows]).replace("$", ""))
+    text = "\n".join(["Run; COST", ";dollars a day", *rows])
+    (project.folder / "typed.csv.gz").write_bytes(gzip.compress(text.encode()))
+    plain = import_responses(study, "plain.csv", "plain.zarr")
+    typed = import_responses(study, "typed.csv.gz", "typed.zarr")
+    assert typed.results[0].estimate == plain.results[0].estimate
+
+
+def test_a_first_edition_plan_imports_though_its_data_are_now_refused(project):
+    project.write("tally.csv", "size,count\n1,9\n2,5\n3,4\n4,2\n")
+    keys = {"data": "tally.csv", "column": "size", "families": ["poisson"]}
+    study = Study.load("study.toml").changed({"inputs.service": keys})
+    export_plan(study.changed({"defaults": 1}), "plan.csv")
+    answer("plan.csv", "answers.csv")
+    summary = import_responses(study, "answers.csv", "in.zarr")
+    assert summary.complete
+    assert "read-as-released" in [warning.code for warning in summary.warnings]
 
 
 @pytest.mark.parametrize(

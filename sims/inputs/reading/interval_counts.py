@@ -16,7 +16,7 @@ from .cells import Mask
 from .open_hours import parse_hours, show_clock
 from .source import DataSource
 from .table import Column, Table
-from .tallies import holds_counts, is_named_like_counts, read_counts
+from .tallies import fixed_uniforms, holds_counts, is_named_like_counts, read_counts
 from .times import DAY
 
 
@@ -137,8 +137,8 @@ def _spread(table: Floats, slots: Floats, width: float) -> tuple[Floats, Arrival
     observed = ~np.isnan(table)
     slot = np.nonzero(observed)[1]
     interval = np.repeat(np.arange(len(slot)), table[observed].astype(np.int64))
-    # The same file must always give the same observations. None may lie on an interval's edge.
-    within = np.random.Generator(np.random.PCG64(0)).random(len(interval)).clip(1e-6, 1 - 1e-6)
+    # No arrival may lie on an interval's edge.
+    within = fixed_uniforms(len(interval)).clip(1e-6, 1 - 1e-6)
     open_time = np.sort(interval + within)
     clock = slots[slot[interval]] + (open_time - interval) * width
     changes = np.diff(observed.astype(int), axis=1, prepend=0, append=0)

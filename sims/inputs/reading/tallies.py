@@ -49,15 +49,20 @@ def read_counts(column: Column, source: DataSource) -> Floats:
 
 
 def repeated(rows: Observations, counts: Floats) -> Observations:
-    """Each row as often as it counts. A tally keeps no order, so they are sorted."""
-    order = np.argsort(rows.values, kind="stable")
-    picks = np.repeat(order, counts[order].astype(np.int64))
+    """Each row as often as it counts. A tally keeps no order, so they are shuffled."""
+    picks = np.repeat(np.arange(len(counts)), counts.astype(np.int64))
+    picks = picks[np.argsort(fixed_uniforms(len(picks)), kind="stable")]
     return replace(
         rows,
         values=rows.values[picks],
         upper=None if rows.upper is None else rows.upper[picks],
         covariate=None if rows.covariate is None else rows.covariate[picks],
     )
+
+
+def fixed_uniforms(size: int) -> Floats:
+    """Always the same ones, since a file must always give the same observations."""
+    return np.random.Generator(np.random.PCG64(0)).random(size)
 
 
 def tallied_column(table: Table, taken: Collection[str]) -> Column | None:

@@ -10,12 +10,12 @@ BINS = "minutes,freq\n0-5,2\n5-10,3\n10+,1\n"
 
 
 def test_a_row_stands_for_its_count(read):
-    assert read(SIZES, count="count").values.tolist() == [1] * 5 + [2] * 3 + [5] * 2
+    assert sorted(read(SIZES, count="count").values) == [1] * 5 + [2] * 3 + [5] * 2
     flaws = read(FLAWS, count="frequency")
     assert (len(flaws.values), flaws.values.mean(), flaws.warnings) == (10, 0.5, ())
     routes = read(ROUTES, count=2, labels=True)
     assert routes.labels == ("home", "icu", "ward")
-    assert routes.values.tolist() == [0] * 5 + [2] * 2
+    assert sorted(routes.values) == [0] * 5 + [2] * 2
 
 
 def test_bins_are_intervals(read):
@@ -23,14 +23,14 @@ def test_bins_are_intervals(read):
         read(BINS, count="freq"),
         read("a,b,n\n0,5,2\n5,10,3\n10,,1\n", upper="b", count="n"),
     ):
-        assert bins.values.tolist() == [0, 0, 5, 5, 5, 10]
-        assert bins.upper.tolist() == [5, 5, 10, 10, 10, np.inf]
+        pairs = sorted(zip(bins.values, bins.upper, strict=True))
+        assert pairs == [(0, 5)] * 2 + [(5, 10)] * 3 + [(10, np.inf)]
 
 
 def test_counts_follow_their_rows_through_a_filter(read):
     text = "shop,size,orders\na,4,2\nb,9,7\na,2,1\na,3,\n"
     observations = read(text, count="orders", where="shop = a")
-    assert (observations.values.tolist(), observations.missing) == ([2, 4, 4], 1)
+    assert (sorted(observations.values), observations.missing) == ([2, 4, 4], 1)
 
 
 @pytest.mark.parametrize(

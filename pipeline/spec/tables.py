@@ -90,6 +90,8 @@ class Input(DataSource, FitOptions):
             raise ValueError(f"there is no data for {', '.join(sorted(reading))} to apply to")
         if self.truth is not None and self.data is not None:
             raise ValueError("give either data or truth, not both")
+        if self.within and self.periods is not None:
+            raise ValueError("periods needs one stream of arrivals: use where in place of within")
         if not given:
             raise ValueError("give data, fixed, or families with priors")
         return self

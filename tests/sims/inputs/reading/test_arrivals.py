@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from macrorep.pipeline.spec.tables import Input
 from macrorep.sims.inputs.fit.candidates.rates import tally
 
 ARRIVALS = {"timestamps": True, "unit": "minutes"}
@@ -162,3 +163,8 @@ def test_gaps_for_each_machine(read, refusal):
     assert read(text, **HOURS, within="machine", open_hours="8-16").values.tolist() == [10, 4, 24]
     hours = {"machine": list("aabb"), "hours": [10.1, 10.4, 3, 9]}
     assert read(hours, timestamps=True, within="machine").values.tolist() == [0.3, 6]
+
+
+def test_gaps_for_each_machine_have_no_time_of_day():
+    with pytest.raises(ValueError, match="one stream of arrivals"):
+        Input(data="log.csv", timestamps=True, within="machine", periods=1)

@@ -31,6 +31,9 @@ from .data import Data
 from .options import FitOptions
 from .stated_priors import MAX_CATEGORIES, read_category_prior, read_priors, read_rate_prior
 
+#: Mixtures that nobody asked for are tried on at most so many censored values.
+_MOST_FOR_MIXTURES = 20_000
+
 
 @dataclass(frozen=True)
 class Fitter:
@@ -48,6 +51,8 @@ class Fitter:
 
     def fit(self, name: str) -> Candidate:
         """Raises `CannotFitError` where the family does not suit the data."""
+        if "+" in name and self.options.families is None and self._is_large_and_censored():
+            raise CannotFitError("it is slow on so many censored values; name it under families")
         table = self.priors.get(name, {})
         where = f"{self.place}.priors.{name}"
         if name == "categorical":
@@ -59,6 +64,10 @@ class Fitter:
             return self._parametric(family, read_priors(family, table, where))
         candidate.place = self.place
         return candidate
+
+    def _is_large_and_censored(self) -> bool:
+        data = self.data
+        return data is not None and data.high is not data.low and data.n > _MOST_FOR_MIXTURES
 
     def _special(self, name: str, table: Mapping[str, Any], where: str) -> Candidate:
         if self.data is None:

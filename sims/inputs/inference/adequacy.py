@@ -1,5 +1,7 @@
 """Whether a fitted family could have produced the data (Zouaoui 2.2.1)."""
 
+from functools import cached_property
+
 import numpy as np
 
 from macrorep.sims.arrays import Floats
@@ -112,27 +114,37 @@ class Uniforms:
         excess = anderson_darling(uniforms) - anderson_darling(levels)
         return np.asarray(totals[-1] / _QUANTILES * excess)
 
-    def _sorted(self, theta: Floats, block: int) -> Floats:
+    @cached_property
+    def _ends(self) -> list[tuple[Floats, Floats]]:
+        """Every observation's lower end, and its upper end, each with their knots."""
         data = self.data
-        if data.is_exact and not self.family.discrete:
-            return self._cdf(self.exact, theta)
         times = data.repeats.astype(int)
         low = np.append(self._below(self.exact), np.repeat(data.low, times))
         high = np.append(self.exact, np.repeat(data.high, times))
-        below, above = self._cdf(low, theta), self._cdf(high, theta)
+        return [(low, _knots(low)), (high, _knots(high))]
+
+    def _sorted(self, theta: Floats, block: int) -> Floats:
+        if self.data.is_exact and not self.family.discrete:
+            return self._cdf(self.exact, theta)
+        below, above = (self._cdf(ends, theta, knots) for ends, knots in self._ends)
         places = generator(self.key, "adequacy", block).random(below.shape)
         return np.sort(below + places * (above - below), axis=-1)
 
     @ignore_float_errors
-    def _cdf(self, x: Floats, theta: Floats) -> Floats:
+    def _cdf(self, x: Floats, theta: Floats, knots: Floats | None = None) -> Floats:
         if len(x) <= _KNOTS:
             return self.family.cdf(x, theta[:, None, :])
-        knots = np.unique(x[np.isfinite(x)])
-        if len(knots) > _KNOTS:
-            # Closer together in the tails, where the statistic looks hardest.
-            ranks = (1 - np.cos(np.linspace(0, np.pi, _KNOTS))) / 2 * (len(knots) - 1)
-            knots = knots[np.unique(np.round(ranks).astype(int))]
+        knots = _knots(x) if knots is None else knots
         if not len(knots):
             return np.tile(np.where(x > 0, 1.0, 0.0), (len(theta), 1))
         rows = self.family.cdf(knots, theta[:, None, :])
         return np.array([np.interp(x, knots, row, left=0, right=1) for row in rows])
+
+
+def _knots(x: Floats) -> Floats:
+    knots = np.unique(x[np.isfinite(x)])
+    if len(knots) <= _KNOTS:
+        return knots
+    # Closer together in the tails, where the statistic looks hardest.
+    ranks = (1 - np.cos(np.linspace(0, np.pi, _KNOTS))) / 2 * (len(knots) - 1)
+    return np.asarray(knots[np.unique(np.round(ranks).astype(int))])

@@ -1,6 +1,7 @@
 """Signs that the data are not the independent, exact, steady values that the fit assumes."""
 
 import math
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import special
 
 from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.families.distribution import Distribution, Role
 from macrorep.sims.inputs.observations import Arrivals
 
 from .candidates.candidate import Candidate
@@ -24,14 +26,23 @@ _WEAK = 0.1
 _LARGE_SHARE = 0.25
 #: Lengths that are round in seconds, minutes or hours.
 _ROUND = (0.25, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400)
+#: The top marks of the usual scales.
+_SCALES = (3, 4, 5, 6, 7, 10)
+_RATING_NAME = re.compile(r"(?<![a-z])(?:rating|score|stars|grade|priority|satisf|acuity)", re.I)
 
 
 def data_warnings(data: Data, best: Candidate, *, continuous: bool) -> Iterator[CodedWarning]:
     if isinstance(best, FittedLine):
         yield from _order(best.residuals, "residuals")
         return
-    if data.kind in ("labels", "arrivals"):
+    if data.kind == "arrivals":
+        yield from _tied_arrivals(data.low)
         return
+    if data.kind == "labels":
+        return
+    yield from _shift_on_ties(data, best)
+    if data.kind == "counts" and data.options.families is None:
+        yield from _ratings(data, best)
     arrivals = data.observations.arrivals
     exact = data.low[data.low == data.high]
     if continuous:
@@ -80,6 +91,71 @@ def _few_carry_the_mean(values: Floats) -> Iterator[CodedWarning]:
             f"{largest} up {share:.0%} of the data's total. Another sample could differ widely, "
             "so the interval's upper end cannot be trusted. Look for mistakes in the data, and "
             "collect more.",
+        )
+
+
+def _tied_arrivals(gaps: Floats) -> Iterator[CodedWarning]:
+    """More ties than rounding explains, even at twice the mean rate."""
+    zeros = int((gaps == 0).sum())
+    if zeros in (0, len(gaps)):
+        return
+    per_tick = 2 * gaps[gaps > 0].min() / gaps.mean()
+    expected = len(gaps) * (1 + math.expm1(-per_tick) / per_tick)
+    # The smallest gap may be many ticks of the clock, so groups also show as an excess over it.
+    smallest = int(np.isclose(gaps, gaps[gaps > 0].min()).sum())
+    if per_tick < 1:
+        expected = min(expected, 2.0 * smallest)
+    if zeros > expected + _SCORE * math.sqrt(2 * expected):
+        yield CodedWarning(
+            "zeros",
+            f"{zeros:,} of the {len(gaps):,} gaps are zero, from ties in the timestamps. With "
+            "periods, each is counted and simulated as an arrival of its own. If rows with one "
+            "time are one customer or one group, keep one row for each, and make its "
+            "size another input.",
+        )
+
+
+def _shift_on_ties(data: Data, best: Candidate) -> Iterator[CodedWarning]:
+    """A density can be infinite at its shift, so tied smallest values can draw the fit to them."""
+    family = best.family
+    if not isinstance(family, Distribution) or family.discrete or data.options.resolution:
+        return
+    shifts = [at for at, role in enumerate(family.roles) if role is Role.SHIFT]
+    if not shifts:
+        return
+    exact = data.low[(data.low == data.high) & ~(data.is_zero & data.zero_mass)]
+    values, counts = np.unique(exact, return_counts=True)
+    if len(values) < 2 or counts[0] < 2:
+        return
+    step = np.diff(values).min()
+    distances = np.abs(np.median(best.cloud(256)[:, shifts], axis=0) - values[0])
+    if distances.min() < 1e-4 * step:
+        yield CodedWarning(
+            "shift-on-ties",
+            f"the shift of {best.name} has collapsed onto the smallest value, {values[0]:g}, which "
+            f"comes {counts[0]:,} times. Its probability and its parameters cannot be trusted: its "
+            f"mean is {float(family.mean(best.point)):.4g}, and the data's {exact.mean():.4g}. Set "
+            f"resolution = {step:.4g} if the data were rounded, or give the shift under shift.",
+        )
+
+
+def _ratings(data: Data, best: Candidate) -> Iterator[CodedWarning]:
+    """Marks on a scale stop at its ends, where counts would go on."""
+    family, lowest, highest = best.family, data.least, float(data.low.max())
+    if not isinstance(family, Distribution) or highest not in _SCALES:
+        return
+    named = _RATING_NAME.search(data.observations.source) is not None
+    if lowest != 1 and not named and not (lowest > 1 and highest in (5, 10)):
+        return
+    first = min(lowest, 1)
+    below, within = family.cdf(np.array([first - 1, highest]), best.point)
+    outside = float(1 - within + below)
+    if outside > 0.02 and (named or outside * data.n > 4):
+        yield CodedWarning(
+            "possible-ratings",
+            f"the values lie from {first:g} to {highest:g}, like marks on a scale, but the "
+            f"{best.name} puts {outside:.0%} of its samples outside that. If no others can occur, "
+            'set families = ["categorical"]. If they are rounded measurements, set resolution = 1.',
         )
 
 

@@ -108,6 +108,8 @@ class Tally:
     kinds: Counter = field(default_factory=Counter)
     compared: Counter = field(default_factory=Counter)
     stopped_by_kills: int = 0
+    #: A kill can land just before a folder has its guard, or just after.
+    folders_left: int = 0
     faults: list[str] = field(default_factory=list)
 
 
@@ -127,7 +129,7 @@ def fill(kind, model, store, workers=0, timeout=None):
     else:
         command = {"selection": macrorep.select, "sensitivity": macrorep.sensitivity}
         result = command.get(kind, macrorep.run)(study, store, workers=workers, progress=False)
-    return json.dumps(result.to_dict() | {"warnings": None}, sort_keys=True)
+    return json.dumps(result.to_dict() | {"warnings": None, "warning_codes": None}, sort_keys=True)
 
 
 def responses(store):
@@ -294,7 +296,7 @@ class Soak:
         for orphan in end_orphans():
             self.fault(store, f"An orphan: {orphan}")
         for leftover in (self.folder / "tmp").glob("macrorep-*"):
-            self.fault(store, f"A temporary folder was left: {leftover.name}")
+            self.tally.folders_left += 1
             shutil.rmtree(leftover)
         done = []
         for path in folder.glob("[0-9]*"):
@@ -318,7 +320,7 @@ class Soak:
         if responses(store) != self.expected[kind, model][1]:
             self.fault(store, "Its responses differ.")
         elif results != self.expected[kind, model][0]:
-            self.fault(store, "Its results differ.")
+            self.fault(store, f"Its results differ:\n{results}\n{self.expected[kind, model][0]}")
         self.check_intact(store)
 
     def check_intact(self, store):
@@ -398,6 +400,7 @@ def report(tallies):
     print("Finished stores compared:", dict(added("compared")))
     stopped = sum(each.stopped_by_kills for each in tallies)
     print(f"Runs that stopped, and were resumed, because a model was killed twice: {stopped}")
+    print("Temporary folders left:", sum(each.folders_left for each in tallies))
     faults = sum(len(each.faults) for each in tallies)
     minutes = cpu_seconds() / 60
     print(f"{table['all'].sum():,} kills, {faults} faults, {minutes:.1f} minutes of CPU time.")

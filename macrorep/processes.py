@@ -1,7 +1,7 @@
 """Child processes that do not see Ctrl-C, and that never outlive their parent.
 
-Each child has a guard, `python -m macrorep.processes PID [FOLDER]`, which waits for the parent to
-go and then ends the child. A thread in the child could not do that while compiled code held the
+Each child has a guard, `python -m macrorep.processes FOLDER`, which reads the child's id, waits for
+the parent to go, and ends the child. A thread in the child could not do that while compiled code held the
 interpreter's lock. And on Windows, a thread that is blocked reading a pipe on standard input stops
 the same process from loading OpenBLAS: a child must read its input only on its main thread.
 """
@@ -49,34 +49,29 @@ class ChildProcess:
         environment: Mapping[str, str] | None = None,
     ) -> None:
         variables = {**os.environ, **FIXED_ENVIRONMENT, **(environment or {})}
-        self.process = start_python("-m", module, *arguments, stdout=stdout, env=variables)
-        self._child = _find(self.process.pid)
-        self._guard: subprocess.Popen[bytes] | None = None
-        self._ended = False
+        # The guard comes first, so that the folder and the child are never long without one.
+        self._guard = start_python(
+            "-m", _GUARD, folder or "", stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
         try:
-            self._guard = start_python(
-                "-m",
-                _GUARD,
-                str(self.process.pid),
-                *([folder] if folder else []),
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-            )
+            self.process = start_python("-m", module, *arguments, stdout=stdout, env=variables)
         except BaseException:
-            self.end()
+            _stop(self._guard)
             raise
+        self._child = _find(self.process.pid)
+        self._ended = False
+        assert self._guard.stdin
+        with suppress(OSError):  # Someone has killed it.
+            self._guard.stdin.write(f"{self.process.pid}\n".encode())
+            self._guard.stdin.flush()
 
     def end(self) -> None:
         """Kill the child and whatever it started, and wait for it. A second call does nothing."""
         if self._ended:
             return
         _kill_tree(self.process.pid, self._child)
-        for process in filter(None, (self.process, self._guard)):
-            process.kill()
-            process.wait()
-            with suppress(OSError):
-                assert process.stdin
-                process.stdin.close()
+        _stop(self.process)
+        _stop(self._guard)
         self._ended = True
 
 
@@ -103,6 +98,14 @@ def start_python(*arguments: str | Path, **options: Any) -> subprocess.Popen[byt
     # -P keeps the working folder off the import path.
     command = [sys.executable, "-P", *map(str, arguments)]
     return subprocess.Popen(command, stdin=subprocess.PIPE, **options)
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    process.kill()
+    process.wait()
+    with suppress(OSError):
+        assert process.stdin
+        process.stdin.close()
 
 
 def _find(pid: int) -> psutil.Process | None:
@@ -138,17 +141,18 @@ def _is_guard(process: psutil.Process) -> bool:
         return False
 
 
-def _guard(pid: str, folder: str | None = None) -> None:
+def _guard(folder: str) -> None:
     # A batch queue signals every process of a job, and the guard must be the last to go.
     for name in ("SIGTERM", "SIGINT", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
-    child = _find(int(pid))
-    sys.stdin.buffer.read()  # until the parent has gone, however it went
-    _kill_tree(int(pid), child)
-    if folder is not None:
+    if pid := sys.stdin.buffer.readline():
+        child = _find(int(pid))
+        sys.stdin.buffer.read()  # until the parent has gone, however it went
+        _kill_tree(int(pid), child)
+    if folder:
         remove_folder(Path(folder))
 
 
 if __name__ == "__main__":
-    _guard(*sys.argv[1:])
+    _guard(sys.argv[1])

@@ -120,13 +120,12 @@ def resume_store(
             return []
         if stored.kind != new.kind:
             raise _refusal(root.location.label, reasons)
-        binding = (
-            with_model_of(identity, stored.identity) if accept_model_change else stored.identity
-        )
-        run = identity if with_runs is None else without_scenarios(identity, but=with_runs)
-        if changes(binding, run):
-            edit = [] if accept_model_change else model.explain(stored, identity)
-            raise _refusal(root.location.label, changes(binding, identity), edit)
+        required, edit = stored.identity, model.explain(stored, identity)
+        if accept_model_change:
+            required, edit = with_model_of(identity, stored.identity), []
+        in_use = identity if with_runs is None else without_scenarios(identity, but=with_runs)
+        if changes(required, in_use):
+            raise _refusal(root.location.label, changes(required, identity), edit)
     new = model.resumed(stored, new)
 
     warnings = list(_repair_warnings(repair(root.location), stored))

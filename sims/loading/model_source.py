@@ -57,6 +57,7 @@ class Archive:
         with zipfile.ZipFile(io.BytesIO(self.zipped)) as archive:
             for member in archive.infolist():
                 if names is None or member.filename in names:
+                    (target / member.filename).unlink(missing_ok=True)  # It may be a link.
                     Path(archive.extract(member, target)).chmod(member.external_attr >> 16)
 
     def matches_real_file(self, name: str) -> bool:

@@ -96,7 +96,7 @@ def test_what_spoils_stored_runs_is_named_once(keys, start):
 
 def test_a_scenario_can_be_left_out_of_every_case():
     before, after = (
-        case_identity(cases(EXPERIMENT.changed({"scenarios.new.servers": servers}))[0], SOURCE)
+        case_identity(cases(EXPERIMENT.changed({"scenarios.new.servers": servers}))[0], SOURCE, {})
         for servers in (0, 3)
     )
     assert changes(before, without_scenarios(after, but={"two"})) == []

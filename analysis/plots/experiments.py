@@ -12,7 +12,7 @@ from macrorep.analysis.experiment.summary import (
     short_label,
     summarise_experiment,
 )
-from macrorep.analysis.store.view import StoreLike
+from macrorep.analysis.store.view import StoreLike, StoreView
 
 from . import style
 from .style import Entries
@@ -126,8 +126,9 @@ def risk(
 
 
 def _rows(source: StoreLike, output: str | None, scenario: str | None) -> list[Row]:
-    summary = source if isinstance(source, ExperimentSummary) else summarise_experiment(source)
-    return chosen_rows(summary, output, scenario)
+    if not isinstance(source, ExperimentSummary):
+        source = summarise_experiment(StoreView.for_table(source))
+    return chosen_rows(source, output, scenario)
 
 
 def _sizes(ax: Axes | None, found: Sequence[Row], key: str, label: str) -> Axes:

@@ -28,7 +28,7 @@ from .warnings import damage_error
 Region = tuple[int | slice, ...]
 TEXT = np.dtypes.StringDType()
 #: What Zarr raises for damaged metadata or a damaged chunk. Our own errors are among these.
-UNREADABLE = (ValueError, RuntimeError, TypeError, KeyError, ArithmeticError)
+UNREADABLE = (ValueError, TypeError, KeyError, ArithmeticError)
 #: Values in one chunk of an array that the client writes whole.
 _SMALL_CHUNK = 2**18
 
@@ -187,7 +187,10 @@ class Node:
         array = self.array(name)
         try:
             return np.asarray(array[region or ...])
-        except UNREADABLE as error:
+        except (*UNREADABLE, RuntimeError) as error:
+            # Any but the decompressor's is a failure to reach the file, which may be intact.
+            if isinstance(error, RuntimeError) and "zstd" not in str(error).lower():
+                raise
             raise damage_error(self.location.label, self.key(name)) from error
 
 

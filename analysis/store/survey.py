@@ -9,7 +9,16 @@ from functools import cached_property
 
 from macrorep.errors import StudyError
 
-from .metadata import COPIES, METADATA, Inventory, Metadata, copy_key, joined, path_of_copy
+from .metadata import (
+    COPIES,
+    METADATA,
+    Document,
+    Inventory,
+    Metadata,
+    copy_key,
+    joined,
+    path_of_copy,
+)
 from .node import Node
 from .schema import (
     FOLDERS,
@@ -60,9 +69,9 @@ def has_arrays(path: str) -> bool:
     return path.count("/") + 1 == len(_LEVELS.get(path.partition("/")[0], ()))
 
 
-def has_checksum(document: dict[str, object]) -> bool:
+def _has_checksum(document: Document) -> bool:
     """Our arrays do, and Zarr's default codecs do not."""
-    return "'crc32c'" in repr(document.get("codecs"))
+    return {"name": "crc32c"} in document.get("codecs", ())
 
 
 class Survey:
@@ -121,7 +130,7 @@ class Survey:
         if has_arrays(parent):
             if found.document is None:
                 return bool(self.chunks.get(path)) or path in self.root.metadata().inventory
-            return has_checksum(found.document) or path.endswith(("/response", "/status"))
+            return _has_checksum(found.document) or path.endswith(("/response", "/status"))
         if found.document is not None and is_ours(found.document.get("attributes", {})):
             return True
         if has_arrays(path):

@@ -177,8 +177,8 @@ class _Opening:
         complete, chunks = survey.attrs.complete, node.array(name).chunks
         if kind is None and complete:
             yield from chunk_grid(shape, chunks)
-        # A part's `offset` is made, and grown, after its parameters have been written.
-        if kind == Holds.PART and name == "parameters" and "offset" in survey.members(node.path):
+        # Draws are described before they are run, and `offset` grows after the parameters have.
+        if kind == Holds.PART and name == "parameters" and survey.chunks.get(node.key("status")):
             yield from chunk_grid(shape, chunks)
         if kind == Holds.ARM and name == "parameters":
             for row, column in survey.chunks.get(node.key("part"), ()):

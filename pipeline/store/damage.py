@@ -75,9 +75,9 @@ def faults(root: Node) -> list[Fault]:
         survey = Survey(root)
     except StudyError:
         return [Fault(METADATA, INVALID)]
-    found = []
-    for path in survey.our_nodes():
-        found += _against_copy(survey, path)
+    paths = list(survey.our_nodes())
+    found = [fault for path in paths for fault in _against_copy(survey, path)]
+    for path in paths:
         if path and path != COPIES and not has_arrays(path.rpartition("/")[0]):
             found += _GroupCheck(survey, path).faults()
     if survey.metadata(COPIES).document is None:

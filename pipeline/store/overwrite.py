@@ -5,7 +5,7 @@ from contextlib import suppress
 from macrorep.analysis.store.files import is_leftover
 from macrorep.analysis.store.metadata import COPIES, joined
 from macrorep.analysis.store.node import Node
-from macrorep.analysis.store.schema import RootAttributes
+from macrorep.analysis.store.schema import FORMAT_VERSION, RootAttributes
 from macrorep.analysis.store.survey import Survey
 from macrorep.errors import StudyError
 
@@ -28,7 +28,7 @@ def overwrite_store(root: Node, new: RootAttributes) -> None:
             )
     # In this order, a kill leaves a partial store of the old study, and never a mixture of two.
     if attrs is not new:
-        RootAttributes.change(root, complete=False)
+        RootAttributes.change(root, complete=False, format_version=FORMAT_VERSION)
     for key in [*filter(is_leftover, survey.keys), *files_of(ours, survey.keys)]:
         location.remove_file(key)
     root.replace(new.to_json())

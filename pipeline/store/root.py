@@ -141,6 +141,7 @@ def resume_store(
 
     described = new.model_fields_set - {"complete", "identity", "software"}
     same_study = all(getattr(stored, name) == getattr(new, name) for name in described)
+    same_study &= history == stored.software  # Other software may write the fits afresh.
     new.changed(
         complete=same_study and RootAttributes.read(root).complete,
         identity=stored.identity | new.identity,

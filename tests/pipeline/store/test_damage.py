@@ -91,3 +91,30 @@ def test_a_newer_format_is_refused(project, cli, command):
     done = cli(command, *(["study.toml", "--out"] if command == "run" else []), project.store)
     assert done.status == 2
     assert "format_version 3" in done.err
+
+
+def test_a_changed_version_number_is_refused_with_the_way_out(project, study, cli):
+    path = project.store / "zarr.json"
+    path.write_text(path.read_text().replace('"format_version": 2', '"format_version": 3'))
+    assert "delete that, and its copy will serve" in cli("verify", project.store).err
+    path.unlink()
+    assert run(study, project.store, workers=0).complete
+    assert project.calls() == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [("response", "20", "10"), ("status", "5", "4"), ("", '"base"', '"bass"')],
+    ids=["shape", "chunks", "scenario"],
+)
+def test_changed_metadata_of_version_1_is_held_against_the_other_arrays(
+    project, study, assert_identical, as_version_1, name, old, new
+):
+    as_version_1(project.store)
+    (part,) = project.store.glob("methods/bayes/service*")
+    path = part / name / "zarr.json"
+    path.write_text(path.read_text().replace(f" {old}", f" {new}", 1))
+    assert not verify(project.store).intact
+    run(study, project.store, workers=0)
+    assert project.calls() == 0
+    assert_identical(project.store, "intact.zarr")

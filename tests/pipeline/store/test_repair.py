@@ -1,13 +1,19 @@
 import json
+import os
+import random
 import shutil
+import threading
 from pathlib import Path
 
 import pytest
+import zarr
 
-from macrorep import Study, StudyError, run, status, summarise, verify
+from macrorep import Study, StudyError, open_store, run, status, summarise, verify
+from macrorep.analysis import rows
 from macrorep.analysis.store.location import Location
 from macrorep.analysis.store.node import Node
 from macrorep.pipeline.engine import study_driver
+from macrorep.pipeline.engine.arms import MacroreplicationTask
 from macrorep.pipeline.store.repair import forget_failures, repair, scenarios_with_runs
 
 EXPERIMENT = {
@@ -119,3 +125,127 @@ def test_an_invalid_root_of_version_1_can_only_be_overwritten(project, study, as
         run(study, project.store, workers=0)
     assert files(project) == before
     assert run(study, project.store, workers=0, overwrite=True).complete
+
+
+def test_a_users_own_arrays_and_groups_are_no_damage(project, study, as_version_1):
+    run(study, project.store, workers=0)
+    as_version_1(project.store)
+    for name in ("mine", "methods/bayes/mine/sparse", "inputs/service/mine"):
+        zarr.create_array(project.store, name=name, shape=(3,), dtype=float, dimension_names=["i"])
+    zarr.open_group(project.store / "inputs").attrs["note"] = "mine"
+    mine = {path: content for path, content in files(project).items() if "mine" in path.parts}
+    assert verify(project.store).intact
+    codes = [warning.code for warning in run(study, project.store, workers=0).warnings]
+    assert ("format-upgraded" in codes, "repaired" in codes) == (True, False)
+    zarr.open_group(project.store / "inputs").attrs["note"] = "changed"
+    assert verify(project.store).intact
+    assert mine.items() <= files(project).items()
+
+
+def test_runs_whose_status_is_lost_still_keep_another_study_out(project, study):
+    run(study, project.store, workers=0)
+    root(project).update(complete=False)
+    for folder in project.store.glob("methods/bayes/*/status/c"):
+        shutil.rmtree(folder)
+    with pytest.raises(StudyError, match="the seed changed"):
+        run(study.changed({"seed": 9}), project.store, workers=0)
+
+
+def test_a_file_that_could_not_be_reached_is_not_set_aside(project, study, monkeypatch):
+    run(study, project.store, workers=0)
+    before = files(project)
+
+    def expired(*_):
+        raise RuntimeError("Credentials were refreshed, but they are still expired.")
+
+    monkeypatch.setattr(zarr.storage._local, "_get", expired)
+    with pytest.raises(RuntimeError, match="Credentials"):
+        repair(Location.of(project.store))
+    assert files(project) == before
+
+
+def test_a_store_on_s3_is_repaired(project, study, s3):
+    study, location = study.changed({"design.draws": 4}), Location.of("s3://bucket/out.zarr")
+    expected = run(study, location.url, workers=0).to_dict()["results"]
+    location.remove_file("zarr.json")
+    location.write("inputs/zarr.json", b"{")
+    location.remove_file(min(key for key in location.listing() if "/status/c/" in key))
+    project.calls()
+    assert len(verify(location.url).problems) == 3
+    assert run(study, location.url, workers=0).to_dict()["results"] == expected
+    assert project.calls() == 0
+    (kept,) = location.files.find("bucket/out.zarr.set-aside")
+    assert location.files.cat_file(kept) == b"{"
+
+
+@pytest.fixture
+def moments(project, monkeypatch):
+    """`moments(action, share)` gives copies of the store as kills during it would have left it."""
+
+    def during(action, share):
+        copies, rng, one_at_a_time = [], random.Random(5), threading.Lock()
+
+        def after_a_copy(real):
+            def change(path, *others):
+                with one_at_a_time:
+                    if project.store.name in str(path) and rng.random() < share:
+                        copies.append(project.folder / f"moment-{len(copies)}")
+                        # Another thread's draft may go while this copies.
+                        ignore = shutil.ignore_patterns("*.partial")
+                        shutil.copytree(project.store, copies[-1], ignore=ignore)
+                    real(path, *others)
+
+            return change
+
+        with monkeypatch.context() as patch:
+            for name in ("replace", "remove"):
+                patch.setattr(os, name, after_a_copy(getattr(os, name)))
+            action()
+        assert len(copies) > 2
+        return copies
+
+    return during
+
+
+@pytest.mark.parametrize("kind", [{}, EXPERIMENT], ids=["study", "experiment"])
+def test_no_moment_of_an_upgrade_an_extension_or_an_overwrite_looks_like_damage(
+    project, study, moments, as_version_1, kind
+):
+    study = study.changed(kind | {"design.draws": 4})
+    run(study, project.store, workers=0)
+    as_version_1(project.store)
+
+    def extend_and_overwrite():
+        run(study.changed({"design.replications": 3}), project.store, workers=0)
+        run(study.changed({"seed": 9}), project.store, workers=0, overwrite=True)
+
+    for store in moments(extend_and_overwrite, 0.04):
+        found = verify(store)
+        assert (found.problems, any("damaged" in text for text in found.warnings)) == ([], False)
+
+
+def test_a_kill_during_a_repair_loses_no_run(project, study, moments, assert_identical):
+    run(study, project.store, workers=0)
+    shutil.copytree(project.store, "intact.zarr")
+    (part,) = project.store.glob("methods/bayes/service*")
+    for path in (project.store / "zarr.json", part / "zarr.json", part / "response/c/0/2/0/0"):
+        path.write_bytes(b"noise")
+    for store in moments(lambda: repair(Location.of(project.store)), 0.5):
+        project.calls()
+        run(study, store, workers=0)
+        assert project.calls() == 10
+        assert_identical(store, "intact.zarr")
+
+
+def test_a_reader_that_a_run_overtakes_sees_a_partial_store(project, study):
+    study = study.changed(EXPERIMENT | {"design.draws": 4})
+    run(study, project.store, workers=0)
+    study = study.changed({"design.draws": 8})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(MacroreplicationTask, "compute", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            run(study, project.store, workers=0)
+    tree = open_store(project.store)
+    run(study, project.store, workers=0)
+    with pytest.warns(UserWarning, match="partial: it holds 0 of the 2"):
+        assert list(rows(tree)) == []

@@ -10,20 +10,23 @@ from macrorep.analysis.display.document import Block, Paragraph, Table
 from macrorep.analysis.display.numbers import level_text, percent, percent_with_error
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats import intervals
-from macrorep.analysis.stats.noise import noise_ratio
-from macrorep.analysis.stats.shares import additive, input_shares, pool_draws
+from macrorep.analysis.stats.shares import Shares, additive, input_shares, pool_draws
 from macrorep.analysis.stats.strata import Ints, Stratum, usable
 from macrorep.analysis.store.runs import MethodRuns
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import StoreLike, StoreView
+from macrorep.analysis.study.outlook import Help, what_would_help
 from macrorep.errors import AnalysisError
 from macrorep.messages import CodedWarning
 
 from .budget import UNLIMITED
-from .forecast import Forecast, Prices, forecast
+from .forecast import Forecast, forecast
+from .prices import Prices
 
 #: Below this share of the input variance, a linear response is a poor guide.
 LINEAR_ENOUGH = 0.8
+#: Above this unexplained share, it matters whose that share is.
+_MUCH_UNEXPLAINED = 0.2
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,6 +59,8 @@ class CollectionPlan(Shown):
         The share of the input variance that a linear response explains.
     warnings : list of CodedWarning
         What to know before relying on it.
+    leader : str or None
+        The input whose share is clearly the largest, if any is.
 
     Examples
     --------
@@ -80,6 +85,7 @@ class CollectionPlan(Shown):
     variance_after: float
     linearity: float
     warnings: Sequence[CodedWarning]
+    leader: str | None = None
 
     def table(self) -> Table:
         """Each input's share, its observations, and how many more to collect."""
@@ -103,11 +109,14 @@ class CollectionPlan(Shown):
     def sentence(self) -> str:
         """The plan's cost and effect, in words."""
         runs = f", with {self.runs:,} more runs," if self.runs else ""
-        return (
+        text = (
             f"This plan{runs} costs {self.cost:,.10g}. Expect it to take the length of the "
             f"{level_text(self.level)} interval for {self.output} from {self.length_now:.3g} to "
             f"about {self.length_after:.3g}."
         )
+        if self.leader is None:
+            text += " No one input clearly gives the most variance."
+        return text
 
     def blocks(self) -> Iterator[Block]:
         yield self.table()
@@ -178,7 +187,7 @@ def plan(
     runs = view.method_runs(method, needs_draws=True)
     row, column = runs.cell(scenario, output)
     names, level = list(runs.inputs), view.level(level)
-    draws = pool_draws(runs.parts, row, column, names)
+    draws = pool_draws(runs.parts, row, column, names, tame=True)
     counts = {name: runs.inputs[name].n for name in names}
     outlook = forecast(draws, counts, informed=view.inputs_with_priors)
     prices = Prices.of(names, costs or {}, together, run_cost)
@@ -200,6 +209,7 @@ def plan(
     variance_after = float(outlook.value(more, more_runs))
     shares = input_shares(draws)
     linearity = 1 - float(additive(draws, curved=False).fractions[-1])
+    would_help = what_would_help(strata, draws, length=length_now, level=level)
     return CollectionPlan(
         scenario=runs.scenarios[row],
         output=runs.outputs[column],
@@ -216,7 +226,8 @@ def plan(
         variance_now=outlook.now,
         variance_after=variance_after,
         linearity=linearity,
-        warnings=[*view.warnings(runs), *_warnings(strata, linearity)],
+        warnings=[*view.warnings(runs), *_warnings(shares, linearity, would_help)],
+        leader=shares.leader,
     )
 
 
@@ -242,15 +253,23 @@ def _cheapest_for_length(
     return bought
 
 
-def _warnings(strata: Sequence[Stratum], linearity: float) -> Iterator[CodedWarning]:
+def _warnings(shares: Shares, linearity: float, would_help: Help) -> Iterator[CodedWarning]:
     if linearity < LINEAR_ENOUGH:
         yield CodedWarning(
             "nonlinear-response",
             f"A linear response explains only {percent(linearity)} of the input variance, so the "
             "plan and its length are rough. Collect part of it, then plan again.",
         )
-    if noise_ratio(strata) > 1:
+    rest = shares.unexplained
+    if rest.value > max(_MUCH_UNEXPLAINED, 2 * rest.standard_error):
+        yield CodedWarning(
+            "unexplained-variance",
+            f"No one input explains {percent(rest.value)} of the input variance, so the plan "
+            "spreads that part over all of them. Other counts may do better.",
+        )
+    if would_help in (Help.RUNS, Help.UNKNOWN):
         yield CodedWarning(
             "noise-dominates",
-            "Simulation noise dominates, so the shares are rough. Raise replications.",
+            "Simulation noise dominates, so the shares are rough, and the interval may not narrow "
+            "as expected. Raise replications first.",
         )

@@ -6,13 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macrorep.analysis.stats.shares import PooledDraws, additive, basis
+from macrorep.analysis.stats.features import basis
+from macrorep.analysis.stats.shares import Additive, PooledDraws, additive
 from macrorep.analysis.stats.strata import Floats, Ints
-from macrorep.errors import AnalysisError
-
-from .budget import Objective, best_plan, cheapest_plan
-
-OBJECTIVES = ("variance", "mse")
 
 
 @dataclass(frozen=True)
@@ -22,7 +18,7 @@ class Forecast:
     inputs: tuple[str, ...]
     #: n₀ + n: observations, and what the prior is worth.
     counts: Floats
-    #: ξ / n: each input's variance.
+    #: ξ / n: each input's variance, with its part of what is unexplained.
     variances: Floats
     #: a / (r n): what not knowing the response's slope adds to it.
     slope_errors: Floats
@@ -31,8 +27,6 @@ class Forecast:
     #: s² / r and r.
     stochastic: float = 0.0
     runs: int = 1
-    #: Input variance that is in no one input. It is taken to fall in step with the rest.
-    unexplained: float = 0.0
 
     @property
     def now(self) -> float:
@@ -43,11 +37,9 @@ class Forecast:
         """Their (14), and with the objective "mse" the squared bias of (16) as well."""
         left = self.counts / (self.counts + more)
         runs_left = self.runs / (self.runs + np.asarray(more_runs))
-        explained = self.variances.sum()
-        inputs: Floats | float = self.unexplained
-        if explained:
-            inputs = left @ self.variances * (1 + self.unexplained / explained)
-        total: Floats = inputs + runs_left * (self.stochastic + left @ self.slope_errors)
+        total: Floats = left @ self.variances + runs_left * (
+            self.stochastic + left @ self.slope_errors
+        )
         return total + (left @ self.biases) ** 2 if objective == "mse" else total
 
 
@@ -55,23 +47,37 @@ def forecast(
     data: PooledDraws, counts: Mapping[str, float], *, informed: Sequence[str] = ()
 ) -> Forecast:
     """`informed` inputs have a prior that may be worth observations of its own."""
-    fit, runs = additive(data), round(len(data.means) * data.replications)
+    return Forecast(
+        inputs=tuple(data.parameters),
+        counts=observations_in_hand(data, counts, informed),
+        variances=_with_unexplained(additive(data)),
+        slope_errors=additive(data, curved=False).fitting_noise,
+        biases=_biases(data),
+        stochastic=data.noise / len(data.means),
+        runs=round(len(data.means) * data.replications),
+    )
+
+
+def observations_in_hand(
+    data: PooledDraws, counts: Mapping[str, float], informed: Sequence[str]
+) -> Floats:
     worth = [
         max(counts[name], _worth(columns, data.weights))
         if name in informed or not counts[name]
         else counts[name]
         for name, columns in data.parameters.items()
     ]
-    return Forecast(
-        inputs=tuple(data.parameters),
-        counts=np.array(worth, dtype=float),
-        variances=fit.variances,
-        slope_errors=additive(data, curved=False).fitting_noise,
-        biases=_biases(data),
-        stochastic=data.noise / len(data.means),
-        runs=runs,
-        unexplained=fit.unexplained,
-    )
+    return np.array(worth, dtype=float)
+
+
+def _with_unexplained(fit: Additive) -> Floats:
+    """Share out the unexplained variance.
+
+    A small part is mostly interactions, which go with the inputs that matter. The larger it is,
+    the less is known of whose it is, and the more evenly it is shared.
+    """
+    claims = fit.variances + fit.unexplained / len(fit.variances)
+    return fit.variances + fit.unexplained * claims / (fit.total or 1.0)
 
 
 def _worth(columns: Mapping[str, Floats], weights: Floats) -> float:
@@ -101,84 +107,3 @@ def _biases(data: PooledDraws) -> Floats:
     root = np.sqrt(data.weights)
     coefficients = np.linalg.lstsq(np.transpose(columns) * root[:, None], data.means * root)[0]
     return np.array([coefficients[own].sum() for own in squared])
-
-
-@dataclass(frozen=True)
-class Prices:
-    """What can be bought: an observation of an input or of several at once, and perhaps a run."""
-
-    #: (item, input): 1 where buying the item observes the input. Runs are a last row of zeros.
-    observes: Ints
-    costs: Floats
-    sells_runs: bool
-
-    @classmethod
-    def of(
-        cls,
-        inputs: Sequence[str],
-        costs: Mapping[str, float],
-        together: Sequence[Sequence[str]] = (),
-        run_cost: float | None = None,
-    ) -> "Prices":
-        """An input costs 1 unless told. Inputs that are observed together cost their sum."""
-        _check_prices(inputs, costs, together, run_cost)
-        bundled = {name for bundle in together for name in bundle}
-        bundles = [*together, *([name] for name in inputs if name not in bundled)]
-        items = [(bundle, sum(costs.get(name, 1.0) for name in bundle)) for bundle in bundles]
-        items.append(((), math.inf if run_cost is None else run_cost))
-        sells_runs = math.isfinite(items[-1][1])
-        # What has an infinite cost cannot be had.
-        items = [(bundle, cost) for bundle, cost in items if math.isfinite(cost)]
-        if not items:
-            raise AnalysisError("Every cost is infinite, so there is nothing to plan.")
-        observes = [[name in bundle for name in inputs] for bundle, _ in items]
-        return cls(
-            observes=np.array(observes, dtype=np.int64),
-            costs=np.array([cost for _, cost in items]),
-            sells_runs=sells_runs,
-        )
-
-    def split(self, bought: Ints) -> tuple[Ints, Ints]:
-        """Observations of each input, and runs."""
-        last = bought[..., -1]
-        return bought @ self.observes, last if self.sells_runs else np.zeros_like(last)
-
-    def objective(self, outlook: Forecast, name: str) -> Objective:
-        if name not in OBJECTIVES:
-            raise AnalysisError(
-                f'There is no objective "{name}". Choose from: {", ".join(OBJECTIVES)}.'
-            )
-        if name == "mse" and np.isnan(outlook.biases).any():
-            raise AnalysisError("There are too few draws to estimate the bias. Raise draws.")
-        return lambda bought: outlook.value(*self.split(bought), objective=name)
-
-    def best(self, outlook: Forecast, budget: float, objective: str = "variance") -> Ints:
-        if not 0 <= budget / self.costs.min() < 1e12:
-            raise AnalysisError(
-                f"The budget is {budget:g}. Give one that buys from 0 to 10^12 items."
-            )
-        return best_plan(self.objective(outlook, objective), self.costs, budget)
-
-    def cheapest(self, outlook: Forecast, variance: float) -> Ints | None:
-        return cheapest_plan(self.objective(outlook, "variance"), self.costs, variance)
-
-
-def _check_prices(
-    inputs: Sequence[str],
-    costs: Mapping[str, float],
-    together: Sequence[Sequence[str]],
-    run_cost: float | None,
-) -> None:
-    bundled = [name for bundle in together for name in bundle]
-    for name in [*costs, *bundled]:
-        if name not in inputs:
-            raise AnalysisError(
-                f'No uncertain input is called "{name}". Choose from: {", ".join(inputs)}.'
-            )
-        if bundled.count(name) > 1:
-            raise AnalysisError(
-                f'The input "{name}" is listed twice among those observed together.'
-            )
-    for name, cost in [*costs.items(), ("a run", run_cost)]:
-        if cost is not None and not cost > 0:
-            raise AnalysisError(f"The cost of {name} is {cost:g}. Give a number above 0.")

@@ -15,7 +15,7 @@ from macrorep.analysis.stats.estimates import estimate, variance_split
 from macrorep.analysis.stats.strata import Floats, Stratum, uncertain, usable
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import StoreLike, StoreView
-from macrorep.analysis.study.results import Result, naive_interval
+from macrorep.analysis.study.results import Result, result as result_of
 from macrorep.analysis.study.summary import Summary, summarise_study
 from macrorep.analysis.study.tables import variance_fractions
 from macrorep.errors import AnalysisError
@@ -68,11 +68,10 @@ def response(
     runs, level = view.method_runs(method), view.level(level)
     row, column = runs.cell(scenario, output)
     strata = usable(runs.strata(row, column))
-    centre = estimate(strata).value
-    ends = kinds.interval(runs.interval, strata, level)
+    found = result_of(runs, row, column, level=level, interval=runs.interval)
     ax, name = style.axes(ax), runs.outputs[column]
 
-    x, y = _mean_density(strata, centre, level)
+    x, y = _mean_density(strata, found.estimate, level)
     entries: Entries = []
     if len(x):
         ax.fill_between(x, y / y.max(), color=style.PALE, lw=0)
@@ -83,10 +82,10 @@ def response(
     label, colour = f"{level_text(level)} interval", style.BLUE
     if runs.role == "point" and runs.inputs:
         label, colour = f"{label}, {NAIVE}", style.ORANGE
-    entries.append((style.spans(ax, [-0.1], [ends], colour), label))
-    style.estimates(ax, [centre], [-0.1])
-    if naive := naive_interval(runs, strata, level):
-        entries.append((style.spans(ax, [-0.24], [naive], style.ORANGE), NAIVE))
+    entries.append((style.spans(ax, [-0.1], [found], colour), label))
+    style.estimates(ax, [found.headline], [-0.1])
+    if found.naive:
+        entries.append((style.spans(ax, [-0.24], [found.naive], style.ORANGE), NAIVE))
     ax.set(ylim=(-0.35, 1.05), yticks=[], xlabel=style.text(name))
     ax.spines["left"].set_visible(False)
     style.number_axis(ax.xaxis)
@@ -164,7 +163,7 @@ def intervals(summary: StoreLike, *, output: str | None = None, ax: Axes | None 
     entries = [
         (style.spans(ax, heights, found, style.BLUE), f"{level_text(summary.level)} interval")
     ]
-    style.estimates(ax, [result.estimate for result in found], heights)
+    style.estimates(ax, [result.headline for result in found], heights)
     naive = {row + 0.2: result.naive for row, result in enumerate(found) if result.naive}
     if naive:
         entries.append((style.spans(ax, list(naive), list(naive.values()), style.ORANGE), NAIVE))

@@ -12,6 +12,7 @@ from macrorep.analysis.store.view import StoreView
 from macrorep.analysis.study import wording
 from macrorep.analysis.study.results import Result
 from macrorep.analysis.study.summary import Summary
+from macrorep.analysis.study.tables import tamed_note
 from macrorep.errors import AnalysisError
 
 from .collection import collection_blocks, data_plan
@@ -75,8 +76,11 @@ def _answer(
     outputs = list(dict.fromkeys([result.output, *(each.output for each in summary.results)]))
     yield _answer_figures(view, summary, result, outputs)
     yield _without_lone_output(summary.table())
+    dot = "the estimate"
+    if any(each.headline_is == "median" for each in summary.results):
+        dot = "the median where one tail pulls the mean away, and otherwise the mean"
     text = (
-        "A dot marks the estimate. A figure after ± is a Monte Carlo standard error, which more "
+        f"A dot marks {dot}. A figure after ± is a Monte Carlo standard error, which more "
         f"runs would shrink. The answer rests on {counted(result.runs, 'run')}."
     )
     if len(outputs) > _OUTPUTS_DRAWN:
@@ -143,13 +147,13 @@ def _variance(view: StoreView, summary: Summary, result: Result) -> Content:
     plot = partial(plots.variance_by_source, summary, output=result.output)
     figures = [figure(f"By source: {result.output}", plot)]
     if result.shares and len(result.shares.inputs) > 1:
-        largest = result.shares.largest
         where = f' in "{result.scenario}"' if len(view.root.scenarios) > 1 else ""
-        share = percent(result.shares.inputs[largest].value)
-        yield Paragraph(
-            f"Of the input variance of {result.output}{where}, the most comes from "
-            f'"{largest}": {share}.'
-        )
+        source = "no one input clearly gives the most"
+        if leader := result.shares.leader:
+            source = (
+                f'the most comes from "{leader}": {percent(result.shares.inputs[leader].value)}'
+            )
+        yield Paragraph(f"Of the input variance of {result.output}{where}, {source}.")
         figures.append(figure(f"By input{where}", partial(plots.variance_by_input, result)))
     yield Figures(figures)
     own = [each for each in measured if each.output == result.output]
@@ -163,7 +167,8 @@ def _variance_notes(view: StoreView, shown: Sequence[Result], result: Result) ->
             "The bootstrap and delta methods keep one family, so they see no model variance."
         )
     if result.shares:
-        yield note("Unexplained variance belongs to no one input, as when inputs act together.")
+        text = "Unexplained variance belongs to no one input, as when inputs act together."
+        yield note(f"{text} {tamed_note(shown)}".rstrip())
     else:
         yield note(
             'A split by input needs enough draws by the method "bayes" or "bootstrap", and inputs '

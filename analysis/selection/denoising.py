@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from macrorep.analysis.stats.denoising.posterior import has_noise
-from macrorep.analysis.stats.shares import PooledDraws, basis, feature_bases, normal_scores
+from macrorep.analysis.stats.features import basis, normal_scores
+from macrorep.analysis.stats.shares import PooledDraws, feature_bases
 from macrorep.analysis.stats.strata import Floats, Stratum
 from macrorep.errors import TooFewRuns
 
@@ -33,7 +34,7 @@ class Denoised:
 def input_bases(draws: PooledDraws | None) -> list[Floats]:
     """Functions of each input's draw; none if the draws are too few to fit them."""
     try:
-        return feature_bases(draws, 2) if draws else []
+        return feature_bases(draws) if draws else []
     except TooFewRuns:
         return []
 

@@ -4,13 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from macrorep.errors import AnalysisError, TooFewRuns
 
-from .strata import SPREAD_ROLES, Floats, Ints, Part, probabilities, uncertain
+from .estimates import pooled_means
+from .features import Columns, basis, chosen_bases, standard_features
+from .strata import SPREAD_ROLES, Floats, Ints, Part, Stratum, draw_weights, probabilities, usable
+from .wild_draws import carry_variance, tamed
 
-_IMPLIED = ("implied_mean", "implied_sd")
+#: A lead must exceed the unexplained part by so many of its standard errors.
+_ERRORS_TO_LEAD = 2.0
+#: A variance of so many standard errors is a slope of twice as many.
+_ERRORS_TO_SHOW = 1.5
 
 
 @dataclass(frozen=True)
@@ -22,96 +27,65 @@ class PooledDraws:
     #: What simulation noise adds to the variance of `means`.
     noise: float
     replications: float
-    #: By input, then by name. "family" numbers the families.
-    parameters: Mapping[str, Mapping[str, Floats]]
+    #: By input.
+    parameters: Mapping[str, Columns]
+    #: The standard error of `noise`.
+    noise_error: float = 0.0
+    #: Whether wild draws were moved in to the fences, because they carried the variance.
+    tamed: bool = False
 
 
 def pool_draws(
-    parts: Sequence[Part], scenario: int, output: int, inputs: Sequence[str]
+    parts: Sequence[Part], scenario: int, output: int, inputs: Sequence[str], *, tame: bool = False
 ) -> PooledDraws:
     parts = [part for part in parts if part.role in SPREAD_ROLES]
     if not parts:
         raise AnalysisError(
             'This needs draws of the inputs: use the method "bayes" or "bootstrap".'
         )
-    strata = uncertain([part.stratum(scenario, output) for part in parts])
-    weights = probabilities(strata)
-    kept = [part.finished_draws(scenario, output) for part in parts]
-    tables = [part.parameters() for part in parts]
+    every = [part.stratum(scenario, output) for part in parts]
+    parts = [part for part, stratum in zip(parts, every, strict=True) if stratum.draws >= 2]
+    strata = usable(every)
+    weights = draw_weights(strata)
+    wild = tame and carry_variance(pooled_means(strata), weights)
+    if wild:
+        strata = tamed(strata)
+    tables = [stratum.parameters() for stratum in strata]
     parameters = {}
     for name in inputs:
         column = list(tables[0]).index(name)
         own = [
-            {**table[name], "family": _family_codes(part, name, column)}
-            for part, table in zip(parts, tables, strict=True)
+            {**table[name], "family": _family_codes(part.families[name], stratum.family[:, column])}
+            for part, stratum, table in zip(parts, strata, tables, strict=True)
         ]
         parameters[name] = {
-            key: np.concatenate(
-                [
-                    each.get(key, np.full(len(each["family"]), np.nan))[rows]
-                    for each, rows in zip(own, kept, strict=True)
-                ]
-            )
+            key: np.concatenate([each.get(key, np.nan * each["family"]) for each in own])
             for key in dict.fromkeys(key for each in own for key in each)
         }
-    sizes = [stratum.draws for stratum in strata]
     return PooledDraws(
-        means=np.concatenate([stratum.means for stratum in strata]),
-        weights=np.repeat(weights / sizes, sizes),
-        noise=float(weights @ [stratum.noise for stratum in strata]),
+        means=pooled_means(strata),
+        weights=weights,
+        noise=float(probabilities(strata) @ [stratum.noise for stratum in strata]),
         replications=float(np.mean(np.concatenate([stratum.counts for stratum in strata]))),
         parameters=parameters,
+        noise_error=_noise_error(strata),
+        tamed=wild,
     )
 
 
-drawn = pool_draws
+def _noise_error(strata: Sequence[Stratum]) -> float:
+    """As for normal runs. Noise that is skewed moves the draw means' variance in step with it."""
+    terms = [
+        2 * (stratum.probability * stratum.noise) ** 2 / max(1, stratum.within_degrees)
+        for stratum in strata
+    ]
+    return float(np.sqrt(sum(terms)))
 
 
-def _family_codes(part: Part, name: str, column: int) -> Floats:
+def _family_codes(families: Sequence[str], which: Ints) -> Floats:
     """Numbers that stand for the same family in every part."""
-    codes = [int.from_bytes(family.encode()) % (2**31 - 1) for family in part.families[name]]
-    return np.array(codes, dtype=float)[part.family[:, column]]
-
-
-def normal_scores(values: Floats) -> Floats:
-    """Normal scores, which keep the powers of a long-tailed column in bounds."""
-    _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
-    scores: Floats = special.ndtri((np.cumsum(counts) - counts / 2)[position] / len(values))
-    return scores
-
-
-def _features(columns: Mapping[str, Floats], detail: int) -> list[Floats]:
-    """Functions of one input's draw. Mean and spread do not depend on how a family is written."""
-    mean, sd = (columns[key] for key in _IMPLIED)
-    features = [mean]
-    if detail >= 1:
-        codes = columns["family"]
-        features += [sd, *((codes == code).astype(float) for code in np.unique(codes)[1:])]
-        others = [values for key, values in columns.items() if key not in (*_IMPLIED, "family")]
-        # Two numbers describe a family of two parameters, but not a mixture or a table.
-        if others and np.isfinite(others).sum(axis=0).max() > 2:
-            features += [np.nan_to_num(values, posinf=0, neginf=0) for values in others]
-    if detail >= 2 or not np.isfinite(mean).all():
-        z, w = normal_scores(mean), normal_scores(sd)
-        features += [z, w]
-        if detail >= 2:
-            features += [mean**2, z**2, z**3, w**2, z * w]
-    return [values for values in features if np.isfinite(values).all()]
-
-
-def basis(features: Sequence[Floats], weights: Floats) -> Floats:
-    """Uncorrelated columns with mean 0 and variance 1 that span the features."""
-    columns = np.array(
-        [values for values in features if np.ptp(values) > 1e-12 * np.abs(values).max()]
-    )
-    if not len(columns):
-        return np.empty((len(weights), 0))
-    centred = (columns - (columns @ weights)[:, None]).T
-    centred /= np.abs(centred).max(axis=0)
-    root = np.sqrt(weights)[:, None]
-    left, sizes, _ = np.linalg.svd(root * centred, full_matrices=False)
-    found: Floats = left[:, sizes > 1e-7 * sizes[0]] / root
-    return found
+    codes = [int.from_bytes(family.encode()) % (2**31 - 1) for family in families]
+    return np.array(codes, dtype=float)[which]
 
 
 @dataclass(frozen=True)
@@ -124,6 +98,9 @@ class Additive:
     fitting_noise: Floats
     #: Input variance that is in no one input: interactions, and shapes that were missed.
     unexplained: float
+    #: (source of error, part): each row's error in `variances` and `unexplained`. Rows are
+    #: independent, so the root of a column's sum of squares is its standard error.
+    influence: Floats
 
     @property
     def total(self) -> float:
@@ -136,43 +113,93 @@ class Additive:
         return parts / (self.total or 1.0)
 
 
-def _fit(bases: Sequence[Floats], data: PooledDraws, rows: Ints) -> Additive:
-    weights = data.weights[rows] / data.weights[rows].sum()
-    root = np.sqrt(weights)
-    blocks = [each[rows] - weights @ each[rows] for each in bases]
-    design = np.hstack([np.ones((len(rows), 1)), *blocks]) * root[:, None]
-    target = (data.means[rows] - weights @ data.means[rows]) * root
+def _fit(bases: Sequence[Floats], data: PooledDraws) -> Additive:
+    weights, root = data.weights, np.sqrt(data.weights)
+    design = np.hstack([np.ones((len(root), 1)), *bases]) * root[:, None]
+    target = (data.means - weights @ data.means) * root
     inverse = np.linalg.pinv(design.T @ design, rcond=1e-10, hermitian=True) @ design.T
     coefficients = inverse @ target
     leverage = np.minimum(np.einsum("ij,ji->i", design, inverse), 0.95)
-    squares = (target - design @ coefficients) ** 2 / (1 - leverage)
-    variances, noise, start = [], [], 1
-    for block in blocks:
+    residuals = (target - design @ coefficients) / np.sqrt(1 - leverage)
+    squares = residuals**2
+    # Each basis is orthonormal, so a function's variance is the sum of its squared coefficients.
+    variances, noise, influence, start = [], [], [], 1
+    for block in bases:
         own = slice(start, start + block.shape[1])
         start = own.stop
-        gram = design[:, own].T @ design[:, own]
-        noise.append(np.sum(gram * ((inverse[own] * squares) @ inverse[own].T)))
-        variances.append(coefficients[own] @ gram @ coefficients[own] - noise[-1])
-    left = max(0.0, float(squares.sum()) - data.noise)
+        variance = coefficients[own] @ coefficients[own]
+        noise.append(np.sum(inverse[own] ** 2 @ squares))
+        variances.append(variance - noise[-1])
+        through_draw = weights * ((block @ coefficients[own]) ** 2 - variance)
+        through_slopes = 2 * (coefficients[own] @ inverse[own]) * residuals
+        influence.append(through_draw + through_slopes)
+    influence.append((squares - weights * squares.sum()) / np.sqrt(1 - leverage))
+    through_noise = np.append(np.zeros(len(bases)), data.noise_error)
     return Additive(
-        variances=np.maximum(variances, 0), fitting_noise=np.array(noise), unexplained=left
+        variances=_not_negative(np.array(variances)),
+        fitting_noise=np.array(noise),
+        unexplained=max(0.0, float(squares.sum()) - data.noise),
+        influence=np.vstack([np.transpose(influence), through_noise]),
     )
 
 
-def feature_bases(data: PooledDraws, detail: int) -> list[Floats]:
-    """The richest functions that the number of draws can support."""
-    for level in range(detail, -1, -1):
-        bases = [basis(_features(each, level), data.weights) for each in data.parameters.values()]
-        if sum(each.shape[1] for each in bases) + 1 <= len(data.means) / (2 + level * 1.5):
-            return bases
-    raise TooFewRuns(
+def _not_negative(estimates: Floats) -> Floats:
+    """The nearest values that have the same sum.
+
+    Merely raising negative estimates to zero would credit many idle inputs with their good luck.
+    """
+    if estimates.sum() <= 0:
+        return np.zeros(len(estimates))
+    if estimates.min() >= 0:
+        return estimates
+    totals = np.cumsum(np.sort(estimates)[::-1])
+    cut = np.max((totals - totals[-1]) / np.arange(1, len(totals) + 1))
+    found: Floats = np.maximum(estimates - cut, 0)
+    return found
+
+
+def _too_few(data: PooledDraws) -> TooFewRuns:
+    return TooFewRuns(
         f"{len(data.means)} draws are too few to tell {len(data.parameters)} inputs apart. "
         f"Raise draws to {10 * (len(data.parameters) + 1)} or more."
     )
 
 
+def feature_bases(data: PooledDraws) -> list[Floats]:
+    """The richest standard features that the number of draws supports, whatever the response."""
+    for detail, draws_for_each in ((3, 5), (2, 3.5), (1, 3.5), (0, 2)):
+        bases = [
+            basis(standard_features(each, data.weights, detail), data.weights)
+            for each in data.parameters.values()
+        ]
+        if sum(each.shape[1] for each in bases) + 1 <= len(data.means) / draws_for_each:
+            return bases
+    raise _too_few(data)
+
+
 def additive(data: PooledDraws, *, curved: bool = True) -> Additive:
-    return _fit(feature_bases(data, 2 if curved else 1), data, np.arange(len(data.means)))
+    inputs = list(data.parameters.values())
+    bases = chosen_bases(inputs, data.weights, data.means[:, None], curved=curved)
+    if bases is None:
+        raise _too_few(data)
+    return _fit(bases, data)
+
+
+def explained_share(data: PooledDraws) -> float:
+    """The share of the draw means' variance that the inputs explain; 0 if that may be chance.
+
+    A regression finds a smooth effect through far more noise than replications alone can.
+    """
+    try:
+        fit = additive(data)
+    except TooFewRuns:
+        return 0.0
+    explained, error = fit.variances.sum(), np.linalg.norm(fit.influence[:, :-1].sum(axis=1))
+    if explained <= _ERRORS_TO_SHOW * error:
+        return 0.0
+    return min(
+        1.0, float(explained / (data.weights @ (data.means - data.weights @ data.means) ** 2))
+    )
 
 
 @dataclass(frozen=True)
@@ -187,17 +214,46 @@ class Shares:
 
     inputs: Mapping[str, Share]
     unexplained: Share
+    #: The input whose share is clearly the largest, if any is.
+    leader: str | None = None
+    #: Whether wild draws were moved in to the fences, because they carried the variance.
+    tamed: bool = False
 
     @property
     def largest(self) -> str:
+        """The largest estimate, which may be so by chance. `leader` is the one to act on."""
         return max(self.inputs, key=lambda name: self.inputs[name].value)
 
 
-def input_shares(data: PooledDraws, *, resamples: int = 50) -> Shares:
-    """Standard errors come from resampling the draws."""
-    bases, count = feature_bases(data, 2), len(data.means)
-    rng = np.random.default_rng(0)
-    fractions = _fit(bases, data, np.arange(count)).fractions
-    again = [_fit(bases, data, rng.integers(count, size=count)).fractions for _ in range(resamples)]
-    *inputs, unexplained = map(Share, fractions.tolist(), np.std(again, axis=0, ddof=1).tolist())
-    return Shares(dict(zip(data.parameters, inputs, strict=True)), unexplained)
+def leads(lead: float, error: float, unexplained: float) -> bool:
+    """Whether a lead would stand if all of the unexplained part were the runner-up's."""
+    return lead > unexplained + _ERRORS_TO_LEAD * error
+
+
+def input_shares(data: PooledDraws) -> Shares:
+    """Standard errors come from each draw's influence on the fit (the delta method)."""
+    names = list(data.parameters)
+    if len(names) == 1:
+        (only,) = names
+        return Shares(inputs={only: Share(1.0, 0.0)}, unexplained=Share(0.0, 0.0), leader=only)
+    fit = additive(data)
+    fractions = fit.fractions
+    if not fit.total:
+        raise TooFewRuns("Simulation noise hides the inputs' effects. Raise replications.")
+    influence = (fit.influence - np.outer(fit.influence.sum(axis=1), fractions)) / fit.total
+    # A share lies between 0 and 1, so no larger error means anything.
+    errors = np.linalg.norm(influence, axis=0).clip(max=0.5)
+    *inputs, unexplained = map(Share, fractions.tolist(), errors.tolist())
+    first = int(fractions[:-1].argmax())
+    lead_errors = np.linalg.norm(influence[:, [first]] - influence, axis=0)
+    clear = all(
+        leads(fractions[first] - fractions[rival], lead_errors[rival], unexplained.value)
+        for rival in range(len(names))
+        if rival != first
+    )
+    return Shares(
+        inputs=dict(zip(names, inputs, strict=True)),
+        unexplained=unexplained,
+        leader=names[first] if clear else None,
+        tamed=data.tamed,
+    )

@@ -2,19 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
-
-import numpy as np
+from typing import Any, Literal
 
 from macrorep.analysis.stats import intervals
 from macrorep.analysis.stats.denoising.posterior import MeanResponse
-from macrorep.analysis.stats.estimates import VarianceSplit, estimate, fitted_point, variance_split
+from macrorep.analysis.stats.estimates import VarianceSplit, estimate, variance_split
 from macrorep.analysis.stats.intervals import Interval
 from macrorep.analysis.stats.noise import noise_ratio
-from macrorep.analysis.stats.shares import Shares, input_shares, pool_draws
-from macrorep.analysis.stats.strata import DONE, FAILED, Stratum, probabilities, uncertain, usable
+from macrorep.analysis.stats.shares import PooledDraws, Shares, input_shares, pool_draws
+from macrorep.analysis.stats.strata import DONE, FAILED, Stratum, uncertain, usable
 from macrorep.analysis.store.runs import MethodRuns
 from macrorep.errors import TooFewRuns
+
+from .headline import few_draws_carry_mean, tail_pulls_mean
+from .naive import naive_interval
+from .outlook import Help, what_would_help, what_would_help_at_fit
+
+#: An input with no more of the input variance than this casts no doubt on the interval.
+_SLIGHT_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,7 @@ class Result:
     lower_se, upper_se : float or None
         Of a credible interval's endpoints.
     naive : Interval or None
-        The t interval at the best fit, which ignores input uncertainty.
+        What as many runs at the best fit would claim. It ignores input uncertainty.
     noise_ratio : float or None
         The noise in a draw's mean (τ²/m) over the input variance.
     few_draws_carry_mean : bool
@@ -57,6 +62,14 @@ class Result:
         Each input model's probability, draws, mean and variances.
     target : Target
         What `covers` says, for programs to test.
+    headline_is : {"mean", "median"}
+        Which is the figure to quote: the median, where one tail pulls the mean away. `headline`
+        gives that figure.
+    would_help : {"data", "mostly data", "runs", "unknown"} or None
+        What would narrow the interval. None if it has no length.
+    fragile_inputs : list of str
+        Inputs that matter here, and whose data a few large values carry. With any, the interval
+        is less sure than its level.
 
     Examples
     --------
@@ -88,9 +101,28 @@ class Result:
     shares: Shares | None = None
     input_models: Sequence[Mapping[str, Any]] = ()
     target: intervals.Target = field(default=intervals.Target.REAL, repr=False)
+    headline_is: Literal["mean", "median"] = "mean"
+    would_help: Help | None = None
+    fragile_inputs: Sequence[str] = ()
+
+    @property
+    def headline(self) -> float:
+        """The one figure to quote."""
+        if self.headline_is == "median" and self.median is not None:
+            return self.median
+        return self.estimate
 
 
-def result(runs: MethodRuns, scenario: int, output: int, *, level: float, interval: str) -> Result:
+def result(
+    runs: MethodRuns,
+    scenario: int,
+    output: int,
+    *,
+    level: float,
+    interval: str,
+    fragile: Sequence[str] = (),
+) -> Result:
+    """`fragile` names the inputs whose data a few large values carry."""
     strata = usable(runs.strata(scenario, output))
     mean = estimate(strata)
     spread = uncertain(strata)
@@ -116,30 +148,43 @@ def result(runs: MethodRuns, scenario: int, output: int, *, level: float, interv
         diagnostics=ends.diagnostics,
         naive=naive_interval(runs, strata, level),
         target=target,
+        fragile_inputs=list(fragile),
     )
     if not spread:
-        return basics
+        return replace(basics, would_help=what_would_help_at_fit(strata) if ends.length else None)
     response = MeanResponse(strata)
     median_se, lower_se, upper_se = response.errors([0.5, *intervals.tails(level)]).tolist()
+    median, low, high = response.distribution.quantile([0.5, *intervals.tails(level)]).tolist()
+    # The other methods estimate the response at the fit, which no draw can pull.
+    pulled = runs.role == "posterior" and tail_pulls_mean(
+        spread, mean=mean.value, median=median, median_se=median_se, length=high - low
+    )
+    draws = pool_draws(runs.parts, scenario, output, list(runs.inputs), tame=True)
+    length = high - low if target is intervals.Target.ESTIMATE else ends.length
+    would_help = what_would_help(strata, draws, length=length, level=level) if length else None
+    inputs_matter = basics.variance.input > 0 or would_help in (Help.DATA, Help.MOSTLY_DATA)
+    shares = _shares(draws) if inputs_matter else None
     return replace(
         basics,
-        median=float(response.distribution.quantile([0.5])[0]),
+        median=median,
         median_se=median_se,
         lower_se=lower_se if interval == intervals.CREDIBLE else None,
         upper_se=upper_se if interval == intervals.CREDIBLE else None,
         noise_ratio=noise_ratio(spread),
-        few_draws_carry_mean=_few_draws_carry_mean(spread),
-        shares=_shares(runs, scenario, output) if basics.variance.input > 0 else None,
+        few_draws_carry_mean=few_draws_carry_mean(spread),
+        shares=shares,
         input_models=[_input_model_row(stratum) for stratum in spread],
+        headline_is="median" if pulled else "mean",
+        would_help=would_help,
+        fragile_inputs=[name for name in fragile if length and _may_matter(name, shares)],
     )
 
 
-def naive_interval(runs: MethodRuns, strata: Sequence[Stratum], level: float) -> Interval | None:
-    """The t interval at the best fit; None where that is the method's own, or nothing is fitted."""
-    point = fitted_point(strata)
-    if point is None or runs.role == "point" or not runs.inputs:
-        return None
-    return intervals.interval(intervals.STUDENT, [point], level)
+def _may_matter(name: str, shares: Shares | None) -> bool:
+    if shares is None:
+        return True
+    share = shares.inputs[name]
+    return share.value + 2 * share.standard_error + shares.unexplained.value > _SLIGHT_SHARE
 
 
 def _input_model_row(stratum: Stratum) -> dict[str, Any]:
@@ -155,21 +200,8 @@ def _input_model_row(stratum: Stratum) -> dict[str, Any]:
     }
 
 
-def _shares(runs: MethodRuns, scenario: int, output: int) -> Shares | None:
+def _shares(draws: PooledDraws) -> Shares | None:
     try:
-        return input_shares(pool_draws(runs.parts, scenario, output, list(runs.inputs)))
+        return input_shares(draws)
     except TooFewRuns:
         return None
-
-
-def _few_draws_carry_mean(strata: Sequence[Stratum]) -> bool:
-    """Whether the most extreme 1% of draws hold over a quarter of the absolute deviation.
-
-    They hold 4% of a normal's and 7% of an exponential's, so a quarter suggests there is no mean.
-    """
-    means = np.concatenate([stratum.means for stratum in strata])
-    sizes = [stratum.draws for stratum in strata]
-    weights = np.repeat(probabilities(strata) / sizes, sizes)
-    deviations = np.sort(np.abs(means - np.median(means)) * weights)
-    extreme = deviations[-max(1, len(means) // 100) :]
-    return bool(extreme.sum() > max(0.25, 12 / len(means)) * deviations.sum())

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from macrorep.analysis.display.document import Block, Paragraph, Table, heading
+from macrorep.analysis.display.document import Block, Paragraph, Table, heading, note
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats import intervals
 from macrorep.analysis.store.runs import MethodRuns, choice
@@ -16,6 +16,9 @@ from macrorep.messages import CodedWarning
 from . import tables, wording
 from .results import Result, result
 from .warnings import interval_warnings, method_warnings, result_warnings
+
+#: The warnings of a fit which say that a few large values carry its data.
+_FRAGILE = frozenset({"few-values-carry-mean", "very-heavy-tail"})
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,6 +98,8 @@ class Summary(Shown, FromStore):
         if self.inputs:
             yield heading("Where the variance comes from:")
             yield self.variance_table()
+            if text := tables.tamed_note(self.results):
+                yield note(text)
         first = self.results[0]
         named = len({result.scenario for result in self.results}) > 1
         answer = wording.answer(first, self.level, named=named)
@@ -109,12 +114,15 @@ def summarise_study(
     every = [view.method_runs(name) for name in view.root.methods]
     own = {runs.name: (runs.method, runs.interval) for runs in every}
     chosen = intervals.for_methods(interval, own, view.root.method_roles)
+    fragile = _fragile_inputs(view)
     results, warnings = [], []
     for runs in every:
         for cell in runs.cells():
             name = _result_name(runs, *cell, with_method=len(every) > 1)
             try:
-                found = result(runs, *cell, level=level, interval=chosen[runs.name])
+                found = result(
+                    runs, *cell, level=level, interval=chosen[runs.name], fragile=fragile
+                )
             except TooFewRuns as error:
                 text = f"There is no result for {name}. {error}"
                 warnings.append(CodedWarning("no-result", text))
@@ -131,6 +139,14 @@ def summarise_study(
         warnings=view.summary_warnings(*every, own=warnings),
         origin=view.origin,
     )
+
+
+def _fragile_inputs(view: StoreView) -> list[str]:
+    return [
+        name
+        for name, attrs in view.inputs.items()
+        if _FRAGILE.intersection(attrs.report.warning_codes)
+    ]
 
 
 def _result_name(runs: MethodRuns, scenario: int, output: int, *, with_method: bool) -> str:

@@ -37,9 +37,12 @@ def _names(results: Sequence[Result]) -> list[str]:
 def results_table(results: Sequence[Result], level: float) -> Table:
     names = _names(results)
     columns = {name: [getattr(result, name) for result in results] for name in names}
+    medians = [with_error(result.median, result.median_se) for result in results]
+    if any(result.headline_is == "median" for result in results):
+        columns["median"] = medians
     columns["mean"] = [with_error(result.estimate, result.estimate_se) for result in results]
     if any(result.median is not None for result in results):
-        columns["median"] = [with_error(result.median, result.median_se) for result in results]
+        columns.setdefault("median", medians)
     columns[f"{level_text(level)} interval"] = [interval_text(result) for result in results]
     if len({result.interval for result in results}) > 1:
         columns["kind"] = [result.interval for result in results]
@@ -78,6 +81,16 @@ def variance_table(results: Sequence[Result], inputs: Sequence[str]) -> Table:
         else:
             row += ["-"] * len(by_input)
     return Table(header, rows, names=len(names))
+
+
+def tamed_note(results: Sequence[Result]) -> str:
+    """What to say under the variance table."""
+    if not any(result.shares and result.shares.tamed for result in results):
+        return ""
+    return (
+        "A few extreme draws carry some of these variances. They are moved in towards the rest "
+        "before the split by input."
+    )
 
 
 def _share_cells(shares: Shares, shown: Sequence[str], others: Sequence[str]) -> list[str]:

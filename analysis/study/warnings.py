@@ -7,13 +7,14 @@ import numpy as np
 
 from macrorep.analysis.display.numbers import level_text, percent
 from macrorep.analysis.stats.intervals import CREDIBLE
-from macrorep.analysis.stats.strata import Stratum, usable, with_role
+from macrorep.analysis.stats.strata import SPREAD_ROLES, Stratum, usable, with_role
 from macrorep.analysis.store.notes import MethodNotes
 from macrorep.analysis.store.runs import MethodRuns
 from macrorep.analysis.store.view import StoreView
 from macrorep.analysis.store.warnings import IDENTICAL_REPLICATIONS
 from macrorep.messages import CodedWarning
 
+from .outlook import Help
 from .results import Result
 
 #: A Gibbs chain that is worth fewer independent values than this gives a rough interval.
@@ -29,11 +30,11 @@ def result_warnings(found: Result, name: str, strata: Sequence[Stratum]) -> Iter
             f"The result for {name} leaves out input models with {percent(lost)} of the "
             "probability, which have too few finished runs.",
         )
-    if found.noise_ratio is not None and found.noise_ratio > 1:
+    if found.noise_ratio and found.would_help in (Help.RUNS, Help.UNKNOWN):
         yield CodedWarning(
             "noise-dominates",
-            f"Simulation noise dominates input uncertainty in {name}, so its interval is wider "
-            "than it need be. Raise replications, or max_replications if they are automatic.",
+            f"Simulation noise dominates input uncertainty in {name}, so its interval may be far "
+            "from the real one. Raise replications, or max_replications if they are automatic.",
         )
     if found.noise_ratio is not None and found.lower == found.upper:
         yield CodedWarning(
@@ -89,4 +90,8 @@ def interval_warnings(runs: MethodRuns, interval: str, level: float) -> Iterator
 def _replications_identical(runs: MethodRuns) -> bool:
     strata = [stratum for cell in runs.cells() for stratum in runs.strata(*cell)]
     replicated = any(stratum.within_degrees for stratum in strata)
+    # A model that reseeds still follows its inputs. One that does not has yet to see a rare event.
+    spread = with_role(strata, *SPREAD_ROLES)
+    if spread and not any(stratum.draws and np.ptp(stratum.means) for stratum in spread):
+        return False
     return replicated and not any(stratum.squares.any() for stratum in strata)

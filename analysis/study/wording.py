@@ -1,8 +1,9 @@
 """A study's results in plain words."""
 
-from macrorep.analysis.display.numbers import level_text, span
+from macrorep.analysis.display.numbers import level_text, listed, span, with_error
 from macrorep.analysis.stats.intervals import CREDIBLE, Target
 
+from .outlook import Help
 from .results import Result
 
 #: An endpoint's Monte Carlo error is worth reducing above this share of the interval's length.
@@ -17,7 +18,12 @@ def interval_text(result: Result, *, joiner: str = "to") -> str:
 def answer(result: Result, level: float, *, named: bool) -> str:
     """The interval, and what ignoring input uncertainty would have claimed."""
     where = f' in the scenario "{result.scenario}"' if named else ""
-    if result.target is Target.REAL:
+    if result.target is Target.REAL and result.fragile_inputs:
+        text = (
+            f"The {level_text(level)} interval for the real system's mean {result.output}{where} "
+            f"is {interval_text(result)}."
+        )
+    elif result.target is Target.REAL:
         sense = "probability" if result.interval == CREDIBLE else "confidence"
         between = interval_text(result, joiner="and")
         text = (
@@ -29,32 +35,55 @@ def answer(result: Result, level: float, *, named: bool) -> str:
             f"The {level_text(level)} {result.interval} interval for {result.output}{where} is "
             f"{interval_text(result)}. It covers {result.covers}."
         )
+    if result.fragile_inputs:
+        names = listed([f'"{name}"' for name in result.fragile_inputs])
+        text += (
+            f" The truth may well lie outside it: a few large values carry the data of {names}, "
+            "and another sample could differ widely."
+        )
+    if result.headline_is == "median":
+        text += (
+            f" The figure to quote is the median, {with_error(result.median, result.median_se)}: "
+            "draws far out in one tail pull the mean away."
+        )
     if result.naive is not None:
         claimed = span(result.naive.lower, result.naive.upper)
-        text += f" Ignoring input uncertainty would have claimed {claimed}."
+        text += f" Ignoring input uncertainty would have claimed about {claimed}."
     return text
 
 
 def advice(result: Result) -> str:
     """Whether more runs or more data would help."""
-    if result.upper == result.lower:
+    if result.would_help is None:
         return ""
-    if result.noise_ratio is None and not result.variance.input:
-        return "More runs would narrow it."
-    noise = result.noise_ratio
-    if noise is None:
-        noise = result.estimate_se**2 / result.variance.input
-    if noise > 1:
+    if result.target is Target.ESTIMATE and result.variance.input:
         return (
-            "More runs would help more than more data: simulation noise hides the inputs' effect."
+            "More runs would narrow it, but not the real uncertainty. That needs more data"
+            f"{_above_all(result)}."
         )
-    most = ""
-    if result.shares and len(result.shares.inputs) > 1:
-        most = f', above all on "{result.shares.largest}"'
+    if result.would_help is Help.UNKNOWN:
+        return (
+            "More runs would help first: simulation noise hides the inputs' effect, so the "
+            "interval may be too long or too short."
+        )
+    if result.would_help is Help.RUNS:
+        if result.median is None and not result.variance.input:
+            return "More runs would narrow it."
+        return "More runs would help more than more data: most of its length is simulation noise."
+    start = f"More data would narrow the real uncertainty{_above_all(result)}"
+    if result.would_help is Help.MOSTLY_DATA:
+        return f"{start}; more runs would narrow the interval less."
     errors = max(result.lower_se or 0, result.upper_se or 0)
     if errors > _LARGE_ERROR * (result.upper - result.lower):
         return (
-            f"More data would narrow the real uncertainty{most}; more draws would reduce the Monte "
-            "Carlo error of the endpoints."
+            f"{start}. The endpoints are rough, so the interval may be too long or too short: "
+            "more runs would settle them."
         )
-    return f"More data would narrow the real uncertainty{most}; more runs would not."
+    return f"{start}; more runs would not."
+
+
+def _above_all(result: Result) -> str:
+    shares = result.shares
+    if shares is None or shares.leader is None or len(shares.inputs) == 1:
+        return ""
+    return f', above all on "{shares.leader}"'

@@ -11,6 +11,7 @@ from macrorep.sims.inputs import Draws
 
 from .context import Context
 from .draws import InputModel, input_models
+from .exceedances import cuts_for
 from .plan import Plan, PlannedPart, Planner, Results, run_and_read
 from .plugin import at_fit, draws_at_fit
 from .points import Sampling
@@ -77,6 +78,7 @@ def _part(context: Context, model: InputModel, draws: int, replications: int) ->
         replications=replications,
         probability=model.probability,
         batch=_sampling(method).batches(draws),
+        cuts=cuts_for(context, model.candidates),
     )
 
 

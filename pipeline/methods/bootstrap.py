@@ -5,6 +5,7 @@ from macrorep.sims.inputs import Draws, empirical_candidate
 
 from .context import Context
 from .draws import InputModel, best_fit
+from .exceedances import cuts_for
 from .plan import Plan, PlannedPart, Planner
 from .plugin import at_fit, draws_at_fit
 from .sizing import PILOT_DRAWS, choose_replications, extend_to_precision
@@ -32,6 +33,7 @@ def bootstrap(context: Context, level: float, *, naive: bool = False) -> Planner
             inputs | context.fixed,
             draws=draws,
             replications=replications,
+            cuts=cuts_for(context, model.candidates),
         )
 
     pilot = min(PILOT_DRAWS, method.draws)

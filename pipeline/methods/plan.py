@@ -17,6 +17,8 @@ from macrorep.analysis.stats.strata import Floats, Ints, Part, Role, Stratum
 from macrorep.analysis.store.schema import PartRecord
 from macrorep.sims.inputs import Draws
 
+from .exceedances import exceedances
+
 
 @dataclass(frozen=True)
 class PlannedPart:
@@ -27,7 +29,7 @@ class PlannedPart:
 
     Parameters
     ----------
-    name, role, probability, key, inputs, replications, batch, offset, streams, scenarios
+    name, role, probability, key, inputs, replications, batch, offset, streams, scenarios, cuts
         As in `of`, but with a row for every draw in each array and each input.
 
     Examples
@@ -47,6 +49,7 @@ class PlannedPart:
     offset: Floats
     streams: Ints
     scenarios: tuple[str, ...] | None = None
+    cuts: Mapping[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -63,6 +66,7 @@ class PlannedPart:
         offset: Floats | None = None,
         streams: Ints | None = None,
         scenarios: tuple[str, ...] | None = None,
+        cuts: Mapping[str, Floats] | None = None,
     ) -> "PlannedPart":
         """Plan independent draws, unless told otherwise.
 
@@ -88,6 +92,8 @@ class PlannedPart:
             The draw whose random streams each draw uses; by default its own.
         scenarios : tuple of str, optional
             The scenarios to run; by default all.
+        cuts : dict of array of float, optional
+            For some inputs, values above which each draw's probability is among its parameters.
 
         Returns
         -------
@@ -113,6 +119,7 @@ class PlannedPart:
             offset=np.zeros(draws) if offset is None else offset,
             streams=np.arange(draws) if streams is None else streams,
             scenarios=scenarios,
+            cuts=cuts or {},
         )
 
     @property
@@ -173,7 +180,10 @@ class PlannedPart:
         >>> part.parameters()["x"]["implied_mean"].tolist()
         [2.0, 2.0]
         """
-        return {name: _columns(each) for name, each in self.inputs.items()}
+        found = {name: _columns(each) for name, each in self.inputs.items()}
+        for name, cuts in self.cuts.items():
+            found[name] |= exceedances(self.inputs[name], cuts)
+        return found
 
     def describe(self) -> dict[str, Any]:
         """Give what a store records of the part, besides its arrays.

@@ -5,13 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from macrorep.analysis.collection.forecast import Prices, forecast
-from macrorep.analysis.stats.shares import drawn
+from macrorep.analysis.collection.forecast import forecast
+from macrorep.analysis.collection.prices import Prices
+from macrorep.analysis.stats.shares import pool_draws
 from macrorep.analysis.store.notes import MethodNotes
 from macrorep.analysis.store.runs import choice
+from macrorep.pipeline.spec.editions import FIRST_EDITION
 from macrorep.sims.streams.coordinates import address
 
 from .context import Context
+from .first_edition import forecast as first_edition
 from .plan import Plan, Planner, ReadResults, Results, plans_of
 from .registry import FIRST_ROUND_METHOD, METHODS
 from .sizing import fixed_replications
@@ -34,7 +37,9 @@ def two_rounds(context: Context, level: float, estimate: Callable[[Context], Pla
         )
         counts = {name: fit.n for name, fit in context.fits.items()}
         informed = [name for name in names if context.inputs[name].priors]
-        outlook = forecast(drawn(results.parts, 0, output, names), counts, informed=informed)
+        draws = pool_draws(results.parts, 0, output, names, tame=context.edition != FIRST_EDITION)
+        foresee = first_edition.forecast if context.edition == FIRST_EDITION else forecast
+        outlook = foresee(draws, counts, informed=informed)
         bought = prices.best(outlook, collect.budget, collect.objective)
         notes = MethodNotes(predicted_variance=float(outlook.value(*prices.split(bought))))
     more, runs = prices.split(bought)

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from macrorep.analysis.stats.shares import normal_scores
+from macrorep.analysis.stats.features import normal_scores
 from macrorep.analysis.stats.strata import Floats, Ints, Stratum
 
 #: With fewer draws, the error of a trend is larger than what it would save.

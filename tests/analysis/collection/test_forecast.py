@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from macrorep.analysis.collection import budget as budgeting
-from macrorep.analysis.collection.forecast import Forecast, Prices, forecast
+from macrorep.analysis.collection.forecast import Forecast, forecast
+from macrorep.analysis.collection.prices import Prices
 from macrorep.analysis.stats.shares import PooledDraws
 from macrorep.errors import AnalysisError
 

@@ -1,7 +1,11 @@
+from dataclasses import astuple
+
 import numpy as np
 import pytest
+from scipy import stats
 
-from macrorep.analysis.stats.shares import PooledDraws, input_shares
+from macrorep.analysis.stats.shares import PooledDraws, input_shares, pool_draws
+from macrorep.analysis.stats.strata import Part
 
 
 def test_shares_are_sobol_indices_with_noise_left_out():
@@ -18,3 +22,76 @@ def test_shares_are_sobol_indices_with_noise_left_out():
     for share, exact in zip(found, np.array([4, 2, 0, 1]) / 7, strict=True):
         assert share.value == pytest.approx(exact, abs=4 * share.standard_error)
     assert sum(share.value for share in found) == pytest.approx(1)
+
+
+def pooled(respond, *, inputs, draws, noise=0.0, seed=0):
+    """`respond` takes each input's mean and its coefficient of variation, both standardised."""
+    rng = np.random.default_rng(seed)
+    level, spread = rng.normal(size=(2, inputs, draws))
+    means = 1 + 0.07 * level
+    parameters = {
+        f"x{index}": {"implied_mean": mean, "implied_sd": sd, "family": np.zeros(draws)}
+        for index, (mean, sd) in enumerate(zip(means, means * (0.6 + 0.06 * spread), strict=True))
+    }
+    response = respond(level, spread) + rng.normal(0, np.sqrt(noise), draws)
+    return PooledDraws(response, np.full(draws, 1 / draws), noise, 4, parameters)
+
+
+@pytest.mark.parametrize(("inputs", "draws"), [(8, 50), (30, 200), (100, 400)])
+def test_an_input_that_acts_through_its_spread_is_found_among_many(inputs, draws):
+    def respond(level, spread):
+        return 0.8 * spread[0] + 0.5 * level[1] + np.sqrt(0.11 / (inputs - 2)) * level[2:].sum(0)
+
+    found = input_shares(pooled(respond, inputs=inputs, draws=draws, noise=0.05))
+    for name, exact in (("x0", 0.64), ("x1", 0.25)):
+        share = found.inputs[name]
+        assert share.value == pytest.approx(exact, abs=4 * share.standard_error)
+    assert found.inputs["x0"].standard_error < 0.7 / np.sqrt(draws)
+    assert found.unexplained.value < 0.05
+
+
+def test_standard_errors_are_honest_and_a_tie_has_no_leader():
+    found = [
+        input_shares(pooled(lambda m, s: m[0] + s[1], inputs=2, draws=200, noise=1, seed=seed))
+        for seed in range(100)
+    ]
+    values, errors = np.transpose([astuple(each.inputs["x0"]) for each in found])
+    assert errors.mean() == pytest.approx(values.std(), rel=4 / np.sqrt(200))
+    assert sum(each.leader is not None for each in found) <= stats.binom.ppf(0.999, 100, 0.046)
+
+
+@pytest.mark.parametrize(("interaction", "leader"), [(0, "x0"), (1.2, None)])
+def test_a_lead_must_exceed_the_unexplained_part(interaction, leader):
+    def respond(level, spread):
+        return level[0] + 0.3 * level[1] + interaction * np.sign(level[1] * level[2])
+
+    found = input_shares(pooled(respond, inputs=3, draws=1000))
+    assert (found.largest, found.leader) == ("x0", leader)
+
+
+def test_wild_draws_do_not_decide_the_shares():
+    rng = np.random.default_rng(0)
+    a, b = rng.normal(size=(2, 400))
+    runs = (2 * a + b)[:, None] + rng.normal(0, 0.5, (400, 4))
+    runs[np.argsort(b)[-2:]] += 1000
+    columns = {
+        name: {"implied_mean": values, "implied_sd": np.ones(400)}
+        for name, values in {"a": a, "b": b}.items()
+    }
+    part = Part(
+        name="",
+        role="posterior",
+        probability=1.0,
+        response=runs[None, :, :, None],
+        status=np.ones((1, 400, 4)),
+        batch=np.arange(400),
+        offset=np.zeros(400),
+        family=np.zeros((400, 2), dtype=int),
+        families={"a": ["normal"], "b": ["normal"]},
+        parameters=lambda: columns,
+    )
+    found = input_shares(pool_draws([part], 0, 0, ["a", "b"], tame=True))
+    assert (found.tamed, found.leader) == (True, "a")
+    # The two draws at the fence add at most 2 / 400 × 11² to a variance of 5.
+    share = found.inputs["a"]
+    assert share.value == pytest.approx(4 / 5.6, abs=4 * share.standard_error)

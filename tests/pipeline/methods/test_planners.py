@@ -169,7 +169,8 @@ def test_a_mean_that_does_not_exist_is_warned_of(tmp_path):
 def test_data_that_no_default_family_fits_fall_back_on_the_bayesian_bootstrap(tmp_path):
     rng = np.random.default_rng(2)
     data = np.concatenate([rng.normal(1, 0.1, 150), rng.normal(6, 0.3, 50)])
-    study = Study(model=total_mean, inputs={"x": rng.permutation(data)}, design={"draws": 2000})
+    inputs = {"x": {"data": rng.permutation(data), "tail": False}}
+    study = Study(model=total_mean, inputs=inputs, design={"draws": 2000})
     found = run(study, tmp_path / "s", workers=0)
     assert found.inputs["x"]["kept"] == {"empirical": 1}
     assert any("Bayesian bootstrap" in text for text in found.warnings)

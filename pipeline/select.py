@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from macrorep.analysis.selection.outcome import Selection, summarise_selection
+from macrorep.analysis.selection.summary import Selection, summarise_selection
 from macrorep.analysis.store.location import Location
 from macrorep.analysis.store.schema import Kind
 

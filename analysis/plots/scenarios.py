@@ -32,7 +32,7 @@ def differences(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     others = [each for each in comparison.scenarios if each.scenario != comparison.baseline]
     ax, heights = style.axes(ax), range(len(others))
     bars = style.spans(ax, heights, others, style.BLUE)
-    style.estimates(ax, [each.difference for each in others], heights)
+    style.estimates(ax, [comparison.headline(each) for each in others], heights)
     zero = ax.axvline(0, color=style.DARK, lw=1)
     style.rows(ax, [each.scenario for each in others])
     style.number_axis(ax.xaxis)

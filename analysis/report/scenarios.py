@@ -5,9 +5,9 @@ from functools import partial
 
 from macrorep.analysis import plots
 from macrorep.analysis.display.document import Block, Figures, Paragraph, Table, lead, note
-from macrorep.analysis.display.numbers import chance, level_text, rounded, span, with_error
+from macrorep.analysis.display.numbers import chance, level_text, rounded, span
 from macrorep.analysis.selection.compare_scenarios import compare, stated_best
-from macrorep.analysis.selection.comparison import Comparison
+from macrorep.analysis.selection.comparison import Comparison, difference_text
 from macrorep.analysis.store.view import StoreView
 from macrorep.analysis.study.summary import Summary
 from macrorep.messages import advice
@@ -83,12 +83,13 @@ def _extremes(highest: Comparison, lowest: Comparison) -> str:
 
 
 def _differences(found: Comparison) -> Block:
-    header = ["scenario", f"difference from {found.baseline}"]
+    kind = "median difference" if found.wild_draws else "difference"
+    header = ["scenario", f"{kind} from {found.baseline}"]
     header += [f"{level_text(found.level)} interval", "probability that it is higher"]
     rows = [
         [
             each.scenario,
-            with_error(each.difference, each.difference_se),
+            difference_text(found, each),
             span(each.lower, each.upper),
             chance(each.probability_better),
         ]

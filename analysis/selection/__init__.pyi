@@ -1,3 +1,3 @@
 from .compare_scenarios import compare as compare
 from .comparison import Comparison as Comparison
-from .outcome import Selection as Selection, summarise_selection as summarise_selection
+from .summary import Selection as Selection, summarise_selection as summarise_selection

@@ -6,9 +6,12 @@ from numbers import Integral
 
 import numpy as np
 
-from macrorep.analysis.collection.forecast import forecast
+from macrorep.analysis.collection.forecast import observations_in_hand
 from macrorep.analysis.display.numbers import percent
-from macrorep.analysis.stats.strata import FAILED
+from macrorep.analysis.stats.estimates import pooled_means
+from macrorep.analysis.stats.features import chosen_bases
+from macrorep.analysis.stats.strata import FAILED, Floats, Stratum
+from macrorep.analysis.stats.wild_draws import carry_variance
 from macrorep.analysis.store.runs import MethodRuns
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import StoreLike, StoreView
@@ -17,8 +20,9 @@ from macrorep.errors import AnalysisError
 from macrorep.messages import CodedWarning
 
 from .comparison import Comparison, Limit
-from .denoising import Denoised, denoise, input_bases
-from .information import sample_information, value_of_knowing
+from .denoising import Denoised, denoise, differences_from, input_bases
+from .differences import hidden_chance
+from .information import SampleInformation, sample_information, value_of_knowing
 from .paired import Paired, loss_sign, paired
 from .standings import Standing, standings
 
@@ -112,35 +116,97 @@ def compare_runs(
     )
     shortfall = data.average(losses[:, leader] - losses.min(axis=1))
 
-    sample = None
-    if data.draws and bases:
-        known = {name: each.n for name, each in runs.inputs.items()}
-        counts = forecast(data.draws, known, informed=informed).counts
-        in_hand = dict(zip(known, counts.tolist(), strict=True))
-        sample = sample_information(
-            losses=losses,
-            noisy=sign * (data.means - data.means[:, [leader]]),
-            weights=data.weights,
-            bases=dict(zip(known, bases, strict=True)),
-            counts=counts,
-            more=_further_observations(observations, in_hand),
-        )
-    elif observations is not None:
-        raise AnalysisError(
-            'Valuing observations needs more draws of uncertain inputs, by "bayes" or "bootstrap".'
-        )
+    gaps = _gaps_to_leader(data, leader, sign)
+    limit = _limit(scenarios[leader], ties=len(_tied_with(data, leader)), level=level)
+    hidden = {}
+    if limit != Limit.DATA:
+        chances = {runs.scenarios[rival]: hidden_chance(gap) for rival, gap in gaps.items()}
+        hidden = {name: chance for name, chance in chances.items() if chance > 1 - level}
+    sample = _sample_information(
+        runs,
+        data,
+        losses=losses,
+        noisy=sign * (data.means - data.means[:, [leader]]),
+        observations=observations,
+        informed=informed,
+    )
     return Comparison(
         output=runs.outputs[output],
         best=best,
         level=level,
         leader=runs.scenarios[leader],
         baseline=runs.scenarios[base],
-        scenarios=scenarios,
-        limited_by=_limit(scenarios[leader], ties=len(_tied_with(data, leader)), level=level),
+        scenarios=_with_hidden_error(scenarios, leader, hidden),
+        limited_by=limit,
         perfect_information=value_of_knowing(losses, data.weights),
         perfect_information_se=shortfall.standard_error,
         sample_information=sample,
         warnings=list(_warnings(runs, data, denoised, leader)),
+        not_ruled_out=hidden,
+        wild_draws=any(carry_variance(pooled_means(gap), data.weights) for gap in gaps.values()),
+    )
+
+
+def _gaps_to_leader(data: Paired, leader: int, sign: float) -> dict[int, list[Stratum]]:
+    """By how much each rival is worse than the leader, run by run. None at a single fit."""
+    if not data.strata:
+        return {}
+    ends = np.cumsum([stratum.draws for stratum in data.strata])[:-1]
+    pieces = np.split(sign * differences_from(data, leader), ends)
+    return {
+        rival: [
+            replace(stratum, response=piece[..., rival])
+            for stratum, piece in zip(data.strata, pieces, strict=True)
+        ]
+        for rival in range(data.runs.shape[2])
+        if rival != leader
+    }
+
+
+def _with_hidden_error(
+    scenarios: Sequence[Standing], leader: int, hidden: Mapping[str, float]
+) -> list[Standing]:
+    """A probability's error must reach, at two standard errors, what could not be ruled out."""
+    errors = [
+        max(0.0, hidden.get(each.scenario, 0.0) - each.probability_best) / 2 for each in scenarios
+    ]
+    shortfall = scenarios[leader].probability_best - (1 - max(hidden.values(), default=0.0))
+    errors[leader] = max(0.0, shortfall) / 2
+    return [
+        replace(each, probability_best_se=max(each.probability_best_se, error))
+        for each, error in zip(scenarios, errors, strict=True)
+    ]
+
+
+def _sample_information(
+    runs: MethodRuns,
+    data: Paired,
+    *,
+    losses: Floats,
+    noisy: Floats,
+    observations: int | Mapping[str, int] | None,
+    informed: Sequence[str],
+) -> SampleInformation | None:
+    bases = None
+    if data.draws:
+        # Only the scenarios that are best at some draw bear on what information is worth.
+        contenders = noisy[:, np.unique(losses.argmin(axis=1))]
+        bases = chosen_bases(list(data.draws.parameters.values()), data.weights, contenders)
+    if data.draws is None or not bases:
+        if observations is None:
+            return None
+        raise AnalysisError(
+            'Valuing observations needs more draws of uncertain inputs, by "bayes" or "bootstrap".'
+        )
+    known = {name: each.n for name, each in runs.inputs.items()}
+    counts = observations_in_hand(data.draws, known, informed)
+    return sample_information(
+        losses=losses,
+        noisy=noisy,
+        weights=data.weights,
+        bases=dict(zip(known, bases, strict=True)),
+        counts=counts,
+        more=_further_observations(observations, dict(zip(known, counts.tolist(), strict=True))),
     )
 
 
@@ -155,7 +221,9 @@ def _limit(leader: Standing, *, ties: int, level: float) -> Limit | None:
     sharers = 1 + ties
     if sharers * leader.probability_best >= level:
         return None
-    if sharers * leader.probability_best_inputs_only < level:
+    # What unlimited runs would leave. It may be just short of the level, but not by their error.
+    left = sharers * leader.probability_best_inputs_only
+    if left < level and left + 2 * sharers * leader.probability_best_se < (1 + level) / 2:
         return Limit.DATA
     return Limit.RUNS
 
@@ -220,5 +288,6 @@ def _warnings(
         yield CodedWarning(
             "noise-dominates",
             "Simulation noise is larger than any input uncertainty in some differences, so their "
-            "intervals and probabilities are rough. Raise replications.",
+            "intervals and probabilities are rough. Raise replications, or max_replications if "
+            "they are automatic.",
         )

@@ -1,11 +1,11 @@
 """The result of comparing scenarios, and how it is printed."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from macrorep.analysis.display.document import Block, Paragraph, Table
-from macrorep.analysis.display.numbers import chance, level_text, rounded, span, with_error
+from macrorep.analysis.display.numbers import chance, counted, level_text, rounded, span, with_error
 from macrorep.analysis.display.result import Shown
 from macrorep.messages import CodedWarning
 
@@ -47,6 +47,12 @@ class Comparison(Shown):
         The same for further observations. None with fixed inputs or very few draws.
     warnings : list of CodedWarning
         What to know before relying on it.
+    not_ruled_out : dict
+        The rivals for which noise could hide enough input uncertainty to matter, each with the most
+        that its probability of being better than the leader could be.
+    wild_draws : bool
+        Whether a few extreme draws carry the variance of a difference from the leader. Means,
+        costs and values are then rough; intervals and probabilities are not.
 
     Examples
     --------
@@ -66,6 +72,8 @@ class Comparison(Shown):
     perfect_information_se: float
     sample_information: SampleInformation | None
     warnings: Sequence[CodedWarning]
+    not_ruled_out: Mapping[str, float] = field(default_factory=dict)
+    wild_draws: bool = False
 
     def standing(self, scenario: str) -> Standing:
         """Pick one scenario's figures.
@@ -85,13 +93,15 @@ class Comparison(Shown):
     def table(self) -> Table:
         """Each scenario's standing."""
         header = ["scenario", f"mean {self.output}", f"difference from {self.baseline}"]
+        if self.wild_draws:
+            header[-1] = f"median difference\nfrom {self.baseline}"
         header += [f"{level_text(self.level)} interval", "P(best)", "opportunity cost"]
         return Table(header, [self._row(each) for each in self.scenarios])
 
     def _row(self, standing: Standing) -> list[str]:
         difference = interval = ""
         if standing.scenario != self.baseline:
-            difference = with_error(standing.difference, standing.difference_se)
+            difference = difference_text(self, standing)
             interval = span(standing.lower, standing.upper)
         cost_error = standing.opportunity_cost_se or standing.difference_se
         return [
@@ -102,6 +112,23 @@ class Comparison(Shown):
             chance(standing.probability_best),
             rounded(standing.opportunity_cost, cost_error),
         ]
+
+    def headline(self, standing: Standing) -> float:
+        """Give the difference to quote: the median if draws are wild, and otherwise the mean.
+
+        Parameters
+        ----------
+        standing : Standing
+            An entry in `scenarios`.
+
+        Returns
+        -------
+        float
+            That scenario's difference from the baseline.
+        """
+        if self.wild_draws and standing.difference_median is not None:
+            return standing.difference_median
+        return standing.difference
 
     def sentence(self) -> str:
         """The verdict, and what information is worth unless more runs are needed first."""
@@ -115,12 +142,21 @@ class Comparison(Shown):
             f'{direction(self.best, self.output)}, "{self.leader}" leads, and its probability of '
             f"being the best is {chance(self.standing(self.leader).probability_best)}."
         )
-        if self.limited_by == Limit.RUNS:
-            return (
-                f"{text} The uncertainty is largely simulation noise, which more runs would remove."
+        likeliest = max(self.scenarios, key=lambda each: each.probability_best)
+        ahead = likeliest.probability_best - self.standing(self.leader).probability_best
+        if ahead > 4 * likeliest.probability_best_se + 0.01:
+            text += (
+                f' It has the best average over the draws, but "{likeliest.scenario}" is more '
+                f"likely to be the best: {chance(likeliest.probability_best)}."
             )
         if self.limited_by == Limit.DATA:
             text += " Only more field data can separate the leaders: more runs will not."
+        elif self.limited_by == Limit.RUNS:
+            text += " Part of the doubt is Monte Carlo error, which more runs would remove."
+            if self.not_ruled_out:
+                text += " They may then show that more field data is needed too."
+        elif self.not_ruled_out:
+            text += f" {not_ruled_out_text(self.not_ruled_out)}"
         return text
 
     def worth(self) -> str:
@@ -131,6 +167,8 @@ class Comparison(Shown):
             "Knowing the inputs exactly would save an expected opportunity cost of "
             f"{with_error(self.perfect_information, self.perfect_information_se)}."
         )
+        if self.wild_draws:
+            text += " A few extreme draws carry such costs, so they are rough."
         sample = self.sample_information
         if sample is None:
             return text
@@ -147,5 +185,22 @@ class Comparison(Shown):
         yield Paragraph(self.sentence())
 
 
+def difference_text(found: Comparison, standing: Standing) -> str:
+    if found.wild_draws:
+        return rounded(found.headline(standing), (standing.upper - standing.lower) / 50)
+    return with_error(standing.difference, standing.difference_se)
+
+
 def direction(best: str, output: str) -> str:
     return f'Taking the {"lowest" if best == "min" else "highest"} mean "{output}" as best'
+
+
+def not_ruled_out_text(chances: Mapping[str, float]) -> str:
+    rival = max(chances, key=lambda name: chances[name])
+    text = (
+        f'Simulation noise could be hiding input uncertainty that would give "{rival}" a chance of '
+        f"up to {chance(chances[rival])} of being better in the real system"
+    )
+    if len(chances) > 1:
+        text += f", and {counted(len(chances) - 1, 'other')} a smaller one"
+    return f"{text}. More replications of each draw would tell."

@@ -15,10 +15,12 @@ from macrorep.analysis.selection.evidence import (
 )
 from macrorep.analysis.selection.paired import loss_sign
 from macrorep.analysis.selection.procedures import rates, spend
+from macrorep.analysis.selection.rare_events import has_varied, with_unseen_events
 from macrorep.analysis.stats.strata import Floats, Ints
 from macrorep.analysis.store.notes import SelectionNotes, SelectionRound, Stopped
 from macrorep.errors import RunError, StudyError
 from macrorep.messages import command, suggest
+from macrorep.pipeline.spec.editions import FIRST_EDITION
 from macrorep.pipeline.spec.select_table import Select
 from macrorep.pipeline.spec.study import MAX_RUNS, Study
 from macrorep.pipeline.spec.tables import MAX_DRAWS
@@ -125,9 +127,12 @@ class _Selection:
             model.name, "posterior", key, drawn | context.fixed, draws=draws, replications=1
         )
 
-    def weigh(self, results: Results) -> Evidence:
+    def losses(self, results: Results) -> Floats:
+        """(scenario, draw) means, of which less is better."""
         output = _position(self.keys.output, results.outputs)
-        losses = loss_sign(self.keys.best) * draw_means(results.parts, output)
+        return loss_sign(self.keys.best) * draw_means(results.parts, output)
+
+    def weigh(self, losses: Floats) -> Evidence:
         counts = usable_draws(losses, correlated=self.correlated)
         if counts.min() < MIN_DRAWS:
             name = self.scenarios[int(counts.argmin())]
@@ -136,12 +141,15 @@ class _Selection:
                 f"and needs {MIN_DRAWS}. {command('status')} lists the runs that failed. Repair "
                 "the model, remove the scenario, or raise select.first_stage."
             )
-        return evidence(losses, correlated=self.correlated)
+        found = evidence(losses, correlated=self.correlated)
+        return found if self.context.edition == FIRST_EDITION else with_unseen_events(found, losses)
 
-    def reached(self, found: Evidence) -> bool:
+    def reached(self, found: Evidence, losses: Floats) -> bool:
+        """Until some output has varied, nothing shows how large a rare event could be."""
         keys = self.keys
         return (
             keys.has_target
+            and (self.context.edition == FIRST_EDITION or has_varied(losses))
             and found.probability_correct >= (keys.target_probability or 0)
             and found.opportunity_cost <= (keys.target_opportunity_cost or np.inf)
         )
@@ -183,7 +191,8 @@ def _rounds(keys: Select, scenarios: Sequence[str], context: Context) -> Planner
     while True:
         parts = list(selection.parts(counts))
         results = yield from run_and_read(Plan(parts, notes.to_json()))
-        found, spent = selection.weigh(results), float(np.sum(counts * costs))
+        losses = selection.losses(results)
+        found, spent = selection.weigh(losses), float(np.sum(counts * costs))
         finished = SelectionRound(
             spent=spent,
             leader=scenarios[found.leader],
@@ -191,7 +200,7 @@ def _rounds(keys: Select, scenarios: Sequence[str], context: Context) -> Planner
             opportunity_cost=found.opportunity_cost,
         )
         notes = notes.changed(rounds=[*notes.rounds, finished])
-        if last or selection.reached(found):
+        if last or selection.reached(found, losses):
             break
         goal = spent + max(keys.growth * spent, costs.sum())
         last = keys.stages == "two-stage" or goal >= budget
@@ -200,5 +209,5 @@ def _rounds(keys: Select, scenarios: Sequence[str], context: Context) -> Planner
         if np.array_equal(totals, counts):
             break
         counts = totals
-    stopped = Stopped.TARGET if selection.reached(found) else Stopped.BUDGET
+    stopped = Stopped.TARGET if selection.reached(found, losses) else Stopped.BUDGET
     yield Plan(parts, notes.changed(stopped=stopped).to_json())

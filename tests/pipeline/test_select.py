@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from macrorep.analysis import AnalysisError
 from macrorep.analysis.selection import compare, summarise_selection
@@ -182,3 +183,24 @@ def test_the_commands_on_the_example(tmp_path, monkeypatch, capsys):
     status, _, error = call("compare", out, "--observations", "many")
     assert status == 2
     assert "give one whole number" in error
+
+
+def test_it_reports_input_uncertainty_that_noise_could_hide(study, tmp_path):
+    # "b" is worse by 0.15 + a mean whose posterior is Student's t. One draw's noise has sd 1.
+    scenarios = {"a": {}, "b": {"gap": 0.15, "slope": 1}}
+    study = study.changed({"inputs.x": OBSERVED, "scenarios": scenarios})
+    found = select(study, tmp_path / "s", first_stage=100, budget=400, **HERE)
+    (rival,) = (each for each in found.scenarios if each.scenario != found.selected)
+    worse = stats.t(24, 0.15, stats.sem(_VALUES)).sf(0)
+    exact = worse if rival.scenario == "a" else 1 - worse
+    error = rival.probability_really_better_se
+    assert rival.probability_really_better == pytest.approx(exact, abs=4 * error)
+    assert rival.scenario in [*found.needs_data, *found.not_ruled_out]
+    assert "in the real system" in found.sentence().lower()
+
+
+def test_it_does_not_stop_on_outputs_that_have_not_varied(study, tmp_path):
+    found = select(study, tmp_path / "s", output="other", target_probability=0.9, **HERE)
+    assert (found.stopped, found.spent) == ("budget", pytest.approx(100, abs=1))
+    assert found.probability_correct < 0.5
+    assert [each.code for each in found.warnings] == ["constant-response"]

@@ -277,6 +277,61 @@ true_value = 1.0
 """,
         {"experiment.macroreplications": 60},
     ),
+    # Later pilots look at the difference, which is close and noisy.
+    "close-scenarios": Recipe(
+        f"""{ONE_OUTPUT}{observed("service")}families = ["gamma"]
+[scenarios.a]
+samples = 400
+[scenarios.b]
+samples = 200
+[design]
+draws = 16
+max_replications = 8
+""",
+        {"design.draws": 20},
+    ),
+    # What the first round buys depends on the inputs' shares.
+    "second-round": Recipe(
+        f"""{ONE_OUTPUT}settings = {{ samples = 100 }}
+[inputs.service]
+truth = {{ family = "exponential", mean = 1.0 }}
+n = 20
+families = ["empirical"]
+[inputs.repair]
+truth = {{ family = "exponential", mean = 1.0 }}
+n = 20
+families = ["gamma"]
+[design]
+draws = 30
+replications = 2
+collect = {{ budget = 200 }}
+[experiment]
+macroreplications = 1
+true_value = 2.0
+""",
+        {"experiment.macroreplications": 3},
+    ),
+    # Later rounds allow for events that have not happened yet.
+    "rare-selection": Recipe(
+        """[model]
+use = "model.py:simulate"
+[inputs.event]
+fixed = { family = "bernoulli", probability = 0.1 }
+[scenarios.a]
+samples = 1
+[scenarios.b]
+samples = 2
+[scenarios.c]
+samples = 3
+[select]
+output = "first"
+first_stage = 6
+replications = 2
+budget = 70
+""",
+        {"select.budget": 110},
+        command="select",
+    ),
     "selection": Recipe(
         f"""{ONE_OUTPUT}{observed("humps")}[scenarios.a]
 samples = 4

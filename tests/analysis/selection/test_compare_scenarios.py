@@ -240,3 +240,48 @@ def test_noise_passes_its_edge_about_once_in_a_hundred(dimensions, degrees, nois
 def test_bad_options_are_refused(options, message):
     with pytest.raises(AnalysisError, match=message):
         compared(part(*linear(0, [0, 1], np.eye(2), noise=1, draws=60)), **options)
+
+
+def test_input_uncertainty_that_noise_hides_is_not_ruled_out():
+    exact, results = stats.norm.sf(0.8), []
+    for seed in range(10):
+        runs = linear(seed, [0, 0.16], [[0, 0], [0.2, 0]], noise=1, draws=100, replications=2)
+        results.append(compared(part(*runs)))
+    assert all(each.limited_by == "data" or each.not_ruled_out for each in results)
+    assert all(chance > exact for each in results for chance in each.not_ruled_out.values())
+    clear = compared(part(*linear(0, [0, 2], np.zeros((2, 2)), noise=1, replications=2)))
+    assert (clear.limited_by, clear.not_ruled_out) == (None, {})
+
+
+@pytest.mark.parametrize(("slope", "gap", "limit"), [(1, 0.5, "data"), (0, 0.05, "runs")])
+def test_what_limits_a_comparison_is_what_would_settle_it(slope, gap, limit):
+    def chance(slope, replications):
+        slopes = [[0, 0], [slope, 0]]
+        runs = linear(1, [0, gap], slopes, noise=2, replications=replications)
+        found = compared(part(*runs))
+        return found.standing(found.leader).probability_best, found.limited_by
+
+    assert chance(slope, 4)[1] == limit
+    # A hundred times the data leave a tenth of the slope.
+    with_data, with_runs = chance(slope / 10, 4)[0], chance(slope, 400)[0]
+    assert (with_data > 0.9, with_runs > 0.9) == (limit == "data", limit == "runs")
+
+
+def test_a_leader_that_wild_draws_made_is_not_passed_off_as_the_likeliest():
+    response, theta = linear(0, [0, -1], [[0, 0], [0.3, 0]], noise=0.1)
+    response[1, :3] += 1000
+    result = compared(part(response, theta))
+    assert (result.leader, result.wild_draws) == ("s0", True)
+    assert '"s1" is more likely to be the best' in result.verdict()
+    # A median of 400 draws with sd 0.3.
+    assert result.headline(result.standing("s1")) == pytest.approx(-1, abs=4 * 0.02)
+
+
+def test_information_is_valued_for_an_input_that_acts_through_its_spread():
+    response, theta = linear(0, [0, 0.5], np.zeros((2, 2)), noise=0.3, draws=1000)
+    spread = np.random.default_rng(1).standard_normal(1000)
+    response[1] += spread[:, None]
+    runs = part(response, theta)
+    runs.parameters()["b"]["implied_sd"] += spread / 10
+    alone = compared(runs).sample_information.by_input
+    assert alone == pytest.approx({"a": 0, "b": normal_loss(0.5, np.sqrt(0.5))}, abs=0.03)

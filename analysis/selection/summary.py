@@ -1,7 +1,7 @@
 """The result of a selection, from its store alone."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from macrorep.analysis.display.document import Block, Paragraph, Table
 from macrorep.analysis.display.numbers import chance, with_error
 from macrorep.analysis.display.result import Shown
-from macrorep.analysis.stats.strata import NOT_RUN
+from macrorep.analysis.stats.strata import NOT_RUN, Floats
 from macrorep.analysis.store.notes import SelectionNotes, Stopped
 from macrorep.analysis.store.runs import MethodRuns
 from macrorep.analysis.store.schema import Kind
@@ -18,10 +18,11 @@ from macrorep.errors import TooFewRuns
 from macrorep.messages import CodedWarning, command
 
 from .compare_scenarios import compare_runs
-from .comparison import Comparison, Limit, direction
+from .comparison import Comparison, Limit, direction, not_ruled_out_text
 from .evidence import MIN_DRAWS, Evidence, draw_means, evidence, usable_draws
 from .paired import loss_sign
 from .procedures import TITLES
+from .rare_events import has_varied, with_unseen_events
 from .standings import Standing
 
 _FAILURE_EFFECT = (
@@ -76,6 +77,9 @@ class Selection(Shown, FromStore):
         After each round: `spent`, `leader`, `probability_correct` and `opportunity_cost`.
     needs_data : list of str
         The rivals that only more field data can separate from the selected scenario, closest first.
+    not_ruled_out : dict
+        The rivals for which noise could hide enough input uncertainty to matter, each with the most
+        that its probability of being better in the real system could be.
     complete : bool
         False if the store is partial.
     warnings : list of CodedWarning
@@ -103,6 +107,7 @@ class Selection(Shown, FromStore):
     needs_data: Sequence[str] = ()
     complete: bool = False
     warnings: Sequence[CodedWarning] = ()
+    not_ruled_out: Mapping[str, float] = field(default_factory=dict)
 
     def table(self) -> Table:
         """Each scenario's runs, mean, and chance of being better than the selected one."""
@@ -134,6 +139,9 @@ class Selection(Shown, FromStore):
             f"agree is at least {at_least}%, and the expected opportunity cost is at most "
             f"{self.opportunity_cost:.2g}."
         )
+        if self.not_ruled_out:
+            rivals = " or ".join(f'"{name}"' for name in self.not_ruled_out)
+            text += f" The runs cannot rule out that {rivals} is better in the real system."
         if not self.needs_data:
             return text
         rivals = " or ".join(f'"{name}"' for name in self.needs_data)
@@ -194,11 +202,17 @@ def summarise_selection(tree: StoreLike, *, level: float | None = None) -> Selec
     )
     if usable_draws(losses, correlated=notes.correlated).min() < MIN_DRAWS:
         return begun
-    found = evidence(losses, correlated=notes.correlated)
+    found = with_unseen_events(evidence(losses, correlated=notes.correlated), losses)
     pairs = dict(_leader_against_each(runs, found.leader, output, notes.best, level))
     real = {name: pair.standing(name) for name, pair in pairs.items()}
     unsettled = [name for name, pair in pairs.items() if pair.limited_by == Limit.DATA]
-    own_warnings = _warnings(runs, notes, found)
+    # On the draws that the two share, the rival may be the one that leads.
+    hidden = {
+        name: max(real[name].probability_better, pair.not_ruled_out.get(name, 0.5))
+        for name, pair in pairs.items()
+        if pair.not_ruled_out
+    }
+    own_warnings = [*_warnings(runs, notes, found, losses), *_real_system_warnings(pairs, hidden)]
     return replace(
         begun,
         selected=runs.scenarios[found.leader],
@@ -206,6 +220,7 @@ def summarise_selection(tree: StoreLike, *, level: float | None = None) -> Selec
         opportunity_cost=found.opportunity_cost,
         scenarios=list(_contenders(runs, found, real, sign)),
         needs_data=sorted(unsettled, key=lambda name: -real[name].probability_better),
+        not_ruled_out=hidden,
         warnings=view.summary_warnings(runs, own=own_warnings, effect=_FAILURE_EFFECT),
     )
 
@@ -260,9 +275,31 @@ def _leader_against_each(
         yield name, found
 
 
-def _warnings(runs: MethodRuns, notes: SelectionNotes, found: Evidence) -> Iterator[CodedWarning]:
+def _real_system_warnings(
+    pairs: Mapping[str, Comparison], hidden: Mapping[str, float]
+) -> Iterator[CodedWarning]:
+    if hidden:
+        yield CodedWarning("input-uncertainty-not-ruled-out", not_ruled_out_text(hidden))
+    if wild := [name for name, pair in pairs.items() if pair.wild_draws and pair.limited_by]:
+        yield CodedWarning(
+            "extreme-draws",
+            f"A few extreme draws carry the difference from: {', '.join(wild)}. They may decide "
+            "which mean is best, and the bounds are rough. Rely on the probability of being better "
+            "in the real system.",
+        )
+
+
+def _warnings(
+    runs: MethodRuns, notes: SelectionNotes, found: Evidence, losses: Floats
+) -> Iterator[CodedWarning]:
     part = runs.parts[0]
-    if notes.stopped == Stopped.BUDGET and notes.has_target:
+    if not has_varied(losses):
+        yield CodedWarning(
+            "constant-response",
+            "Each scenario gave the same result in every run. If the output counts a rare event, "
+            "there were too few runs to see one, and the selection means little.",
+        )
+    elif notes.stopped == Stopped.BUDGET and notes.has_target:
         yield CodedWarning(
             "target-not-met",
             "The budget ran out before the target was met. Raise it and run again to go on.",

@@ -12,10 +12,12 @@ from macrorep.errors import AnalysisError, TooFewRuns
 from macrorep.messages import CodedWarning
 
 from .kriging import Kriging
+from .leader import Swing, contenders
 from .metamodel import Factor, Metamodel, Points, StudentT
 from .polynomial import Polynomial, Term, estimable, terms_of
-from .results import DesignSummary, Effect, SensitivityResult
+from .results import CLEAR, DesignSummary, Effect, SensitivityResult
 from .screening import factor_inclusion, term_inclusion
+from .shapes import ShapeEffect
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,20 @@ class Fitter:
             raise TooFewRuns("On common random numbers, it needs a second replication.")
         return points
 
-    def fit(self, scenario: str, output: str, response: Floats) -> SensitivityResult:
+    def _swings(self, fitted: Metamodel, effects: Sequence[Effect]) -> list[Swing]:
+        """A factor whose response turns at the centre swings further than its effect."""
+        lows, highs = self._scaled(np.array([[each.low, each.high] for each in self.factors]).T)
+        centres = np.zeros((len(lows), len(lows)))
+        steps = [fitted.difference(centres, np.diag(ends)).mean for ends in (lows, highs)]
+        sizes = np.ptp([*steps, np.zeros(len(lows))], axis=0)
+        return [
+            Swing(each.name, float(size), each.standard_error, clear=each.inclusion > CLEAR)
+            for each, size in zip(effects, sizes, strict=True)
+        ]
+
+    def fit(
+        self, scenario: str, output: str, response: Floats, shapes: Sequence[ShapeEffect] = ()
+    ) -> SensitivityResult:
         """`response` is (point, replication)."""
         terms, count = list(self.aliases), len(self.factors)
         seen = np.flatnonzero(np.isfinite(response).any(axis=1))
@@ -136,6 +151,11 @@ class Fitter:
         if np.isfinite(response[0]).sum() < 2:
             predicted = fitted.predict(np.zeros((1, count)))
             centre, centre_se = predicted.mean[0], predicted.standard_error[0]
+        validation = fitted.validate()
+        swings = self._swings(fitted, effects)
+        swings += [Swing(s.label, s.estimate, s.standard_error, clear=s.clear) for s in shapes]
+        # Lack of fit is a standard deviation, and a swing goes both ways.
+        unexplained = 2 * float(np.nan_to_num(validation.lack_of_fit))
         return SensitivityResult(
             scenario=scenario,
             output=output,
@@ -145,9 +165,11 @@ class Fitter:
             centre_se=float(centre_se),
             effects=effects,
             coefficients=self._effects(terms, posterior, inclusion) if fitted is polynomial else [],
-            validation=fitted.validate(),
+            validation=validation,
             means=means,
             means_se=errors,
             factors=self.factors,
             fitted=fitted,
+            shapes=shapes,
+            matters_most=contenders(swings, unexplained),
         )

@@ -11,6 +11,7 @@ from macrorep.analysis.display.document import Block, Paragraph, Table, heading
 from macrorep.analysis.display.numbers import (
     counted,
     level_text,
+    listed,
     percent,
     rounded,
     span,
@@ -24,6 +25,7 @@ from macrorep.errors import AnalysisError, TooFewRuns
 from macrorep.messages import CodedWarning
 
 from .metamodel import Factor, Metamodel, Prediction, Validation
+from .shapes import ShapeEffect
 
 _DESIGNS = {
     "factorial": "full factorial design",
@@ -33,7 +35,8 @@ _DESIGNS = {
 }
 _ROMAN = dict(enumerate(["III", "IV", "V", "VI", "VII", "VIII"], 3))
 #: Above this inclusion probability, a factor or a term clearly matters.
-_CLEAR = 0.9
+CLEAR = 0.9
+_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,11 @@ class SensitivityResult(Shown):
         Their ranges.
     fitted : Metamodel
         What `predict` uses.
+    shapes : list of ShapeEffect
+        What each empirical input does through the shape of its data, beyond its mean.
+    matters_most : list of str
+        The factor or shape that moves the response most, and then all that it does not clearly
+        lead. Empty if none clearly matters.
 
     Examples
     --------
@@ -107,6 +115,8 @@ class SensitivityResult(Shown):
     means_se: Floats
     factors: Sequence[Factor] = field(repr=False)
     fitted: Metamodel | None = field(compare=False, repr=False)
+    shapes: Sequence[ShapeEffect] = ()
+    matters_most: Sequence[str] = ()
 
     def effect(self, factor: str) -> Effect:
         """Pick one factor's effect.
@@ -165,11 +175,16 @@ class SensitivityResult(Shown):
     def table(self) -> Table:
         """Each factor's effect, largest first."""
         header = ["factor", "effect, low to high", f"{level_text(self.level)} interval", "matters"]
-        return Table(header, [[self._label(each.name), *each.cells()] for each in self.ranked()])
+        rows = [[self._label(each.name), *each.cells()] for each in self.ranked()]
+        for shape in self.shapes:
+            rows.append([shape.label, with_error(shape.estimate, shape.standard_error), "-", "-"])
+        return Table(header, rows)
 
     def _label(self, name: str) -> str:
         """An effect along an uncorrelated axis must not be read as one parameter's own."""
-        factor = next(each for each in self.factors if each.name == name)
+        factor = next((each for each in self.factors if each.name == name), None)
+        if factor is None:
+            return name
         if len(factor.carries) == 1:
             return f"{name} ({factor.carries[0].removeprefix(factor.input + '.')} follows)"
         return f"{name} (others follow)" if factor.carries else name
@@ -177,18 +192,25 @@ class SensitivityResult(Shown):
     def sentence(self) -> str:
         """What matters most and how well the metamodel fits, in words."""
         found = [f"At the centre, {self.output} is {with_error(self.centre, self.centre_se)}."]
-        if clear := [each for each in self.ranked() if each.inclusion > _CLEAR]:
-            found.append(f"It depends most on {self._label(clear[0].name)}.")
-        else:
-            found.append("No factor clearly matters.")
-        second = [each for each in self.coefficients if each.inclusion > _CLEAR and each.order == 2]
+        found.append(self._dependence())
+        second = [each for each in self.coefficients if each.inclusion > CLEAR and each.order == 2]
         second.sort(key=lambda each: -abs(each.estimate))
-        listed = [
+        named = [
             f"{each.name} ({with_error(each.estimate, each.standard_error)})" for each in second[:3]
         ]
-        if listed:
-            found.append(f"Leading second-order coefficients: {', '.join(listed)}.")
+        if named:
+            found.append(f"Leading second-order coefficients: {', '.join(named)}.")
         return " ".join([*found, *self._fit()])
+
+    def _dependence(self) -> str:
+        if not self.matters_most:
+            return "No factor clearly matters."
+        first, *rivals = map(self._label, self.matters_most)
+        if not rivals:
+            return f"It depends most on {first}."
+        if len(rivals) > _NAMED:
+            rivals[_NAMED:] = [counted(len(rivals) - _NAMED, "other")]
+        return f"It depends on {first}, but not clearly more than on {listed(rivals)}."
 
     def _fit(self) -> Iterator[str]:
         checks = self.validation

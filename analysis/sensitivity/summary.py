@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from macrorep.analysis.store.notes import SensitivityNotes
+from macrorep.analysis.store.runs import MethodRuns
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.errors import AnalysisError, TooFewRuns
@@ -13,6 +14,7 @@ from macrorep.messages import CodedWarning
 from .fitter import Fitter
 from .polynomial import POLYNOMIALS
 from .results import SensitivityResult, SensitivitySummary
+from .shapes import ShapeEffect, shape_effect
 
 METAMODELS = (*POLYNOMIALS, "kriging")
 #: A metamodel that predicts less of the variance of the point means is a poor one.
@@ -75,8 +77,12 @@ def summarise_sensitivity(
     for row, column in runs.cells():
         scenario, output = runs.scenarios[row], runs.outputs[column]
         name = f'"{output}" in "{scenario}"' if len(runs.scenarios) > 1 else f'"{output}"'
+        response, shapes = (
+            runs.parts[0].response[row, :, :, column],
+            _shapes(runs, notes, row, column),
+        )
         try:
-            results.append(fitter.fit(scenario, output, runs.parts[0].response[row, :, :, column]))
+            results.append(fitter.fit(scenario, output, response, shapes))
         except TooFewRuns as error:
             warnings.append(CodedWarning("no-result", f"There is no metamodel of {name}. {error}"))
         else:
@@ -90,6 +96,19 @@ def summarise_sensitivity(
         warnings=view.summary_warnings(runs, own=warnings, effect=_FAILURE_EFFECT),
         origin=view.origin,
     )
+
+
+def _shapes(
+    runs: MethodRuns, notes: SensitivityNotes, scenario: int, output: int
+) -> list[ShapeEffect]:
+    found = []
+    for name, part in zip(notes.shapes, runs.parts[1:], strict=True):
+        response = part.response[scenario, :, :, output]
+        if np.isfinite(response).any():
+            has_factor = any(factor.input == name for factor in notes.factors)
+            means = part.parameters()[name]["implied_mean"] if has_factor else None
+            found.append(shape_effect(name, response, means, notes.range))
+    return [each for each in found if each is not None]
 
 
 def _fit_warnings(found: SensitivityResult, name: str) -> Iterator[CodedWarning]:

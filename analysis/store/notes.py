@@ -81,3 +81,5 @@ class SensitivityNotes(WithWarnings):
     #: (point, factor): from -1 to 1 over the ranges, and in the parameters' own units.
     coded: list[list[float]]
     values: list[list[float]]
+    #: The inputs whose posterior draws are run as well, each in one of the later parts.
+    shapes: tuple[str, ...] = ()

@@ -200,3 +200,45 @@ def test_regression_example_has_the_lines_own_slopes():
     spans = [each["high"] - each["low"] for each in keys["factors"]]
     intercept, slope, _ = keys["results"][-1]["effects"]
     assert [intercept["estimate"], slope["estimate"]] == pytest.approx([spans[0], 25 * spans[1]])
+
+
+def test_an_empirical_input_is_found_where_it_acts_through_its_shape():
+    # The mean and the share of values near it are all but unrelated.
+    near = np.abs(GAMMA - GAMMA.mean()) < GAMMA.std() / 2
+
+    def model(inputs):
+        share = np.mean(np.abs(inputs.a.sample(2000) - GAMMA.mean()) < GAMMA.std() / 2)
+        return share + 0.05 * inputs.b.mean
+
+    inputs = {
+        "a": {"data": GAMMA, "families": ["empirical"]},
+        "b": {"data": DATA["b"], "families": ["exponential"]},
+    }
+    found = analyse(study(model, inputs)).result()
+    (shape,) = found.shapes
+    exact = 2 * stats.norm.ppf(0.95) * stats.beta(near.sum(), (~near).sum()).std()
+    assert shape.estimate == pytest.approx(exact, abs=4 * shape.standard_error)
+    assert "It depends most on a (shape of its data)." in found.sentence()
+
+
+def test_no_factor_is_named_unless_it_clearly_leads():
+    twins = {name: {"data": DATA["a"], "families": ["exponential"]} for name in "ab"}
+    noisy = study(
+        lambda inputs: inputs.a.mean + inputs.b.mean + inputs.rng.normal(0, 0.1),
+        twins,
+        common_numbers=False,
+    )
+    found = analyse(noisy).result()
+    assert sorted(found.matters_most) == ["a.mean", "b.mean"]
+    assert "but not clearly more than on" in found.sentence()
+
+
+def test_a_factor_whose_response_turns_at_the_centre_can_lead():
+    middle = stats.invgamma(50, scale=DATA["a"].sum()).ppf([0.05, 0.95]).mean()
+
+    def bowl(inputs):
+        return 30 * (inputs.a.mean - middle) ** 2 + 4 * inputs.b.mean
+
+    found = analyse(study(bowl)).result()
+    assert abs(found.effect("a.mean").estimate) < found.effect("b.mean").estimate
+    assert found.matters_most == ["a.mean"]

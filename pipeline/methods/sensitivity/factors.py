@@ -12,6 +12,7 @@ from macrorep.errors import StudyError
 from macrorep.messages import CodedWarning, suggest
 from macrorep.pipeline.spec.sensitivity_table import Sensitivity
 from macrorep.sims.inputs import Candidate, Draws, InputFit
+from macrorep.sims.inputs.fit.candidates.finite import Resampled
 
 from .axes import CORRELATED, Axes, axes_of
 
@@ -45,6 +46,11 @@ class Factors:
                 "place of fixed, or name a large one under sensitivity.factors."
             )
         return cls(best, axes, _chosen(every, spec.factors) if spec.factors else every)
+
+    def empirical(self, spec: Sensitivity) -> list[str]:
+        """The inputs of interest whose factors leave out the shape of their data."""
+        named = {name for name, _ in self.varied} if spec.factors else set(self.best)
+        return [n for n, each in self.best.items() if n in named and isinstance(each, Resampled)]
 
     def _scores_of(self, name: str, scores: Floats) -> Floats:
         """One input's share of (point, factor) normal scores. What is not varied stays at 0."""

@@ -11,8 +11,10 @@ from macrorep.analysis.store.notes import SensitivityNotes
 from macrorep.errors import StudyError
 from macrorep.messages import command
 from macrorep.pipeline.methods.context import Context
-from macrorep.pipeline.methods.draws import best_fit
+from macrorep.pipeline.methods.draws import InputModel, best_fit
 from macrorep.pipeline.methods.plan import Plan, PlannedPart, Planner
+from macrorep.pipeline.methods.points import Sampling
+from macrorep.pipeline.spec.editions import FIRST_EDITION
 from macrorep.pipeline.spec.sensitivity_table import Sensitivity
 from macrorep.pipeline.spec.study import Study
 from macrorep.sims.streams.coordinates import generator
@@ -24,6 +26,8 @@ from .factors import Factors
 _FARTHEST = 4.0
 #: The analysis holds every run in memory.
 _MOST_RUNS = 10**8
+#: So many draws of an empirical input measure the effect of its shape to about 11%.
+_SHAPE_DRAWS = 40
 
 
 def sensitivity_planner(study: Study) -> Callable[[Context], Planner]:
@@ -55,6 +59,7 @@ def _design_points(spec: Sensitivity, credible_range: float, context: Context) -
         replications=spec.replications,
         streams=np.zeros(points, dtype=np.int64) if spec.shares_streams else None,
     )
+    shapes = [] if context.edition == FIRST_EDITION else factors.empirical(spec)
     warnings = list(factors.warnings())
     notes = SensitivityNotes(
         design=design.name,
@@ -65,10 +70,29 @@ def _design_points(spec: Sensitivity, credible_range: float, context: Context) -
         factors=list(factors.describe(score)),
         coded=design.coded.tolist(),
         values=factors.values(scores).tolist(),
+        shapes=tuple(shapes),
         warnings=list(warnings),
         warning_codes=[warning.code for warning in warnings],
     )
-    yield Plan([part], notes.to_json())
+    checks = [_shape_part(spec, context, factors, name) for name in shapes]
+    yield Plan([part, *checks], notes.to_json())
+
+
+def _shape_part(spec: Sensitivity, context: Context, factors: Factors, name: str) -> PlannedPart:
+    """Posterior draws of one input, with the others at their centres, on common random numbers."""
+    model = InputModel({name: context.fits[name].kept})
+    label = f"shape of {model.name}: {best_fit(context.fits).name}"
+    drawn = model.draw(context.seeds.key("draws", label), _SHAPE_DRAWS, Sampling(), by_mean=False)
+    centres = factors.inputs(np.zeros((1, len(factors.varied))))
+    return PlannedPart.of(
+        label,
+        "design",
+        context.seeds.key("runs", label),
+        centres | drawn | context.fixed,
+        draws=_SHAPE_DRAWS,
+        replications=spec.replications,
+        streams=np.zeros(_SHAPE_DRAWS, dtype=np.int64),
+    )
 
 
 def _check_size(spec: Sensitivity, shape: tuple[int, ...], farthest: float) -> None:

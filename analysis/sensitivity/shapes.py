@@ -1,0 +1,63 @@
+"""What an empirical input does through the shape of its data, which its one factor leaves out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from macrorep.analysis.stats.features import basis
+from macrorep.analysis.stats.strata import Floats, Stratum, draw_weights
+from macrorep.analysis.stats.wild_draws import carry_variance, tamed
+
+_FEWEST_DRAWS = 10
+
+
+@dataclass(frozen=True)
+class ShapeEffect:
+    """The length of the credible range over which an input's shape alone moves the response."""
+
+    input: str
+    estimate: float
+    standard_error: float
+    #: Whether it stands out from simulation noise.
+    clear: bool
+
+    @property
+    def label(self) -> str:
+        return f"{self.input} (shape of its data)"
+
+
+def shape_effect(
+    name: str, response: Floats, means: Floats | None, credible_range: float
+) -> ShapeEffect | None:
+    """From (draw, replication) runs of posterior draws of this input alone. None if too few.
+
+    `means` are the draws' implied means, where the mean is a factor. What it explains is taken
+    out. The rest agrees from one replication to the next only as far as the input causes it.
+    """
+    response = response[:, np.isfinite(response).any(axis=0)]
+    rows = np.isfinite(response).all(axis=1)
+    if rows.sum() < _FEWEST_DRAWS or not response.size:
+        return None
+    runs = Stratum.of(response[rows])
+    weights = draw_weights([runs])
+    if carry_variance(runs.means, weights):
+        (runs,) = tamed([runs])
+    features = [] if means is None else [means[rows], (means[rows] - means[rows].mean()) ** 2]
+    axes = basis(features, weights) / np.sqrt(runs.draws)
+    left = runs.response - runs.response.mean(axis=0)
+    rest = Stratum.of(left - axes @ (axes.T @ left))
+    replications, degrees = response.shape[1], runs.draws - 1 - axes.shape[1]
+    terms = rest.means**2 - rest.squares / (replications * max(1, replications - 1))
+    variance = float(terms.sum()) / degrees
+    error = float(terms.std(ddof=1)) * np.sqrt(runs.draws) / degrees
+    # What is left of an exact fit is rounding.
+    if variance <= (1e-9 * np.abs(runs.means).max()) ** 2:
+        variance = 0.0
+    width = 2 * float(special.ndtri((1 + credible_range) / 2))
+    return ShapeEffect(
+        input=name,
+        estimate=width * variance**0.5,
+        standard_error=width * float(np.sqrt(variance + error) - np.sqrt(variance)),
+        clear=bool(variance > 2 * error),
+    )

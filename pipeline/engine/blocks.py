@@ -60,9 +60,9 @@ class Block:
         return runs
 
     def _has_all(self, runs: RunArrays | None) -> bool:
-        return (
-            runs is not None and runs.is_whole() and np.count_nonzero(runs.status) >= self.finished
-        )
+        if runs is None or not runs.is_whole():
+            return False
+        return int(np.count_nonzero(runs.status)) >= self.finished
 
     def compute(self, state: RunArrays) -> TaskReport:
         report = TaskReport()

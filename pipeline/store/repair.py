@@ -33,7 +33,8 @@ class Repair:
 
 def repair(location: Location) -> Repair:
     """Rebuild what can be rebuilt, and move what cannot be used to a folder beside the store."""
-    aside, damage = _SetAside(location), {}
+    aside = _SetAside(location)
+    damage: dict[str, Fault] = {}
     for _ in range(_MOST_PASSES):
         found = faults(Node(location))
         if found:

@@ -1,9 +1,9 @@
 """Child processes that do not see Ctrl-C, and that never outlive their parent.
 
-Each child has a guard, `python -m macrorep.processes FOLDER`, which reads the child's id, waits for
-the parent to go, and ends the child. A thread in the child could not do that while compiled code held the
-interpreter's lock. And on Windows, a thread that is blocked reading a pipe on standard input stops
-the same process from loading OpenBLAS: a child must read its input only on its main thread.
+Each child has a guard, `python -m macrorep.processes FOLDER`, which reads the child's id, waits
+for the parent to go, and ends the child. A thread in the child could not do that while compiled
+code held the interpreter's lock. And on Windows, a thread that is blocked reading a pipe on
+standard input stops its process from loading OpenBLAS: a child reads only on its main thread.
 """
 
 import os

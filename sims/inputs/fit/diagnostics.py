@@ -49,8 +49,7 @@ def data_warnings(data: Data, best: Candidate, *, continuous: bool) -> Iterator[
         yield from _zeros(data)
         if data.options.resolution is None:
             yield from _ties(exact[exact != 0])
-    if data.least >= 0:
-        yield from _few_carry_the_mean(exact[exact > 0])
+    yield from _few_carry_the_mean(exact)
     if arrivals is not None:
         yield from _rush_hours(arrivals, data.low)
     recorded = data.low[np.isfinite(data.low)]
@@ -77,21 +76,30 @@ def _zeros(data: Data) -> Iterator[CodedWarning]:
 
 
 def _few_carry_the_mean(values: Floats) -> Iterator[CodedWarning]:
-    """The largest one in a hundred, or the very largest, against the total."""
-    n = len(values)
+    """The most extreme one in a hundred, or the very most, against all."""
+    signed = bool((values < 0).any())
+    sizes = np.abs(values - np.median(values)) if signed else values
+    sizes = sizes[sizes > 0]
+    n = len(sizes)
     if n < 3:
         return
     few = max(1, n // 100)
-    share = float(np.partition(values, n - few)[n - few :].sum() / values.sum())
+    share = float(np.partition(sizes, n - few)[n - few :].sum() / sizes.sum())
     # Fisher's bound on the chance that the largest of n exponential values has such a share.
-    if share > _LARGE_SHARE and n * (1 - share) ** (n - 1) < _RARE:
-        largest = "the largest value makes" if few == 1 else f"the {few:,} largest values make"
-        yield CodedWarning(
-            "few-values-carry-mean",
-            f"{largest} up {share:.0%} of the data's total. Another sample could differ widely, "
-            "so the interval's upper end cannot be trusted. Look for mistakes in the data, and "
-            "collect more.",
-        )
+    if share <= _LARGE_SHARE or n * (1 - share) ** (n - 1) >= _RARE:
+        return
+    if signed:
+        which, whole = "most extreme", "total distance from their median"
+        doubtful = "the interval"
+    else:
+        which, whole = "largest", "total"
+        doubtful = "the interval's upper end (its lower, if large values lower the response)"
+    subject = f"the {which} value makes" if few == 1 else f"the {few:,} {which} values make"
+    yield CodedWarning(
+        "few-values-carry-mean",
+        f"{subject} up {share:.0%} of the data's {whole}. Another sample could differ widely, so "
+        f"{doubtful} cannot be trusted. Look for mistakes in the data, and collect more.",
+    )
 
 
 def _tied_arrivals(gaps: Floats) -> Iterator[CodedWarning]:

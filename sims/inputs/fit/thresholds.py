@@ -206,10 +206,13 @@ def _thinned(low: Floats, high: Floats, counted: np.ndarray) -> tuple[Floats, Fl
         return low, high
     marks = bounds[np.arange(1, 2 * groups) * len(bounds) // (2 * groups)]
     middles, cuts = marks[::2], marks[1::2]
+    # The lowest values may lie far apart, and one of them may carry much of the mean.
+    first_moved = bounds[min(len(bounds) - 1, groups // 5)]
 
     def moved(x: Floats) -> Floats:
+        nearest = middles[np.searchsorted(cuts, x, side="right")]
         # A value that many share fills its groups, and stays as it is.
-        stays = np.isinf(x) | np.isin(x, middles)
-        return np.where(stays, x, middles[np.searchsorted(cuts, x, side="right")])
+        stays = np.isinf(x) | np.isin(x, middles) | (x < first_moved)
+        return np.where(stays, x, np.maximum(nearest, first_moved))
 
     return moved(low), moved(high)

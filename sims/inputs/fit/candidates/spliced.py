@@ -54,6 +54,7 @@ class SplicedData(Candidate):
         shift = data.options.shift or 0.0
         self._above_shift = split.origin - shift
         self._censored = data.high is not data.low
+        self._possible_limit = _possible_limit(data)
         self.power_law = None
         if not self._censored and (values := ranked.spread() - shift)[0] > 0:
             self.power_law = PowerLaw.of(values)
@@ -109,14 +110,34 @@ class SplicedData(Candidate):
         return np.zeros(len(np.atleast_2d(theta)))
 
     def cautions(self) -> list[CodedWarning]:
+        found = []
         shape = float(self.family.columns(self.point)["tail_shape"])
-        if shape <= _NO_VARIANCE:
-            return []
-        message = (
-            f"the largest values fall off very slowly (a Pareto shape of {shape:.2f}). The tail "
-            "may be heavier than the default allows for, and the interval's upper end too low."
-        )
-        return [CodedWarning("very-heavy-tail", message)]
+        if self.power_law and self.power_law.probability > 0.5:
+            shape = max(shape, float(self.power_law.shapes(np.array(0.5))))
+        if shape > _NO_VARIANCE:
+            message = (
+                f"the largest values fall off very slowly (a Pareto shape of {shape:.2f}). The "
+                "tail may be heavier than the default allows for, and the interval too narrow."
+            )
+            found.append(CodedWarning("very-heavy-tail", message))
+        if limit := self._possible_limit:
+            message = (
+                f"the values crowd up to {limit:g}, like shares, but the fitted tail goes past it. "
+                f"If no larger value can occur, set truncate = [0, {limit:g}]."
+            )
+            found.append(CodedWarning("possible-limit", message))
+        return found
+
+
+def _possible_limit(data: Data) -> float | None:
+    """1 or 100, if no value passes it and many come within a tenth of it."""
+    if data.options.truncate or data.least < 0:
+        return None
+    for limit in (1.0, 100.0):
+        near = int((data.low > 0.9 * limit).sum())
+        if data.high.max() <= limit and near >= max(3, data.n / 20):
+            return limit
+    return None
 
 
 def _excess_family(split: Split) -> Distribution:

@@ -260,3 +260,26 @@ def test_any_data_give_a_sound_tail_or_a_reason(seed):
     assert table.weights.sum(axis=1) == pytest.approx(1)
     assert (tail.family.columns(theta)["tail_mean"] > tail.threshold).all()
     assert np.isfinite(tail_curves(tail, data, counts=False)["density"]).all()
+
+
+def test_one_large_loss_among_many_values_is_kept_and_warned_of(fit):
+    x = np.append(np.random.default_rng(5).normal(10, 5, 1999), -50_000)
+    result = fit(x)
+    means = result.tail.family.mean(draws_of(result.tail, 400))
+    assert means.mean() == pytest.approx(x.mean(), abs=4 * stats.sem(means))
+    assert "few-values-carry-mean" in codes(result)
+    assert "few-values-carry-mean" in codes(fit(np.append(X, [500, -0.1])))
+    assert "few-values-carry-mean" not in codes(fit(X - 4))
+
+
+def test_a_steep_power_law_is_warned_of(fit):
+    x = stats.pareto(1.3).ppf((np.arange(30) + 0.5) / 30)
+    assert "very-heavy-tail" in codes(fit(x))
+    assert "very-heavy-tail" not in codes(fit(x**0.4))
+
+
+def test_values_that_look_like_shares_are_told_of_truncate(fit):
+    x = 100 * np.random.default_rng(6).beta(5, 0.8, 100)
+    assert "truncate = [0, 100]" in " ".join(fit(x).warnings)
+    assert "possible-limit" not in codes(fit(x, truncate=[0, 100]))
+    assert "possible-limit" not in codes(fit(99 * X / X.max()))

@@ -122,7 +122,7 @@ def has_clock(dates: Iterable[str]) -> bool:
 
 def way_out(cell: str) -> str:
     """Advice on a cell that cannot be read. Leaving out one that holds a value would bias a fit."""
-    if re.search("[0-9]", cell):
+    if re.search("[0-9]", cell) and not _SHEET_ERROR.fullmatch(cell):
         return "Write it as the others are written."
     return "Fix it, or list it under missing."
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import cells as cell
 from .cells import Mask
+from .date_columns import only_dates
 from .source import DataSource
 from .table import Column, Table
 
@@ -17,36 +17,54 @@ def fill_down(table: Table, source: DataSource, grouping: Collection[Column]) ->
     A measurement in merged cells is one observation, so other columns are left as they are.
     """
     stated = [table.find(name, "fill_down") for name in source.fill_down or ()]
+    days = _column_of_days(table, source)
     columns = []
     for column in table.columns:
         if column in stated:
             column = _filled(column, column.texts() == "")
-        elif source.fill_down is None and column.is_text:
-            column = _filled_if_shown(column, source, groups=column in grouping)
+        elif source.fill_down is None and column is days:
+            column = _dates_filled(_unmerged(column))
+        elif source.fill_down is None and column in grouping:
+            column = _unmerged(column)
         columns.append(column)
     return Table(table.origin, columns)
 
 
-def _filled_if_shown(column: Column, source: DataSource, *, groups: bool) -> Column:
-    origin = column.origin
-    dates = bool(source.timestamps or source.start) and column.kind(source.missing) == "date"
-    # Unless they are the times themselves, dates only say which day a row belongs to.
-    dates = dates and not cell.has_clock(column.cells[:100])
-    if not groups and not dates:
-        return column
+def _column_of_days(table: Table, source: DataSource) -> Column | None:
+    """The dates that say which day a row belongs to, and are not themselves the times."""
+    if not (source.timestamps or isinstance(source.start, tuple)):
+        return None
+    dates = only_dates(table, source)
+    chosen = source.start or source.column or source.timestamps
+    if chosen is True:
+        return dates if any(each.kind(source.missing) == "time" for each in table.columns) else None
+    key = "timestamps" if source.column is None else "column"
+    if isinstance(chosen, str | int) and table.find(chosen, key) is dates:
+        return None
+    return dates
+
+
+def _unmerged(column: Column) -> Column:
     merged = _merged(column)
-    if merged.any() and origin.corrects(f"took merged cells in {column.title} for empty"):
+    if merged.any() and column.origin.corrects(f"took merged cells in {column.title} for empty"):
         return _filled(column, merged)
-    if not dates or not _heads_each_day(column, source):
+    return column
+
+
+def _dates_filled(column: Column) -> Column:
+    """The dates repeated, if each is written only once, at the top of its rows."""
+    blank = column.cells == ""
+    written = column.cells[~blank]
+    if blank[0] or blank.mean() < 1 / 3 or len(set(written)) < len(written):
         return column
-    if not origin.corrects(f"took a date in {column.title} to hold for its own row only"):
+    if not column.origin.corrects(f"took a date in {column.title} to hold for its own row only"):
         return column
-    origin.warn(
+    column.origin.warn(
         "filled-down",
         f"{column.place}: took each date to hold for the rows below it that have none. If they "
         "are unknown, set fill_down = [].",
     )
-    return _filled(column, column.cells == "")
+    return _filled(column, blank)
 
 
 def _merged(column: Column) -> Mask:
@@ -57,20 +75,7 @@ def _merged(column: Column) -> Mask:
             top, bottom = np.searchsorted(column.rows, [first, last], side="right")
             if column.rows[top - 1] == first:
                 covered[top:bottom] = True
-    return np.asarray(covered & (column.cells == ""))
-
-
-def _heads_each_day(column: Column, source: DataSource) -> bool:
-    """Whether each date is written once, at the top of its rows."""
-    written = column.cells[column.cells != ""]
-    named = [source.column, source.timestamps, source.start, source.end]
-    if cell.fold(column.key) in [cell.fold(str(name)) for name in named]:
-        return False
-    return bool(
-        column.cells[0]
-        and 3 * len(written) <= 2 * len(column.cells)
-        and len(set(written)) == len(written)
-    )
+    return np.asarray(covered & (column.cells == "")) if covered.any() else covered
 
 
 def _filled(column: Column, blank: Mask) -> Column:

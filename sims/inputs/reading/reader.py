@@ -163,7 +163,9 @@ class Reader:
         one_date = len(starts) == 2 and (
             ends[0].kind(self.source.missing) == "time" if len(ends) == 1 else starts[0] is ends[0]
         )
-        if one_date or len(starts) == len(ends) == 1:
+        if one_date and self.source.timezone is not None:
+            start, end = (joined(starts[0], times[-1], self.source) for times in (starts, ends))
+        elif one_date or len(starts) == len(ends) == 1:
             start, end = as_times([starts[-1], ends[-1]], self.source)
             if not one_date:
                 start, end = with_own_dates(self.table, start, end, self.source)
@@ -242,7 +244,7 @@ class Reader:
             values[keep],
             upper=None if upper is None or (upper == values)[keep].all() else upper[keep],
             covariate=None if covariate is None else covariate[keep],
-            missing=self._report_missing(missing, place),
+            missing=self._report_missing(missing, place, counts),
             source=place,
         )
         return observations if counts is None else repeated(observations, counts[keep])
@@ -264,12 +266,13 @@ class Reader:
             return with_upper_bounds(values, column, self.source, skip)
         return values, written
 
-    def _report_missing(self, missing: Mask, place: str) -> int:
-        count = int(missing.sum())
+    def _report_missing(self, missing: Mask, place: str, counts: Floats | None = None) -> int:
+        sizes = np.ones(len(missing)) if counts is None else np.nan_to_num(counts, nan=1)
+        count = int(sizes[missing].sum())
         if count:
             self.origin.warn(
                 "missing-values",
-                f"{place}: left out {cell.counted(count, 'missing value')} of {len(missing):,} "
+                f"{place}: left out {cell.counted(count, 'missing value')} of {int(sizes.sum()):,} "
                 f"({self.origin.listed(self.table.rows[missing])}).",
             )
         return count

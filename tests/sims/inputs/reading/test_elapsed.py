@@ -82,6 +82,11 @@ def test_changes_of_the_clocks(read, refusal):
     assert read(text, **ELAPSED, where="out >= 'in'").values.tolist() == [75]
 
 
+def test_one_date_in_a_zone(read):
+    keys = {"start": ["day", "in"], "end": "out", "unit": "minutes", "timezone": "Europe/London"}
+    assert read("day,in,out\n2024-03-31,00:50,02:05\n", **keys).values.tolist() == [15]
+
+
 def test_no_filter_is_advised_that_would_drop_good_rows(refusal):
     assert "where" not in refusal("in,out\n23:50,00:10\n10:05,10:00\n", **ELAPSED)
 

@@ -18,6 +18,12 @@ def test_a_row_stands_for_its_count(read):
     assert sorted(routes.values) == [0] * 5 + [2] * 2
 
 
+def test_a_missing_value_is_missing_as_often_as_it_counts(read):
+    observations = read("size,n\n4,2\nNA,7\n5,1\n", count="n")
+    assert observations.missing == 7
+    assert "7 missing values of 10" in observations.warnings[0]
+
+
 def test_bins_are_intervals(read):
     for bins in (
         read(BINS, count="freq"),

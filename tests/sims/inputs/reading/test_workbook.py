@@ -67,3 +67,9 @@ def test_a_date_on_each_days_first_row(read):
     for day in (4, 5):
         rows += [[dt.date(2024, 3, day), dt.time(9)], [None, dt.time(9, 5)], [None, dt.time(9, 20)]]
     assert read(xlsx(rows), timestamps="time", unit="minutes").values.tolist() == [5, 15] * 2
+
+
+def test_dates_that_are_the_times_are_not_filled_down(read):
+    text = "part,failed\na,2024-03-04\nb,\nc,2024-03-06\nd,\ne,2024-03-09\n"
+    for keys in ({"timestamps": True}, {"timestamps": "failed"}):
+        assert read(text, unit="days", **keys).values.tolist() == [2, 3]

@@ -92,14 +92,17 @@ def with_upper_bounds(
     no_upper = np.isnan(upper) & ~np.isnan(values) & ~skip
     no_lower = np.isnan(values) & np.isfinite(upper) & ~skip
     floor = _floor(values, upper)
-    for rows, code, reading in [
-        (no_upper, "missing-upper-bounds", "upper bound to be right-censored"),
-        (no_lower, "missing-lower-bounds", f"lower bound to be left-censored, from {floor:g}"),
-    ]:
-        if rows.any():
-            column.origin.warn(
-                code,
-                f"{column.place}: took {cell.counted(int(rows.sum()), 'value')} with no {reading} "
-                f"({column.origin.listed(column.rows[rows])}).",
-            )
+    if no_upper.any():
+        reading = "upper bound to be right-censored"
+        column.origin.warn("missing-upper-bounds", _took(column, no_upper, reading))
+    if no_lower.any():
+        reading = f"lower bound to be left-censored, from {floor:g}"
+        column.origin.warn("missing-lower-bounds", _took(column, no_lower, reading))
     return np.where(no_lower, floor, values), np.where(no_upper, np.inf, upper)
+
+
+def _took(column: Column, rows: Mask, reading: str) -> str:
+    return (
+        f"{column.place}: took {cell.counted(int(rows.sum()), 'value')} with no {reading} "
+        f"({column.origin.listed(column.rows[rows])})."
+    )

@@ -64,7 +64,7 @@ def response(
     >>> plots.response("results.zarr", scenario="two").get_xlabel()
     'mean wait'
     """
-    view = StoreView.of(tree, Kind.STUDY)
+    view = StoreView.for_table(tree, Kind.STUDY)
     runs, level = view.method_runs(method), view.level(level)
     row, column = runs.cell(scenario, output)
     strata = usable(runs.strata(row, column))

@@ -1,6 +1,6 @@
 """Which of a study's scenarios is best, how sure that is, and what more data would be worth."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 
@@ -8,10 +8,10 @@ import numpy as np
 
 from macrorep.analysis.collection.forecast import observations_in_hand
 from macrorep.analysis.display.numbers import percent
-from macrorep.analysis.stats.estimates import pooled_means
 from macrorep.analysis.stats.features import chosen_bases
+from macrorep.analysis.stats.noise import noise_ratio
 from macrorep.analysis.stats.strata import FAILED, Floats, Stratum
-from macrorep.analysis.stats.wild_draws import carry_variance
+from macrorep.analysis.stats.wild_draws import draws_are_wild
 from macrorep.analysis.store.runs import MethodRuns
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import StoreLike, StoreView
@@ -20,8 +20,8 @@ from macrorep.errors import AnalysisError
 from macrorep.messages import CodedWarning
 
 from .comparison import Comparison, Limit
-from .denoising import Denoised, denoise, differences_from, input_bases
-from .differences import hidden_chance
+from .denoising import denoise, differences_from, input_bases
+from .differences import hidden_chance, sign_in_doubt
 from .information import SampleInformation, sample_information, value_of_knowing
 from .paired import Paired, loss_sign, paired
 from .standings import Standing, standings
@@ -141,9 +141,9 @@ def compare_runs(
         perfect_information=value_of_knowing(losses, data.weights),
         perfect_information_se=shortfall.standard_error,
         sample_information=sample,
-        warnings=list(_warnings(runs, data, denoised, leader)),
+        warnings=list(_warnings(runs, data, leader, gaps.values(), level)),
         not_ruled_out=hidden,
-        wild_draws=any(carry_variance(pooled_means(gap), data.weights) for gap in gaps.values()),
+        wild_draws=any(draws_are_wild(gap) for gap in gaps.values()),
     )
 
 
@@ -247,7 +247,7 @@ def _further_observations(
 
 
 def _warnings(
-    runs: MethodRuns, data: Paired, denoised: Denoised, leader: int
+    runs: MethodRuns, data: Paired, leader: int, gaps: Iterable[Sequence[Stratum]], level: float
 ) -> Iterator[CodedWarning]:
     if failed := runs.count(FAILED):
         yield failed_warning(failed, runs.finished)
@@ -281,10 +281,7 @@ def _warnings(
             "With one replication a draw, simulation noise cannot be told from input uncertainty. "
             "Raise replications, unless the model is a formula.",
         )
-    spread = data.weights @ (denoised.values - data.weights @ denoised.values) ** 2
-    # A gap that is large beside the noise of one draw is safe however the noise is split.
-    close = np.abs(data.weights @ denoised.values) < 3 * np.sqrt(denoised.noise)
-    if np.any(close & (denoised.noise > spread)):
+    if any(sign_in_doubt(gap, level) and noise_ratio(gap) > 1 for gap in gaps):
         yield CodedWarning(
             "noise-dominates",
             "Simulation noise is larger than any input uncertainty in some differences, so their "

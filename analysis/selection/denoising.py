@@ -27,8 +27,6 @@ class Denoised:
     values: Floats
     #: (draw, point, scenario): the same, plus the error that more runs would remove.
     cloud: Floats
-    #: (scenario,): what noise adds to the variance of the draw means.
-    noise: Floats
 
 
 def input_bases(draws: PooledDraws | None) -> list[Floats]:
@@ -85,9 +83,7 @@ def denoise(runs: Paired, reference: int, bases: Sequence[Floats]) -> Denoised:
         lowest, highest = np.nanmin(differences, axis=(0, 1)), np.nanmax(differences, axis=(0, 1))
         room = np.where(noisy, np.minimum(values - lowest, highest - values), 0)[:, None]
         errors = errors.clip(-room, room)
-    return Denoised(
-        values=values, cloud=values[:, None] + errors, noise=shares @ np.sum(scatter**2, axis=1)
-    )
+    return Denoised(values=values, cloud=values[:, None] + errors)
 
 
 def _noise_scale(runs: Paired, scatter: Floats) -> Floats:

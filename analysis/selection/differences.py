@@ -8,7 +8,7 @@ from scipy import special
 from macrorep.analysis.stats.estimates import pooled_means
 from macrorep.analysis.stats.noise import signal_share
 from macrorep.analysis.stats.strata import Part, Stratum, draw_weights
-from macrorep.analysis.stats.wild_draws import tamed
+from macrorep.analysis.stats.wild_draws import draws_are_wild, tamed
 
 #: Responses that agree to this share of their size differ only by rounding.
 ROUNDING = 1e-12
@@ -32,6 +32,12 @@ def contrary_share(strata: Sequence[Stratum]) -> float:
     return float(weights[means < 0].sum() / (weights[means != 0].sum() or 1.0))
 
 
+def sign_in_doubt(strata: Sequence[Stratum], level: float) -> bool:
+    """If the draws agree on the sign, it is safe however their spread divides into its sources."""
+    contrary = contrary_share(strata)
+    return min(contrary, 1 - contrary) > 1 - level
+
+
 def hidden_chance(strata: Sequence[Stratum]) -> float:
     """The most probability of a negative difference that noise could be hiding.
 
@@ -41,7 +47,10 @@ def hidden_chance(strata: Sequence[Stratum]) -> float:
     share = signal_share(strata)
     if share.value > _PLAIN:
         return 0.0
-    means, weights = pooled_means(tamed(strata)), draw_weights(strata)
+    means, weights = (
+        pooled_means(tamed(strata) if draws_are_wild(strata) else strata),
+        draw_weights(strata),
+    )
     mean = weights @ means
     deviation = np.sqrt(share.upper * weights @ (means - mean) ** 2)
     if not deviation:

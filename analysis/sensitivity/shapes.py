@@ -7,7 +7,7 @@ from scipy import special
 
 from macrorep.analysis.stats.features import basis
 from macrorep.analysis.stats.strata import Floats, Stratum, draw_weights
-from macrorep.analysis.stats.wild_draws import carry_variance, tamed
+from macrorep.analysis.stats.wild_draws import draws_are_wild, tamed
 
 _FEWEST_DRAWS = 10
 
@@ -41,7 +41,7 @@ def shape_effect(
         return None
     runs = Stratum.of(response[rows])
     weights = draw_weights([runs])
-    if carry_variance(runs.means, weights):
+    if draws_are_wild([runs]):
         (runs,) = tamed([runs])
     features = [] if means is None else [means[rows], (means[rows] - means[rows].mean()) ** 2]
     axes = basis(features, weights) / np.sqrt(runs.draws)

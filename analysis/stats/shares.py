@@ -9,8 +9,18 @@ from macrorep.errors import AnalysisError, TooFewRuns
 
 from .estimates import pooled_means
 from .features import Columns, basis, chosen_bases, standard_features
-from .strata import SPREAD_ROLES, Floats, Ints, Part, Stratum, draw_weights, probabilities, usable
-from .wild_draws import carry_variance, tamed
+from .strata import (
+    SPREAD_ROLES,
+    Floats,
+    Ints,
+    Part,
+    Stratum,
+    draw_weights,
+    probabilities,
+    usable,
+    variance_of,
+)
+from .wild_draws import draws_are_wild, tamed
 
 #: A lead must exceed the unexplained part by so many of its standard errors.
 _ERRORS_TO_LEAD = 2.0
@@ -38,6 +48,7 @@ class PooledDraws:
 def pool_draws(
     parts: Sequence[Part], scenario: int, output: int, inputs: Sequence[str], *, tame: bool = False
 ) -> PooledDraws:
+    at_fit = [part.response[scenario, ..., output] for part in parts if part.role == "point"]
     parts = [part for part in parts if part.role in SPREAD_ROLES]
     if not parts:
         raise AnalysisError(
@@ -47,7 +58,7 @@ def pool_draws(
     parts = [part for part, stratum in zip(parts, every, strict=True) if stratum.draws >= 2]
     strata = usable(every)
     weights = draw_weights(strata)
-    wild = tame and carry_variance(pooled_means(strata), weights)
+    wild = tame and draws_are_wild(strata)
     if wild:
         strata = tamed(strata)
     tables = [stratum.parameters() for stratum in strata]
@@ -62,24 +73,33 @@ def pool_draws(
             key: np.concatenate([each.get(key, np.nan * each["family"]) for each in own])
             for key in dict.fromkeys(key for each in own for key in each)
         }
+    noise, noise_error = _noise(strata, at_fit)
     return PooledDraws(
         means=pooled_means(strata),
         weights=weights,
-        noise=float(probabilities(strata) @ [stratum.noise for stratum in strata]),
+        noise=noise,
         replications=float(np.mean(np.concatenate([stratum.counts for stratum in strata]))),
         parameters=parameters,
-        noise_error=_noise_error(strata),
+        noise_error=noise_error,
         tamed=wild,
     )
 
 
-def _noise_error(strata: Sequence[Stratum]) -> float:
-    """As for normal runs. Noise that is skewed moves the draw means' variance in step with it."""
+def _noise(strata: Sequence[Stratum], at_fit: Sequence[Floats]) -> tuple[float, float]:
+    """The noise and its error. With one replication a draw, only runs at the fit show it.
+
+    The error is that of normal runs. Skewed noise moves the draw means' variance in step with it.
+    """
+    if at_fit and not any(stratum.within_degrees for stratum in strata):
+        runs = at_fit[0][np.isfinite(at_fit[0])]
+        if len(runs) > 1:
+            return variance_of(runs), variance_of(runs) * (2 / (len(runs) - 1)) ** 0.5
     terms = [
         2 * (stratum.probability * stratum.noise) ** 2 / max(1, stratum.within_degrees)
         for stratum in strata
     ]
-    return float(np.sqrt(sum(terms)))
+    noise = probabilities(strata) @ [stratum.noise for stratum in strata]
+    return float(noise), float(np.sqrt(sum(terms)))
 
 
 def _family_codes(families: Sequence[str], which: Ints) -> Floats:
@@ -235,7 +255,12 @@ def input_shares(data: PooledDraws) -> Shares:
     names = list(data.parameters)
     if len(names) == 1:
         (only,) = names
-        return Shares(inputs={only: Share(1.0, 0.0)}, unexplained=Share(0.0, 0.0), leader=only)
+        return Shares(
+            inputs={only: Share(1.0, 0.0)},
+            unexplained=Share(0.0, 0.0),
+            leader=only,
+            tamed=data.tamed,
+        )
     fit = additive(data)
     fractions = fit.fractions
     if not fit.total:

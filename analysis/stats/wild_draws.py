@@ -12,6 +12,8 @@ from .strata import Floats, Stratum, draw_weights
 _LEVELS = (0.05, 0.95)
 #: Wild values carry the variance if this share of it lies beyond the fences.
 _MUCH = 0.25
+#: Taming may move the mean of an ordinary draw by this share of the distance between the fences.
+_SLIGHT = 0.03
 
 
 def fences(values: Floats, weights: Floats) -> tuple[float, float]:
@@ -30,6 +32,40 @@ def carry_variance(values: Floats, weights: Floats) -> bool:
 
 def _variance(values: Floats, weights: Floats) -> float:
     return float(np.sum(weights * (values - np.sum(weights * values)) ** 2))
+
+
+def ordinary_halves(strata: Sequence[Stratum]) -> tuple[Floats, Floats]:
+    """Means of half of a draw's runs, where the other half puts it in the middle 80%; and weights.
+
+    They are chosen without a look at their own runs, so they hold any rare event that every draw
+    may have. With one replication a draw there are none.
+    """
+    strata = [each.take(np.flatnonzero(each.counts > 1)) for each in strata if each.within_degrees]
+    if not strata:
+        return np.empty(0), np.empty(0)
+    halves = np.hstack([_half_means(stratum.response) for stratum in strata])
+    least, most = np.quantile(halves, [0.1, 0.9], method="nearest")
+    ordinary = ((least <= halves) & (halves <= most))[::-1]
+    weights = np.tile(draw_weights(strata), (2, 1))[ordinary]
+    return halves[ordinary], weights / weights.sum()
+
+
+def _half_means(runs: Floats) -> Floats:
+    sides = np.cumsum(np.isfinite(runs), axis=1) % 2
+    return np.array([np.nanmean(np.where(sides == side, runs, np.nan), axis=1) for side in (0, 1)])
+
+
+def draws_are_wild(strata: Sequence[Stratum]) -> bool:
+    """Whether a few draws carry the variance, and not through a rare event that all draws share.
+
+    Such an event is a real part of each draw's mean, which taming would take away.
+    """
+    means, weights = pooled_means(strata), draw_weights(strata)
+    if not carry_variance(means, weights):
+        return False
+    low, high = fences(means, weights)
+    halves, weights = ordinary_halves(strata)
+    return bool(weights @ np.abs(halves - halves.clip(low, high)) < _SLIGHT * (high - low))
 
 
 def tamed(strata: Sequence[Stratum]) -> list[Stratum]:

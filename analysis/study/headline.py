@@ -6,11 +6,14 @@ import numpy as np
 
 from macrorep.analysis.stats.estimates import pooled_means
 from macrorep.analysis.stats.strata import Stratum, draw_weights
+from macrorep.analysis.stats.wild_draws import ordinary_halves
 
 #: A long tail has pulled the mean away once it is this share of the interval from the median.
 _FAR = 0.05
 #: A value with this much probability is a point mass.
 _POINT_MASS = 0.1
+#: The draws in the tails give over this share of the pull. They give two thirds for a lognormal.
+_FROM_TAIL = 0.25
 
 
 def few_draws_carry_mean(strata: Sequence[Stratum]) -> bool:
@@ -30,7 +33,15 @@ def tail_pulls_mean(
     """Whether the draws on one side pull the mean well away from most of them.
 
     A median at a point mass, such as no events at all, would hide the rest, and so never leads.
+    Nor does one that misses a rare event which every draw shares.
     """
     if draw_weights(strata)[pooled_means(strata) == median].sum() > _POINT_MASS:
         return False
-    return few_draws_carry_mean(strata) or abs(mean - median) > max(_FAR * length, 2 * median_se)
+    far = few_draws_carry_mean(strata) or abs(mean - median) > max(_FAR * length, 2 * median_se)
+    halves, weights = ordinary_halves(strata)
+    if not far or not len(halves):
+        return far
+    ordinary = weights @ halves
+    # What chance alone would do, in leaving a fifth of the halves out.
+    error = np.sqrt(np.sum((weights * (halves - ordinary)) ** 2) / 5)
+    return bool(abs(ordinary - mean) > _FROM_TAIL * abs(mean - median) + 2 * error)

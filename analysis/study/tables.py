@@ -65,7 +65,7 @@ def variance_table(results: Sequence[Result], inputs: Sequence[str]) -> Table:
         for result in results
     ]
     known = [result.shares for result in results if result.shares]
-    if not known:
+    if not known or len(inputs) == 1:
         return Table(header, rows, names=len(names))
 
     ranked = sorted(inputs, key=lambda name: -sum(each.inputs[name].value for each in known))
@@ -85,12 +85,13 @@ def variance_table(results: Sequence[Result], inputs: Sequence[str]) -> Table:
 
 def tamed_note(results: Sequence[Result]) -> str:
     """What to say under the variance table."""
-    if not any(result.shares and result.shares.tamed for result in results):
+    wild = [result.shares for result in results if result.shares and result.shares.tamed]
+    if not wild:
         return ""
-    return (
-        "A few extreme draws carry some of these variances. They are moved in towards the rest "
-        "before the split by input."
-    )
+    text = "A few extreme draws carry some of one run's variance, so its split is rough."
+    if len(wild[0].inputs) > 1:
+        text += " They are moved in towards the rest before the split by input."
+    return text
 
 
 def _share_cells(shares: Shares, shown: Sequence[str], others: Sequence[str]) -> list[str]:

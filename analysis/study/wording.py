@@ -1,6 +1,6 @@
 """A study's results in plain words."""
 
-from macrorep.analysis.display.numbers import level_text, listed, span, with_error
+from macrorep.analysis.display.numbers import level_text, listed, rounded, span, with_error
 from macrorep.analysis.stats.intervals import CREDIBLE, Target
 
 from .outlook import Help
@@ -8,10 +8,17 @@ from .results import Result
 
 #: An endpoint's Monte Carlo error is worth reducing above this share of the interval's length.
 _LARGE_ERROR = 0.1
+#: Endpoints whose errors differ by more than this factor are rounded each to its own.
+_UNEVEN = 5
 
 
 def interval_text(result: Result, *, joiner: str = "to") -> str:
     errors = [error for error in (result.lower_se, result.upper_se) if error]
+    if len(errors) == 2 and max(errors) > _UNEVEN * min(errors):
+        # The far end of a long tail must not take the near end's digits with it.
+        half = (result.upper - result.lower) / 2
+        lower, upper = (min(error, half) for error in errors)
+        return f"{rounded(result.lower, lower)} {joiner} {rounded(result.upper, upper)}"
     return span(result.lower, result.upper, max(errors, default=None), joiner=joiner)
 
 
@@ -75,9 +82,10 @@ def advice(result: Result) -> str:
         return f"{start}; more runs would narrow the interval less."
     errors = max(result.lower_se or 0, result.upper_se or 0)
     if errors > _LARGE_ERROR * (result.upper - result.lower):
+        more = "draws or replications" if (result.noise_ratio or 0) > 0.5 else "draws"
         return (
             f"{start}. The endpoints are rough, so the interval may be too long or too short: "
-            "more runs would settle them."
+            f"more {more} would settle them."
         )
     return f"{start}; more runs would not."
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from macrorep.analysis.selection.differences import contrary_share, difference
+from macrorep.analysis.selection.differences import difference, sign_in_doubt
 from macrorep.analysis.stats.denoising.posterior import MeanResponse
 from macrorep.analysis.stats.estimates import pooled_means
 from macrorep.analysis.stats.intervals import tails
@@ -94,8 +94,7 @@ def _close_differences(results: Results, level: float) -> Iterator[list[Stratum]
         pairs = {(min(a, b), max(a, b)) for a in extremes for b in scenarios if a != b}
         for first, second in sorted(pairs):
             strata = usable(difference(results.parts, first, second, output))
-            contrary = contrary_share(strata)
-            if min(contrary, 1 - contrary) > 1 - level:
+            if sign_in_doubt(strata, level):
                 yield strata
 
 

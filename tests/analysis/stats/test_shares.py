@@ -69,29 +69,43 @@ def test_a_lead_must_exceed_the_unexplained_part(interaction, leader):
     assert (found.largest, found.leader) == ("x0", leader)
 
 
+def part_of(runs, a, b, role="posterior"):
+    draws = len(runs)
+    columns = {
+        name: {"implied_mean": values, "implied_sd": np.ones(draws)}
+        for name, values in {"a": a, "b": b}.items()
+    }
+    return Part(
+        name=role,
+        role=role,
+        probability=1.0,
+        response=runs[None, :, :, None],
+        status=np.ones((1, *runs.shape)),
+        batch=np.arange(draws),
+        offset=np.zeros(draws),
+        family=np.zeros((draws, 2), dtype=int),
+        families={"a": ["normal"], "b": ["normal"]},
+        parameters=lambda: columns,
+    )
+
+
 def test_wild_draws_do_not_decide_the_shares():
     rng = np.random.default_rng(0)
     a, b = rng.normal(size=(2, 400))
     runs = (2 * a + b)[:, None] + rng.normal(0, 0.5, (400, 4))
     runs[np.argsort(b)[-2:]] += 1000
-    columns = {
-        name: {"implied_mean": values, "implied_sd": np.ones(400)}
-        for name, values in {"a": a, "b": b}.items()
-    }
-    part = Part(
-        name="",
-        role="posterior",
-        probability=1.0,
-        response=runs[None, :, :, None],
-        status=np.ones((1, 400, 4)),
-        batch=np.arange(400),
-        offset=np.zeros(400),
-        family=np.zeros((400, 2), dtype=int),
-        families={"a": ["normal"], "b": ["normal"]},
-        parameters=lambda: columns,
-    )
-    found = input_shares(pool_draws([part], 0, 0, ["a", "b"], tame=True))
+    found = input_shares(pool_draws([part_of(runs, a, b)], 0, 0, ["a", "b"], tame=True))
     assert (found.tamed, found.leader) == (True, "a")
     # The two draws at the fence add at most 2 / 400 × 11² to a variance of 5.
     share = found.inputs["a"]
     assert share.value == pytest.approx(4 / 5.6, abs=4 * share.standard_error)
+
+
+def test_with_one_replication_the_runs_at_the_fit_give_the_noise():
+    rng = np.random.default_rng(0)
+    a, b = rng.normal(size=(2, 4000))
+    drawn = part_of((2 * a + b)[:, None] + rng.normal(0, 3, (4000, 1)), a, b)
+    at_fit = part_of(rng.normal(0, 3, (400, 1)), *np.zeros((2, 400)), role="point")
+    share = input_shares(pool_draws([drawn, at_fit], 0, 0, ["a", "b"])).inputs["a"]
+    assert share.value == pytest.approx(0.8, abs=4 * share.standard_error)
+    assert share.standard_error < 0.12

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from macrorep.analysis.stats.strata import Stratum
-from macrorep.analysis.stats.wild_draws import carry_variance, fences, tamed
+from macrorep.analysis.stats.wild_draws import carry_variance, draws_are_wild, fences, tamed
 
 EVEN = np.full(400, 1 / 400)
 
@@ -14,6 +14,14 @@ def test_only_a_long_tail_carries_the_variance():
     assert not carry_variance(rng.exponential(size=400), EVEN)
     assert not carry_variance(1.0 * (np.arange(400) < 3), EVEN)
     assert carry_variance(rng.pareto(1, 400), EVEN)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_rare_cost_that_any_draw_may_have_does_not_make_draws_wild(seed):
+    rng = np.random.default_rng(seed)
+    runs = rng.normal(size=(400, 1)) + rng.normal(0, 0.3, (400, 4))
+    assert not draws_are_wild([Stratum.of(runs + 1000 * (rng.random((400, 4)) < 0.01))])
+    assert draws_are_wild([Stratum.of(runs + 1000 * (np.arange(400) < 4)[:, None])])
 
 
 @settings(derandomize=True, max_examples=20, deadline=None)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -12,6 +14,7 @@ from macrorep.analysis.study.tables import results_table
         pytest.param(lambda x, z: np.exp(6 * x + z / 10), "median", id="long upper tail"),
         pytest.param(lambda x, z: -np.exp(6 * x + z / 10), "median", id="long lower tail"),
         pytest.param(lambda x, z: 1.0 * (x + 0 * z > 0.2), "mean", id="point mass"),
+        pytest.param(lambda x, z: x + 1000 * (z > 2.3), "mean", id="a rare cost in every draw"),
     ],
 )
 def test_the_median_leads_where_a_tail_pulls_the_mean(normal_result, respond, leads):
@@ -32,3 +35,10 @@ def test_data_that_a_few_values_carry_get_no_plain_probability(normal_result):
 def test_an_interval_for_the_estimate_narrows_with_runs(normal_result):
     found = normal_result(lambda x, z: x + z / 10, interval="t")
     assert wording.advice(found).startswith("More runs would narrow it, but not the real")
+
+
+def test_each_end_of_a_skewed_interval_keeps_its_own_digits(normal_result):
+    found = replace(
+        normal_result(lambda x, z: x + z / 10), lower=1.43, lower_se=0.05, upper=14.2, upper_se=3
+    )
+    assert wording.interval_text(found) == "1.43 to 14"

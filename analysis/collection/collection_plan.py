@@ -10,12 +10,12 @@ from macrorep.analysis.display.document import Block, Paragraph, Table
 from macrorep.analysis.display.numbers import level_text, percent, percent_with_error
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats import intervals
+from macrorep.analysis.stats.outlook import Help, what_would_help
 from macrorep.analysis.stats.shares import Shares, additive, input_shares, pool_draws
 from macrorep.analysis.stats.strata import Ints, Stratum, usable
 from macrorep.analysis.store.runs import MethodRuns
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import StoreLike, StoreView
-from macrorep.analysis.study.outlook import Help, what_would_help
 from macrorep.errors import AnalysisError
 from macrorep.messages import CodedWarning
 

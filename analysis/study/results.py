@@ -9,6 +9,7 @@ from macrorep.analysis.stats.denoising.posterior import MeanResponse
 from macrorep.analysis.stats.estimates import VarianceSplit, estimate, variance_split
 from macrorep.analysis.stats.intervals import Interval
 from macrorep.analysis.stats.noise import noise_ratio
+from macrorep.analysis.stats.outlook import Help, what_would_help, what_would_help_at_fit
 from macrorep.analysis.stats.shares import PooledDraws, Shares, input_shares, pool_draws
 from macrorep.analysis.stats.strata import DONE, FAILED, Stratum, uncertain, usable
 from macrorep.analysis.store.runs import MethodRuns
@@ -16,7 +17,6 @@ from macrorep.errors import TooFewRuns
 
 from .headline import few_draws_carry_mean, tail_pulls_mean
 from .naive import naive_interval
-from .outlook import Help, what_would_help, what_would_help_at_fit
 
 #: An input with no more of the input variance than this casts no doubt on the interval.
 _SLIGHT_SHARE = 0.05

@@ -7,6 +7,7 @@ import numpy as np
 
 from macrorep.analysis.display.numbers import level_text, percent
 from macrorep.analysis.stats.intervals import CREDIBLE
+from macrorep.analysis.stats.outlook import Help
 from macrorep.analysis.stats.strata import SPREAD_ROLES, Stratum, usable, with_role
 from macrorep.analysis.store.notes import MethodNotes
 from macrorep.analysis.store.runs import MethodRuns
@@ -14,7 +15,6 @@ from macrorep.analysis.store.view import StoreView
 from macrorep.analysis.store.warnings import IDENTICAL_REPLICATIONS
 from macrorep.messages import CodedWarning
 
-from .outlook import Help
 from .results import Result
 
 #: A Gibbs chain that is worth fewer independent values than this gives a rough interval.

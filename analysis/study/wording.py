@@ -2,8 +2,8 @@
 
 from macrorep.analysis.display.numbers import level_text, listed, rounded, span, with_error
 from macrorep.analysis.stats.intervals import CREDIBLE, Target
+from macrorep.analysis.stats.outlook import Help
 
-from .outlook import Help
 from .results import Result
 
 #: An endpoint's Monte Carlo error is worth reducing above this share of the interval's length.

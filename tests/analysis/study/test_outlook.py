@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from macrorep.analysis.stats import intervals
+from macrorep.analysis.stats.outlook import Help, what_would_help
 from macrorep.analysis.stats.shares import pool_draws
-from macrorep.analysis.study.outlook import Help, what_would_help
 
 STUDIES = 8
 

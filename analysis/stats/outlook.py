@@ -5,11 +5,11 @@ from enum import StrEnum
 
 import numpy as np
 
-from macrorep.analysis.stats.estimates import estimate, pooled_means, variance_split
-from macrorep.analysis.stats.intervals import tails
-from macrorep.analysis.stats.noise import signal_share
-from macrorep.analysis.stats.shares import PooledDraws, explained_share
-from macrorep.analysis.stats.strata import Stratum, draw_weights, uncertain
+from .estimates import estimate, pooled_means, variance_split
+from .intervals import tails
+from .noise import signal_share
+from .shares import PooledDraws, explained_share
+from .strata import Stratum, draw_weights, uncertain
 
 #: Where the inputs give more than this share of the squared length, runs could take little off.
 _NEARLY_ALL = 0.8

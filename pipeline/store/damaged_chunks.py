@@ -143,8 +143,8 @@ class ChunkCheck:
         survived = np.full(shape, NOT_RUN, dtype=np.uint8)
         if errors is not None:
             survived[errors != ""] = FAILED
-        if response is not None:
-            survived[has_response(response)] = DONE
+        answered = np.zeros(shape, dtype=bool) if response is None else has_response(response)
+        survived[answered] = DONE
         is_lost = STATUS not in listed and (np.any(wanted) or self._is_short(STATUS.name))
         if status is not None and (status.any() or not is_lost):
             survived[survived != status] = NOT_RUN
@@ -156,6 +156,8 @@ class ChunkCheck:
             if not is_lacking:
                 return
             key, problem = keys[STATUS], "is missing runs" if STATUS in listed else MISSING
+        elif ((status == survived) | ((status == FAILED) & answered)).all():
+            key, problem = keys[STATUS], ""  # A kill came as a failed run was being made good.
         elif not status.any():
             key, problem = keys[STATUS], MISSING
         elif ((status == DONE) & (survived != DONE)).any():

@@ -21,7 +21,7 @@ from macrorep.analysis.store.schema import (
 from macrorep.analysis.store.warnings import damage_error
 
 from .macroreplications import PART_ID, PLAN
-from .runs import ERROR, STATUS
+from .runs import ERROR, RESPONSE, STATUS, has_response
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -77,9 +77,12 @@ def _failed_cells(node: xr.DataTree) -> Iterator[tuple[list[int], str]]:
         if cells:
             texts = node.dataset[ERROR.name][rows].values
             for first, *rest in cells:
-                if not (text := str(texts[first, *rest])):
+                cell = [start + first, *rest]
+                if text := str(texts[first, *rest]):
+                    yield cell, text
+                # One that has just succeeded at a second try loses its error before its status.
+                elif not has_response(node.dataset[RESPONSE.name][*cell].values):
                     raise damage_error("The store", f"{node.path.strip('/')}/{ERROR.name}")
-                yield [start + first, *rest], text
 
 
 def _of_part(node: xr.DataTree, scenarios: list[str]) -> Iterator[Failure]:

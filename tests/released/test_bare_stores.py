@@ -12,10 +12,13 @@ from macrorep.analysis import summarise
 from macrorep.pipeline import open_store, verify
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", ["study", "experiment"])
-def test_stores_of_format_version_1_still_open(tmp_path, name):
-    """The files under stores/ were written by the first release. Never write them again."""
-    shutil.unpack_archive(Path(__file__).parent / "stores" / f"version-1-{name}.zip", tmp_path)
+def test_stores_of_each_format_version_still_open(tmp_path, name, version):
+    """Each was written when its format was new. Never write them again."""
+    shutil.unpack_archive(
+        Path(__file__).parent / "stores" / f"version-{version}-{name}.zip", tmp_path
+    )
     expected = json.loads((tmp_path / "expected.json").read_text())
     store = tmp_path / "store.zarr"
     assert verify(store).intact

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import zarr
 
-from macrorep import Study, StudyError, open_store, run, status, summarise, verify
+from macrorep import RunError, Study, StudyError, open_store, run, status, summarise, verify
 from macrorep.analysis import rows
 from macrorep.analysis.store.location import Location
 from macrorep.analysis.store.node import Node
@@ -249,3 +249,29 @@ def test_a_reader_that_a_run_overtakes_sees_a_partial_store(project, study):
     run(study, project.store, workers=0)
     with pytest.warns(UserWarning, match="partial: it holds 0 of the 2"):
         assert list(rows(tree)) == []
+
+
+def test_a_kill_as_a_failed_run_is_made_good_is_no_damage(project, study, monkeypatch):
+    project.count_runs("""
+        simulate.calls = getattr(simulate, "calls", 0) + 1
+        assert simulate.calls < 4 or "FAIL" not in os.environ
+    """)
+    monkeypatch.setenv("FAIL", "1")
+    with pytest.raises(RunError):
+        run(study, project.store, workers=0)
+    assert verify(project.store).intact
+    monkeypatch.delenv("FAIL")
+    put = zarr.storage._local._put
+
+    def stopping(path, *arguments, **options):
+        if "status" in path.parts and path.exists():
+            raise OSError("stopped")
+        return put(path, *arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(zarr.storage._local, "_put", stopping)
+        with pytest.raises(RunError, match="stopped"):
+            run(study, project.store, workers=0)
+    assert verify(project.store).intact
+    assert not status(project.store).complete
+    assert "repaired" not in [each.code for each in run(study, project.store, workers=0).warnings]

@@ -24,3 +24,9 @@ def test_quantiles_rise_and_stay_among_the_values_that_have_weight(pairs):
     found = Distribution.of(values, weights, draws=len(values)).quantile(np.linspace(0, 1, 101))
     assert np.all(np.diff(found) >= 0)
     assert found[[0, -1]].tolist() == [values[weights > 0].min(), values[weights > 0].max()]
+
+
+def test_values_of_next_to_no_weight_do_not_become_the_ends():
+    values = np.linspace(-30, 30, 6001)
+    found = Distribution.of(values, np.exp(-(values**2) / 2), draws=97)
+    assert found.quantile([0.005, 0.995]) == pytest.approx([-2.576, 2.576], abs=0.01)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from .estimates import pooled_means
-from .strata import Floats, Stratum, draw_weights, uncertain, variance_of, with_role
+from .jumps import Jumps, find_jumps
+from .strata import Floats, Stratum, draw_weights, in_a_row, uncertain, variance_of, with_role
 from .wild_draws import fences
 
 #: The bounds lie so many standard errors from the estimate.
@@ -42,7 +43,8 @@ def signal_share(strata: Sequence[Stratum]) -> SignalShare:
     """Measure how well two halves of each draw's runs agree (split-half reliability).
 
     The halves' means are compared by their normal scores. For normal responses that changes
-    nothing, and otherwise it keeps a few wild draws from deciding the answer.
+    nothing, and otherwise it keeps a few wild draws from deciding the answer. Ranks would also
+    hide jumps that carry part of the mean, so those count at their full size.
 
     With one replication a draw, only runs at the fit can show the noise.
     """
@@ -55,19 +57,27 @@ def signal_share(strata: Sequence[Stratum]) -> SignalShare:
     by_rank = _agreement(halves, weights, _normal_scores)
     # Ranks magnify slight noise within a cluster of draws, such as a point mass.
     by_value = _agreement(halves, weights, _within_fences)
-    return by_value if by_value.lower > by_rank.value else by_rank
+    share = by_value if by_value.lower > by_rank.value else by_rank
+    split = find_jumps(spread)
+    return share if split is None else min(share, _with_jumps(split), key=lambda each: each.value)
+
+
+def _with_jumps(split: Jumps) -> SignalShare:
+    """On the response's own scale, with only the steady part of each run kept within fences."""
+    runs = in_a_row(split.steady).response
+    runs = runs[np.isfinite(runs)]
+    low, high = fences(runs, np.ones(len(runs)))
+    strata = [
+        replace(steady, response=steady.response.clip(low, high) + jumps.response)
+        for steady, jumps in zip(split.steady, split.jumps, strict=True)
+    ]
+    return _agreement(*_halves(strata), lambda values, weights: values)
 
 
 def _halves(strata: Sequence[Stratum]) -> tuple[Floats, Floats]:
     """(split, half, draw) means and the draws' weights, for the draws that every split divides."""
-    width = max(stratum.response.shape[1] for stratum in strata)
-    runs = np.vstack(
-        [
-            np.pad(s.response, [(0, 0), (0, width - s.response.shape[1])], constant_values=np.nan)
-            for s in strata
-        ]
-    )
-    counts = np.concatenate([stratum.counts for stratum in strata])
+    draws = in_a_row(strata)
+    runs, counts = draws.response, draws.counts
     # Numbering only the finished runs keeps the halves even where some have failed.
     place = np.cumsum(np.isfinite(runs), axis=1) - 1
     splits = [place % 2]

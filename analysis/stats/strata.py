@@ -236,6 +236,17 @@ def draw_weights(strata: Sequence[Stratum]) -> Floats:
     return np.repeat(probabilities(strata) / sizes, sizes)
 
 
+def in_a_row(strata: Sequence[Stratum]) -> Stratum:
+    """The runs of every stratum as those of one."""
+    if len(strata) == 1:
+        return strata[0]
+    ends = np.cumsum([stratum.draws for stratum in strata])
+    response = np.full((ends[-1], max(stratum.response.shape[1] for stratum in strata)), np.nan)
+    for stratum, end in zip(strata, ends, strict=True):
+        response[end - stratum.draws : end, : stratum.response.shape[1]] = stratum.response
+    return Stratum.of(response)
+
+
 def usable(strata: Sequence[Stratum]) -> list[Stratum]:
     """Without the input models that have too few finished runs, and the rest scaled up to one."""
     spread = with_role(strata, *SPREAD_ROLES)

@@ -8,6 +8,7 @@ from macrorep.analysis.stats import intervals
 from macrorep.analysis.stats.denoising.posterior import MeanResponse
 from macrorep.analysis.stats.estimates import VarianceSplit, estimate, variance_split
 from macrorep.analysis.stats.intervals import Interval
+from macrorep.analysis.stats.jumps import find_jumps
 from macrorep.analysis.stats.noise import noise_ratio
 from macrorep.analysis.stats.outlook import Help, what_would_help, what_would_help_at_fit
 from macrorep.analysis.stats.shares import PooledDraws, Shares, input_shares, pool_draws
@@ -155,6 +156,9 @@ def result(
     response = MeanResponse(strata)
     median_se, lower_se, upper_se = response.errors([0.5, *intervals.tails(level)]).tolist()
     median, low, high = response.distribution.quantile([0.5, *intervals.tails(level)]).tolist()
+    # A draw that only a jump has put far out is not an extreme draw.
+    split = find_jumps(spread)
+    steady = spread if split is None else split.steady
     # The other methods estimate the response at the fit, which no draw can pull.
     pulled = runs.role == "posterior" and tail_pulls_mean(
         spread, mean=mean.value, median=median, median_se=median_se, length=high - low
@@ -171,7 +175,7 @@ def result(
         lower_se=lower_se if interval == intervals.CREDIBLE else None,
         upper_se=upper_se if interval == intervals.CREDIBLE else None,
         noise_ratio=noise_ratio(spread),
-        few_draws_carry_mean=few_draws_carry_mean(spread),
+        few_draws_carry_mean=few_draws_carry_mean(steady),
         shares=shares,
         input_models=[_input_model_row(stratum) for stratum in spread],
         headline_is="median" if pulled else "mean",

@@ -9,8 +9,9 @@ from macrorep.analysis.selection.differences import difference, sign_in_doubt
 from macrorep.analysis.stats.denoising.posterior import MeanResponse
 from macrorep.analysis.stats.estimates import pooled_means
 from macrorep.analysis.stats.intervals import tails
+from macrorep.analysis.stats.jumps import too_few_jumps
 from macrorep.analysis.stats.noise import noise_ratio
-from macrorep.analysis.stats.strata import Stratum, draw_weights, usable
+from macrorep.analysis.stats.strata import Stratum, draw_weights, uncertain, usable
 from macrorep.analysis.store.notes import MethodNotes
 from macrorep.errors import TooFewRuns
 from macrorep.pipeline.spec.editions import FIRST_EDITION
@@ -70,10 +71,15 @@ def worst_noise_ratio(results: Results, level: float) -> float:
     # One output may well be a constant. If all are, a rare event has yet to happen.
     if not any(_varies(strata) for strata in responses):
         return math.inf
-    ratio = _worst(responses, noise_ratio)
+    ratio = _worst(responses, _cautious_noise_ratio)
     if len(results.scenarios) == 1 or ratio == math.inf:
         return ratio
-    return max(ratio, _worst(_close_differences(results, level), noise_ratio))
+    return max(ratio, _worst(_close_differences(results, level), _cautious_noise_ratio))
+
+
+def _cautious_noise_ratio(strata: Sequence[Stratum]) -> float:
+    """One jump is reason enough to look again: more runs will show whether it has fellows."""
+    return math.inf if too_few_jumps(uncertain(strata)) else noise_ratio(strata)
 
 
 def _varies(strata: Sequence[Stratum]) -> bool:

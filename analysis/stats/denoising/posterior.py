@@ -10,8 +10,9 @@ from scipy import special
 
 from macrorep.analysis.stats.distribution import Distribution
 from macrorep.analysis.stats.estimates import fitted_point
+from macrorep.analysis.stats.jumps import find_jumps, has_giant_run
 from macrorep.analysis.stats.resampling import RESAMPLES, resampled_draws, standard_errors
-from macrorep.analysis.stats.strata import Floats, Stratum, draw_weights, uncertain
+from macrorep.analysis.stats.strata import Floats, Stratum, draw_weights, in_a_row, uncertain
 
 from .shrinkage import shrink
 from .trend import predicted_scores
@@ -31,7 +32,8 @@ class MeanResponse:
     """The distribution of the real system's mean response, with simulation noise taken out.
 
     A draw without noise stays where it is. The others are shrunk towards their trend in the
-    parameters, and never leave the range of their runs. docs/methods/intervals.md has the method.
+    parameters, and never leave the range of their runs. Jumps are denoised apart from the rest, and
+    added back. docs/methods/intervals.md has the method.
 
     Parameters
     ----------
@@ -45,25 +47,12 @@ class MeanResponse:
         self._strata = uncertain(strata)
         given = draw_weights(self._strata) if weights is None else np.concatenate(weights)
         self._weights = given / given.sum()
-        draws = _in_a_row(self._strata)
-        if draws.within_degrees:
-            self._at_fit, noisy = np.empty(0), has_noise(draws)
-        else:
-            self._at_fit = _runs_at_fit(strata)
-            noisy = _single_runs_have_noise(draws.means, self._at_fit)
-        noisy &= self._weights > _NEGLIGIBLE
-        rows = np.flatnonzero(noisy)
-        scores = predicted_scores(self._strata, rows)
-        self._searched = scores is not None
-        if scores is None:
-            scores = np.zeros(len(rows))
-        # Without replications, only a trend can tell a draw's mean from its noise.
-        if len(rows) < 2 or not (draws.within_degrees or scores.any()):
-            noisy[:], rows, scores = False, rows[:0], scores[:0]
-        order = np.lexsort((draws.means[rows], scores))
-        self._noisy_rows, self._scores = rows[order], scores[order]
-        self._noisy = draws.take(self._noisy_rows)
-        self._exact_rows, self._exact = np.flatnonzero(~noisy), draws.means[~noisy]
+        self._draws = in_a_row(self._strata)
+        self._at_fit = np.empty(0) if self._draws.within_degrees else _runs_at_fit(strata)
+        split = find_jumps(self._strata)
+        terms = [self._strata] if split is None else [split.steady, split.jumps]
+        self._terms = [_Term(each, self._weights, self._at_fit) for each in terms]
+        self._noisy = np.any([term.noisy for term in self._terms], axis=0)
 
     @cached_property
     def distribution(self) -> Distribution:
@@ -89,37 +78,69 @@ class MeanResponse:
         self, repeats: Floats, at_fit: Floats, points: int
     ) -> Iterator[Distribution]:
         weights = self._weights * repeats
-        values = np.tile(self._exact, (len(repeats), 1))
-        masses = weights[:, self._exact_rows]
-        rows = self._noisy_rows
-        if len(rows):
-            shrunk = shrink(
-                self._noisy,
-                scores=self._scores,
-                searched=self._searched,
-                weights=self._weights[rows],
-                repeats=repeats[:, rows],
-                at_fit=at_fit,
-            )
-            per_draw = math.ceil(points / len(rows))
-            moved = shrunk.at(_normal_points(len(rows), per_draw)).reshape(len(repeats), -1)
-            runs = self._noisy.response
-            values = np.hstack([values, moved.clip(np.nanmin(runs), np.nanmax(runs))])
-            masses = np.hstack([masses, np.repeat(weights[:, rows] / per_draw, per_draw, axis=1)])
+        noisy, runs = self._noisy, self._draws.response
+        values = np.tile(self._draws.means[~noisy], (len(repeats), 1))
+        masses = weights[:, ~noisy]
+        if noisy.any():
+            per_draw = math.ceil(points / noisy.sum())
+            moved = np.sum(
+                [
+                    term.points(repeats, at_fit, per_draw, shuffled=index > 0)[:, noisy]
+                    for index, term in enumerate(self._terms)
+                ],
+                axis=0,
+            ).clip(np.nanmin(runs), np.nanmax(runs))
+            values = np.hstack([values, moved.reshape(len(repeats), -1)])
+            masses = np.hstack([masses, np.repeat(weights[:, noisy] / per_draw, per_draw, axis=1)])
         effective_draws = 1 / float(self._weights @ self._weights)
         for own_values, own_masses in zip(values, masses, strict=True):
             yield Distribution.of(own_values, own_masses, effective_draws)
 
 
-def _in_a_row(strata: Sequence[Stratum]) -> Stratum:
-    """The runs of every stratum as those of one."""
-    if len(strata) == 1:
-        return strata[0]
-    ends = np.cumsum([stratum.draws for stratum in strata])
-    response = np.full((ends[-1], max(stratum.response.shape[1] for stratum in strata)), np.nan)
-    for stratum, end in zip(strata, ends, strict=True):
-        response[end - stratum.draws : end, : stratum.response.shape[1]] = stratum.response
-    return Stratum.of(response)
+class _Term:
+    """The runs, or one part of each, ready to be denoised."""
+
+    def __init__(self, strata: Sequence[Stratum], weights: Floats, at_fit: Floats) -> None:
+        draws = in_a_row(strata)
+        if draws.within_degrees:
+            # A giant run's noise and bias would be taken for those of its neighbours too.
+            noisy = has_noise(draws) & ~has_giant_run(strata)
+        else:
+            noisy = _single_runs_have_noise(draws.means, at_fit)
+        noisy &= weights > _NEGLIGIBLE
+        rows = np.flatnonzero(noisy)
+        scores = predicted_scores(strata, rows)
+        self._searched = scores is not None
+        if scores is None:
+            scores = np.zeros(len(rows))
+        # Without replications, only a trend can tell a draw's mean from its noise.
+        if len(rows) < 2 or not (draws.within_degrees or scores.any()):
+            noisy[:], rows, scores = False, rows[:0], scores[:0]
+        order = np.lexsort((draws.means[rows], scores))
+        self.noisy = noisy
+        self._rows, self._scores = rows[order], scores[order]
+        self._draws, self._weights = draws.take(self._rows), weights[self._rows]
+        self._means = draws.means
+
+    def points(self, repeats: Floats, at_fit: Floats, per_draw: int, *, shuffled: bool) -> Floats:
+        """(resample, draw, point) values. Shuffled points are independent of another term's."""
+        values = np.tile(self._means[:, None], (len(repeats), 1, per_draw))
+        if not len(self._rows):
+            return values
+        shrunk = shrink(
+            self._draws,
+            scores=self._scores,
+            searched=self._searched,
+            weights=self._weights,
+            repeats=repeats[:, self._rows],
+            at_fit=at_fit,
+        )
+        normal = _normal_points(len(self._rows), per_draw)
+        if shuffled:
+            normal = np.random.default_rng(0).permuted(normal)
+        runs = self._draws.response
+        values[:, self._rows] = shrunk.at(normal).clip(np.nanmin(runs), np.nanmax(runs))
+        return values
 
 
 def _runs_at_fit(strata: Sequence[Stratum]) -> Floats:

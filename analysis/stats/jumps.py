@@ -1,0 +1,93 @@
+"""Jumps: rare runs that lie far from the other runs of their draw, as a penalty puts them.
+
+Ranks and logarithms hide a jump, and so lose the part of the mean that jumps carry. A wild draw is
+another matter: most of its runs are far out.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .strata import Floats, Stratum, draw_weights, in_a_row
+from .wild_draws import fences
+
+#: Jumps matter once they carry this share of the 90% range of the draws' middle runs.
+_MATERIAL = 0.05
+#: So many equal jumps put their mean two standard errors from 0.
+_ENOUGH = 4
+#: A jump exceeds the sum of so many of those ranges, and so many upper quartiles of the noise.
+_RANGES, _QUARTILES = 2.0, 8.0
+
+
+@dataclass(frozen=True)
+class Jumps:
+    """The same draws twice over. A run is the sum of its two parts."""
+
+    steady: Sequence[Stratum]
+    jumps: Sequence[Stratum]
+
+
+def find_jumps(strata: Sequence[Stratum], fewest: int = _ENOUGH) -> Jumps | None:
+    """Split the runs, if at least `fewest` jumps of ordinary draws carry part of the mean.
+
+    No jump counts for more than the `fewest`-th largest, so a giant run stays with its own draw.
+    """
+    draws, weights = in_a_row(strata), draw_weights(strata)
+    if not draws.squares.any():
+        return None
+    middles = _middle_runs(draws)
+    low, first, last, high = np.quantile(
+        middles, [0.05, 0.1, 0.9, 0.95], weights=weights, method="inverted_cdf"
+    )
+    ordinary = (first <= middles) & (middles <= last)
+    distances = draws.response - middles[:, None]
+    sizes = np.abs(distances[ordinary])
+    sizes = sizes[np.isfinite(sizes)]
+    limit = _RANGES * (high - low) + _QUARTILES * np.quantile(sizes, 0.75)
+    sizes = np.sort(sizes[sizes > limit])
+    # With no limit the events are all that varies, and nothing hides them.
+    if not limit or len(sizes) < fewest:
+        return None
+    wild = middles != middles.clip(*fences(middles, weights))
+    stays = (np.abs(distances) <= limit) | wild[:, None]
+    jumps = np.where(stays & np.isfinite(distances), 0, distances)
+    jumps = jumps.clip(-sizes[-fewest], sizes[-fewest])
+    carried = np.average(np.nanmean(np.abs(jumps), axis=1), weights=weights * ordinary)
+    if carried <= _MATERIAL * (high - low):
+        return None
+    steady = np.where(jumps == 0, draws.response, middles[:, None] + (distances - jumps))
+    return Jumps(steady=_with_runs(strata, steady), jumps=_with_runs(strata, jumps))
+
+
+def too_few_jumps(strata: Sequence[Stratum]) -> bool:
+    """Whether jumps would carry part of the mean, but are too few to be told from giant runs."""
+    return find_jumps(strata, fewest=1) is not None and find_jumps(strata) is None
+
+
+def has_giant_run(strata: Sequence[Stratum]) -> NDArray[np.bool_]:
+    """Which draws, in a row, have one of the few largest jumps, if those carry part of the mean."""
+    split = find_jumps(strata, fewest=1)
+    if split is None:
+        return np.zeros(sum(stratum.draws for stratum in strata), dtype=bool)
+    sizes = np.nanmax(np.abs(in_a_row(split.jumps).response), axis=1)
+    giant: NDArray[np.bool_] = sizes > np.sort(sizes)[-_ENOUGH:][0]
+    return giant
+
+
+def _middle_runs(draws: Stratum) -> Floats:
+    """Each draw's median run. Of two middle runs, it is the one nearer to the other draws'."""
+    runs, rows = np.sort(draws.response, axis=1), np.arange(draws.draws)
+    lower, upper = runs[rows, (draws.counts - 1) // 2], runs[rows, draws.counts // 2]
+    middles: Floats = np.clip(np.median([lower, upper]), lower, upper)
+    return middles
+
+
+def _with_runs(strata: Sequence[Stratum], runs: Floats) -> list[Stratum]:
+    """The strata with other runs, which come in a row."""
+    blocks = np.split(runs, np.cumsum([stratum.draws for stratum in strata])[:-1])
+    return [
+        replace(stratum, response=block[:, : stratum.response.shape[1]])
+        for stratum, block in zip(strata, blocks, strict=True)
+    ]

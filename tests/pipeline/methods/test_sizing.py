@@ -31,6 +31,12 @@ def replications(respond):
     return plan.parts[0].replications
 
 
+def with_wild_draws(x, z):
+    runs = x + z[0] / 2
+    runs[:3] = 1e6 * np.exp(z[1, :3])
+    return [[runs]]
+
+
 def with_wild_runs(x, z):
     runs = x + z[0] / 2
     runs[:3, 0] = 1e6
@@ -42,7 +48,8 @@ def with_wild_runs(x, z):
     [
         pytest.param(lambda x, z: [[x + z[0] / 2]], 4, id="little noise"),
         pytest.param(lambda x, z: [[x + 2.2 * z[0]]], 16, id="noise ratio 1.2, then 0.3"),
-        pytest.param(with_wild_runs, 4, id="wild runs"),
+        pytest.param(with_wild_draws, 4, id="wild draws"),
+        pytest.param(with_wild_runs, 64, id="rare runs of ordinary draws carry the mean"),
         pytest.param(lambda x, z: [[1.0 * (z[0] > 9)]], 64, id="an event that has not happened"),
         pytest.param(lambda x, z: [[x, 0 * x]], 4, id="a constant beside a formula"),
     ],

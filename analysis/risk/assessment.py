@@ -18,7 +18,7 @@ from macrorep.messages import CodedWarning
 
 from .control_variates import Controlled, controlled_mean
 from .spreads import Spread, mean_spread, run_spread
-from .warnings import run_warnings, tail_warnings
+from .warnings import run_warnings, tail_warnings, threshold_warnings
 
 _FAILURE_EFFECT = "That understates the risk if the extreme runs are the ones that fail."
 
@@ -158,6 +158,7 @@ def assess_risk(
     of_mean = mean_spread(strata, levels, threshold) if spread else None
     of_run = run_spread(pooled, levels, threshold)
     warnings += run_warnings(runs, spread)
+    warnings += threshold_warnings(spread, threshold)
     warnings += tail_warnings(pooled, levels, of_mean, of_run)
     return Risk(
         method=runs.name,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from macrorep.analysis.display.numbers import percent
+from macrorep.analysis.stats.denoising.posterior import blurs_point_mass
 from macrorep.analysis.stats.noise import noise_ratio
 from macrorep.analysis.stats.strata import Stratum
 from macrorep.analysis.store.runs import MethodRuns
@@ -40,6 +41,18 @@ def run_warnings(runs: MethodRuns, strata: Sequence[Stratum]) -> Iterator[CodedW
             "noise-dominates",
             "Simulation noise dominates, so the mean response's distribution is rough. "
             "Raise replications.",
+        )
+
+
+def threshold_warnings(
+    strata: Sequence[Stratum], threshold: float | None
+) -> Iterator[CodedWarning]:
+    if strata and threshold is not None and blurs_point_mass(strata, threshold):
+        yield CodedWarning(
+            "blurred-point-mass",
+            "In many draws every run equals the threshold. If their mean response is exactly that, "
+            "its chance of passing the threshold may be far too high. Choose a threshold that "
+            "differs from it by enough to matter.",
         )
 
 

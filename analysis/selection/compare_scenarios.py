@@ -1,6 +1,6 @@
 """Which of a study's scenarios is best, how sure that is, and what more data would be worth."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from macrorep.analysis.collection.forecast import observations_in_hand
 from macrorep.analysis.display.numbers import percent
+from macrorep.analysis.stats.denoising.posterior import blurs_point_mass
 from macrorep.analysis.stats.features import chosen_bases
 from macrorep.analysis.stats.noise import noise_ratio
 from macrorep.analysis.stats.strata import FAILED, Floats, Stratum
@@ -247,7 +248,7 @@ def _further_observations(
 
 
 def _warnings(
-    runs: MethodRuns, data: Paired, leader: int, gaps: Iterable[Sequence[Stratum]], level: float
+    runs: MethodRuns, data: Paired, leader: int, gaps: Collection[Sequence[Stratum]], level: float
 ) -> Iterator[CodedWarning]:
     if failed := runs.count(FAILED):
         yield failed_warning(failed, runs.finished)
@@ -287,4 +288,10 @@ def _warnings(
             "Simulation noise is larger than any input uncertainty in some differences, so their "
             "intervals and probabilities are rough. Raise replications, or max_replications if "
             "they are automatic.",
+        )
+    if any(blurs_point_mass(gap, 0.0) for gap in gaps):
+        yield CodedWarning(
+            "blurred-point-mass",
+            "In many draws, a scenario and the leader agree in every run. If they are truly equal "
+            "there, the probabilities that either is better may be far too high.",
         )

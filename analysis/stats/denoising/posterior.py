@@ -25,6 +25,8 @@ _DRAWS_AT_ONCE = 200_000
 _FEWEST_RUNS_AT_FIT = 10
 #: A draw of less weight than this plays no part in the denoising.
 _NEGLIGIBLE = 1e-30
+#: A value with this much probability may be a point mass.
+_POINT_MASS = 0.1
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
@@ -160,6 +162,16 @@ def has_noise(draws: Stratum) -> NDArray[np.bool_]:
     by_chance = np.isin(draws.means, draws.response[varies])
     noisy: NDArray[np.bool_] = varies | by_chance | (draws.counts == 1)
     return noisy
+
+
+def blurs_point_mass(strata: Sequence[Stratum], value: float) -> bool:
+    """Whether many draws have only runs of this value, and yet are taken to be noisy.
+
+    Their means may be exactly that value, or only near it. The distribution takes them to be near.
+    """
+    draws = in_a_row(strata)
+    agree = (draws.means == value) & (draws.squares == 0) & (draws.counts > 1)
+    return bool(draw_weights(strata)[agree & has_noise(draws)].sum() > _POINT_MASS)
 
 
 def _single_runs_have_noise(runs: Floats, at_fit: Floats) -> NDArray[np.bool_]:

@@ -28,6 +28,10 @@ def model(inputs, size=1.0):
     }
 
 
+def codes_of(found):
+    return [warning.code for warning in found.warnings]
+
+
 @pytest.fixture(scope="module")
 def store(stored):
     scenarios = {"real": {}, "zero": {"size": 0.0}}
@@ -85,3 +89,25 @@ def test_draws_too_few_for_the_level_are_warned_of(store):
 
     assert "few-draws" not in codes(399 / 401)
     assert "few-draws" in codes(400 / 402)
+
+
+@pytest.mark.parametrize(
+    ("output", "value", "blurred"),
+    [("on_time", 1, True), ("on_time", 0.9, False), ("overtime", 0, False)],
+)
+def test_risk_warns_of_a_point_mass_that_noise_blurs(store, output, value, blurred):
+    found = macrorep.assess_risk(store, output=output, threshold=value)
+    assert ("blurred-point-mass" in codes_of(found)) == blurred
+
+
+@macrorep.batch
+def counts(inputs, size=1.0):
+    return {"late": np.floor(size * np.maximum(0, inputs.x.mean) * inputs.stream("u").sample())}
+
+
+def test_compare_warns_of_ties_that_noise_blurs(stored, store):
+    scenarios = {"real": {"size": 5.0}, "zero": {"size": 0.0}}
+    design = {"draws": 60, "replications": 4}
+    path = stored(model=counts, inputs=INPUTS, scenarios=scenarios, design=design)
+    assert "blurred-point-mass" in codes_of(macrorep.compare(path))
+    assert "blurred-point-mass" not in codes_of(macrorep.compare(store, output="overtime"))

@@ -122,7 +122,9 @@ def _single_runs(ax: Axes, strata: Sequence[Stratum]) -> Artist:
 
 
 def _summary(source: StoreLike) -> Summary:
-    return source if isinstance(source, Summary) else summarise_study(source)
+    if isinstance(source, Summary):
+        return source
+    return summarise_study(StoreView.for_table(source))
 
 
 def _results(summary: Summary, output: str | None) -> tuple[list[Result], list[str]]:

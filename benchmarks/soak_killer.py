@@ -4,6 +4,7 @@ Orders are files, carried out one after another. Each names the role that is to 
 activities that count, and how much CPU time of them to let pass.
 """
 
+import gc
 import json
 import os
 import random
@@ -68,7 +69,9 @@ def obey(role, folder):
                 time.sleep(0.02)
                 continue
             time.sleep(random.uniform(0.0005, 0.004))
+            gc.disable()  # In Python 3.11, a collection can corrupt a walk over others' frames.
             now, doing = cpu_seconds(), activity()
+            gc.enable()
             if doing and doing in order["during"]:
                 left -= now - before
                 if left <= 0:

@@ -26,9 +26,10 @@ def with_new_scenarios(stored: Sequence[str], wanted: Sequence[str]) -> list[str
 
 def check_draws(store: str, name: str, stored: Floats, planned: Floats) -> None:
     """The last guard against mixing studies: stored runs must belong to the planned draws."""
-    known = ~np.isnan(stored).all(axis=tuple(range(1, stored.ndim)))
+    # One draw's parameters may lie in several chunks, of which a kill left only some.
+    known = ~np.isnan(stored)
     if stored.shape != planned.shape or not np.allclose(
-        stored[known], planned[known], rtol=1e-6, atol=0, equal_nan=True
+        stored[known], planned[known], rtol=1e-6, atol=0
     ):
         raise StudyError(
             f"{store} holds runs of a different study, which are kept as they are:\n"

@@ -51,7 +51,7 @@ def run(
     client : distributed.Client, optional
         Your own client, which is left open.
     progress : bool, default True
-        Whether to show a progress bar, if standard error is a terminal.
+        Whether to show progress on standard error: a bar on a terminal, or else a line a minute.
     overwrite : bool, default False
         Whether to replace the runs in `out` instead of resuming them. They are removed once the
         study has been checked. Files that macrorep did not write are never removed.

@@ -96,6 +96,12 @@ def _touch_inputs(inputs: Any) -> float:
 
 
 if __name__ == "__main__":
-    with suppress(BrokenPipeError):  # The worker has gone, and nobody wants the answer.
-        main(Path(sys.argv[1]))
+    own_folder = Path(sys.argv[1])
+    try:
+        main(own_folder)
+    except BrokenPipeError:  # The worker has gone, and nobody wants the answer.
+        pass
+    except FileNotFoundError:
+        if own_folder.exists():  # If not, the worker has gone and the guard has cleaned up.
+            raise
     os._exit(0)  # without waiting for any thread that the model left running

@@ -10,7 +10,7 @@ import pytest
 from scipy import special, stats
 
 from macrorep.analysis.store.view import StoreView
-from macrorep.pipeline import run
+from macrorep.pipeline import Study, run
 
 EXAMPLES = Path(str(resources.files("macrorep.examples")))
 FAMILIES = {
@@ -27,7 +27,9 @@ FAMILIES = {
 
 def check(name, tmp_path, expected):
     """`expected(distributions, scenario)` gives each output's mean at each draw."""
-    summary = run(EXAMPLES / name / "study.toml", tmp_path / "store", workers=0, progress=False)
+    # The independent answers are scipy's, which has no spliced input.
+    study = Study.load(EXAMPLES / name / "study.toml").changed({"inputs.*.tail": False})
+    summary = run(study, tmp_path / "store", workers=0, progress=False)
     assert summary.complete
     assert not summary.warnings
     runs = StoreView.of(tmp_path / "store").method_runs()

@@ -44,7 +44,8 @@ def test_a_model_that_failed_at_once_can_be_corrected_in_the_same_store(project,
     assert cli(*RUN).status == 1
     assert cli("summary", project.store, "--json").json["complete"] is False
     project.count_runs()
-    assert cli(*RUN, "--json").json["warnings"] == []
+    # With two replications the noise is near the input variance, and may rightly be warned of.
+    assert cli(*RUN, "--set", "design.replications=16", "--json").json["warnings"] == []
 
 
 def test_allowed_failures_are_counted_beside_every_result(project, cli):

@@ -20,7 +20,9 @@ from .survey import PLACE_PREFIX
 from .work_folder import WorkFolder
 
 MOST_MODELS = 8
-#: The share of the time that may go to looking for files that the model has created.
+#: Files that the model has created are looked for after every call, until this many files match.
+_FEW_FILES = 100
+#: After that, the share of the time that may go to looking.
 _LOOKING_SHARE = 0.01
 
 
@@ -54,7 +56,9 @@ class _InRealFolder:
                 self._stamps[label] = "edited"
             self._own = changed if self._calls == 1 else self._own & changed
             self._stamps |= {label: now[label] for label in self._own}
-        if (start := time.monotonic()) >= self._next_look or self._calls <= 2:
+        start = time.monotonic()
+        few_files = len(self._existing) + len(self._created) < _FEW_FILES
+        if few_files or self._calls <= 2 or start >= self._next_look:
             self._created |= self._matching_files() - self._existing
             self._next_look = start + (time.monotonic() - start) / _LOOKING_SHARE
         written = self._created | self._own if self._calls >= 2 else self._created

@@ -80,7 +80,7 @@ def _middle_runs(draws: Stratum) -> Floats:
     """Each draw's median run. Of two middle runs, it is the one nearer to the other draws'."""
     runs, rows = np.sort(draws.response, axis=1), np.arange(draws.draws)
     lower, upper = runs[rows, (draws.counts - 1) // 2], runs[rows, draws.counts // 2]
-    middles: Floats = np.clip(np.median([lower, upper]), lower, upper)
+    middles: Floats = np.minimum(np.maximum(lower, np.median([lower, upper])), upper)
     return middles
 
 

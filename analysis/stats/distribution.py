@@ -31,13 +31,9 @@ class Distribution:
         The k-th of n draws has on average k / (n + 1) of their distribution below it, and is placed
         at that level. This is what keeps an interval from few draws from being too short.
         """
-        asked, outermost = np.asarray(levels), 0.5 / self.draws
-        # Further out than the outermost draw stands, there may be values of next to no weight.
-        levels = np.clip(
-            asked + (asked - 0.5) / self.draws,
-            np.minimum(asked, outermost),
-            np.maximum(asked, 1 - outermost),
-        )
+        asked = np.asarray(levels)
+        # A tail keeps a tenth of its probability, since its very end may have next to no weight.
+        levels = np.clip(asked + (asked - 0.5) / self.draws, asked / 10, 1 - (1 - asked) / 10)
         values, cumulative = self.values, np.cumsum(self.weights)
         between = np.interp(levels, cumulative - self.weights / 2, values)
         held = values[np.searchsorted(cumulative[:-1], levels)]

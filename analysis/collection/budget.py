@@ -14,6 +14,9 @@ MAX_PLANS = 100_000
 #: A count that stands for as many as could be wanted.
 UNLIMITED = 10**12
 _GREEDY_STEPS = 200
+#: Trying every exchange takes memory in the fourth power of the items. Past so many of those, only
+#: a shortlist is tried at each step.
+_MOST_ITEMS, _SHORTLIST = 24, 4
 
 
 def _affordable(money: Floats | float, cost: Floats | float) -> Ints:
@@ -58,25 +61,35 @@ def _exchange(objective: Objective, costs: Floats, budget: float, plan: Ints) ->
     size = len(costs)
     largest = int(_affordable(budget, costs.min()))
     amounts = np.unique(np.r_[0:9, 2 ** np.arange(largest.bit_length())])
-    sold, bought, amount, gap = (
-        axis.ravel() for axis in np.meshgrid(range(size), range(size), amounts, (0, 1))
-    )
-    rows = np.arange(len(sold))
     while True:
+        selling, buying = _worth_exchanging(objective, costs, plan)
+        sold, bought, amount, gap = (
+            axis.ravel() for axis in np.meshgrid(selling, buying, amounts, (0, 1))
+        )
+        rows = np.arange(len(sold))
         candidates = np.tile(plan, (len(rows), 1))
         candidates[rows, sold] -= np.minimum(amount, plan[sold])
         candidates[rows, bought] += np.maximum(
             _affordable(budget - candidates @ costs, costs[bought]) - gap, 0
         )
         spare = _affordable((budget - candidates @ costs)[:, None], costs)
-        topped = [
-            candidates + np.eye(size, dtype=np.int64)[i] * spare[:, i, None] for i in range(size)
-        ]
+        topped = [candidates + np.eye(size, dtype=np.int64)[i] * spare[:, i, None] for i in buying]
         candidates = np.vstack([candidates, *topped])
         values = objective(candidates)
         if values.min() >= objective(plan[None])[0] * (1 - 1e-12):
             return plan
         plan = candidates[values.argmin()]
+
+
+def _worth_exchanging(objective: Objective, costs: Floats, plan: Ints) -> tuple[Ints, Ints]:
+    """The items whose last one gained least for its cost, and those whose next one gains most."""
+    if len(costs) <= _MOST_ITEMS:
+        return np.arange(len(costs)), np.arange(len(costs))
+    one_each, now = np.eye(len(costs), dtype=np.int64), objective(plan[None])
+    losses = (objective(np.maximum(plan - one_each, 0)) - now) / costs
+    gains = (now - objective(plan + one_each)) / costs
+    selling = np.argsort(np.where(plan > 0, losses, np.inf))
+    return selling[:_SHORTLIST], np.argsort(-gains)[:_SHORTLIST]
 
 
 def cheapest_plan(objective: Objective, costs: Floats, target: float) -> Ints | None:

@@ -23,6 +23,8 @@ _POINTS = 3200
 _POINTS_IN_RESAMPLE = 400
 #: Resamples are worked out together, as many at a time as have this many draws in all.
 _DRAWS_AT_ONCE = 200_000
+#: In a smaller study, the error of a trend lengthens the interval and places its ends no better.
+_FEWEST_DRAWS_FOR_TREND = 60
 #: A draw of less weight than this plays no part in the denoising.
 _NEGLIGIBLE = 1e-30
 #: A value with this much probability may be a point mass.
@@ -53,7 +55,9 @@ class MeanResponse:
         self._at_fit = np.empty(0) if self._draws.within_degrees else _runs_at_fit(strata)
         self._effective_draws = 1 / float(self._weights @ self._weights)
         self._range = _range_of(self._draws.response)
-        functions = parameter_terms(self._strata)
+        functions = np.empty((0, self._draws.draws))
+        if self._draws.draws >= _FEWEST_DRAWS_FOR_TREND:
+            functions = parameter_terms(self._strata)
         self._terms = [
             _Term(runs, functions, self._weights * ~giant, self._at_fit)
             for runs, giant in apart_from_jumps(self._draws, draw_weights(self._strata))

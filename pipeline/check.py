@@ -9,7 +9,7 @@ import numpy as np
 
 from macrorep.analysis.display.document import Block, Paragraph, Table
 from macrorep.analysis.display.result import Shown
-from macrorep.analysis.stats.strata import Floats, Ints
+from macrorep.analysis.stats.strata import Floats
 from macrorep.analysis.store.warnings import IDENTICAL_REPLICATIONS, field_warnings, model_warnings
 from macrorep.errors import RunError
 from macrorep.messages import CodedWarning, distinct
@@ -21,11 +21,10 @@ from .engine.input_changes import try_changes
 from .engine.pilot import RunPilot, timed
 from .engine.simulation import PartSlice, Simulation, simulation_of
 from .engine.trial import ModelTrial
-from .methods.context import Context, contexts_of
+from .methods.context import contexts_of
+from .methods.cost import budgets_in_words, size_range, suggested_budget
 from .methods.plan import PlannedPart
 from .methods.planners import method_planner, needs_runs_at_fit
-from .methods.plugin import draws_at_fit
-from .methods.sizing import fixed_replications
 from .spec.cases import cases
 from .spec.model_source import may_reseed, plainly_samples, source_of
 from .spec.study import BASE, Study, StudyLike, as_study
@@ -73,6 +72,12 @@ class Check(Shown):
         The size of the store, before compression.
     warnings : list of CodedWarning
         About the study's keys, its data and its model.
+    suggested_runs : int or None
+        A budget for `[design] runs`, if the default design may take over ten minutes.
+    suggested_seconds : float or None
+        The time that the study would take with it.
+    budgets : list of str
+        What each method's budget is spent on, in words.
 
     Examples
     --------
@@ -87,6 +92,9 @@ class Check(Shown):
     seconds: tuple[float, float]
     bytes: tuple[int, int]
     warnings: Sequence[CodedWarning]
+    suggested_runs: int | None = None
+    suggested_seconds: float | None = None
+    budgets: Sequence[str] = ()
 
     def blocks(self) -> Iterator[Block]:
         rows = [
@@ -104,6 +112,14 @@ class Check(Shown):
             f"The study is valid. A run takes {one_run}, so its {runs} runs should take {time} on "
             f"one core, and {disk} of disk."
         )
+        for text in self.budgets:
+            yield Paragraph(text)
+        if self.suggested_runs is not None and self.suggested_seconds is not None:
+            yield Paragraph(
+                f"To keep it to {_in_units(self.suggested_seconds, _TIME_UNITS)}, put "
+                f"runs = {self.suggested_runs} under [design], in place of any draws. The "
+                "interval's ends may be rougher. Raising it later keeps the runs made so far."
+            )
 
 
 def _between(texts: Iterable[str]) -> str:
@@ -153,6 +169,11 @@ def check(study: StudyLike) -> Check:
     runs = np.sum([each.runs for each in estimates], axis=0)
     seconds = np.sum([each.seconds for each in estimates], axis=0)
     size = np.sum([each.bytes for each in estimates], axis=0)
+    suggested, suggested_seconds = None, None
+    if study.experiment is None:
+        per_run = estimates[0].model.seconds * len(study.all_scenarios()) * len(study.all_methods())
+        suggested = suggested_budget(study, most_seconds=seconds[1], seconds_per_run=per_run)
+        suggested_seconds = None if suggested is None else suggested * per_run
     return Check(
         responses=estimates[0].model.responses,
         seconds_per_run=estimates[0].model.seconds,
@@ -162,6 +183,9 @@ def check(study: StudyLike) -> Check:
         warnings=distinct(
             [*unused_keys(study), *(warning for each in estimates for warning in each.warnings)]
         ),
+        suggested_runs=suggested,
+        suggested_seconds=suggested_seconds,
+        budgets=[] if study.experiment else list(budgets_in_words(study)),
     )
 
 
@@ -171,6 +195,8 @@ class _TriedModel:
     responses: dict[str, float]
     #: Of one run, averaged over the scenarios.
     seconds: float
+    #: Whether the replications of one draw were all the same, as a formula's are.
+    identical: bool
     warnings: list[CodedWarning]
 
 
@@ -190,18 +216,20 @@ def _estimate(study: Study, case: str) -> _Estimate:
     repeats = study.experiment.macroreplications if study.experiment else 1
     draws, runs, planning = np.zeros(2), np.zeros(2), 0.0
     first_parts, warnings = [], []
-    for context in contexts_of(study, case).values():
+    contexts = contexts_of(study, case).values()
+    for context in contexts:
         plan, seconds = timed(partial(next, method_planner(context, study.level)))
         first_parts.append(plan.parts[0])
         warnings += try_changes(study, simulation.split, plan.parts, context.data)
         planning += repeats * min(seconds, _MOST_PLANNING_SECONDS)
-        naive = study.experiment is None or needs_runs_at_fit(context)
-        own_draws, replications = _sizes(context, naive=naive)
-        draws += float(repeats) * own_draws
-        runs += float(repeats) * own_draws * replications * len(simulation.scenarios)
         if study.experiment is None:
             warnings += context.fit_warnings()
     model = _try_model(simulation, first_parts[0], list(study.inputs))
+    for context in contexts:
+        naive = study.experiment is None or needs_runs_at_fit(context)
+        own_draws, replications = size_range(context, naive=naive, identical=model.identical)
+        draws += float(repeats) * own_draws
+        runs += float(repeats) * own_draws * replications * len(simulation.scenarios)
     size = runs * len(model.responses) * _RESPONSE_BYTES + draws * len(study.inputs) * _DRAW_BYTES
     return _Estimate(
         model=model,
@@ -210,19 +238,6 @@ def _estimate(study: Study, case: str) -> _Estimate:
         bytes=size,
         warnings=[*warnings, *model.warnings],
     )
-
-
-def _sizes(context: Context, *, naive: bool) -> tuple[Ints, Ints]:
-    """The least and the most draws of a method, and the same of its replications."""
-    method, traits = context.method, context.method.traits
-    draws = np.array([method.draws, method.max_draws if method.precision else method.draws])
-    replications = np.full(2, fixed_replications(method))
-    if context.uncertain:
-        if traits.at_fit == "always" or (traits.at_fit == "if naive" and naive):
-            draws += draws_at_fit(method.draws)
-        if method.replications == "auto" and "max_replications" in traits.keys:
-            replications[1] = method.max_replications
-    return draws, replications
 
 
 def _try_model(simulation: Simulation, part: PlannedPart, inputs: list[str]) -> _TriedModel:
@@ -266,7 +281,9 @@ def _try_model(simulation: Simulation, part: PlannedPart, inputs: list[str]) -> 
     repeatable = all(timing.repeatable for timing in timings)
     warnings += model_warnings(repeatable=repeatable, inputs=inputs, used_inputs=used)
     warnings += fixed_path_warnings([simulation.source])
-    return _TriedModel(responses=responses[0], seconds=seconds, warnings=warnings)
+    return _TriedModel(
+        responses=responses[0], seconds=seconds, identical=identical, warnings=warnings
+    )
 
 
 def _try_other_draws(simulation: Simulation, part: PlannedPart, seconds: float) -> list[Outcome]:

@@ -37,8 +37,8 @@ use = "{model}:simulate"
 # fixed = {{ family = "exponential", mean = 2.0 }}
 
 [design]
-draws = 400  # from the inputs' posterior
-replications = "auto"  # of each draw; a pilot chooses
+# By default, 400 draws from the inputs' posterior, with as many replications as a pilot chooses.
+# runs = 100  # for a slow model: the most runs of each scenario
 
 # Settings to compare, on the same draws and random numbers:
 # [scenarios.two]

@@ -31,7 +31,7 @@ def run_warnings(runs: MethodRuns, strata: Sequence[Stratum]) -> Iterator[CodedW
             "input-models-left-out",
             f"Input models with {percent(lost)} of the probability have too few runs to count.",
         )
-    if not any(stratum.within_degrees for stratum in strata):
+    if not any(stratum.noise_is_known for stratum in strata):
         yield CodedWarning(
             "one-replication",
             "With one replication a draw, noise can be taken out of the mean response only "

@@ -308,7 +308,7 @@ def _warnings(
                 'ignores input uncertainty. Use the method "bayes".',
             )
         return
-    if data.counts.max() == 1:
+    if data.counts.max() == 1 and not runs.formula:
         yield CodedWarning(
             "one-replication",
             "With one replication a draw, simulation noise can be taken out only roughly, or not "

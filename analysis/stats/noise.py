@@ -49,7 +49,7 @@ def signal_share(strata: Sequence[Stratum]) -> SignalShare:
     With one replication a draw, only runs at the fit can show the noise.
     """
     spread = uncertain(strata)
-    if not any(stratum.within_degrees for stratum in spread):
+    if not any(stratum.noise_is_known for stratum in spread):
         return _by_runs_at_fit(spread, with_role(strata, "point"))
     if not any(stratum.squares.any() for stratum in spread):
         return _NO_NOISE

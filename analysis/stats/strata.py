@@ -54,6 +54,8 @@ class Stratum:
     family: Ints  # (draw, input)
     #: Fetches each draw's parameters, as its part does.
     parameters: Callable[[], ParameterTable] = dict
+    #: Whether it is known that more replications would be the same as the one that was made.
+    formula: bool = False
 
     @classmethod
     def of(
@@ -119,10 +121,15 @@ class Stratum:
         return int(self.counts.sum()) - self.draws
 
     @property
+    def noise_is_known(self) -> bool:
+        return self.formula or self.within_degrees > 0
+
+    @property
     def within_draw_variance(self) -> float:
-        """The variance of one run at a fixed draw (τ²); NaN with one replication a draw."""
-        degrees = self.within_degrees
-        return float(self.squares.sum()) / degrees if degrees else np.nan
+        """The variance of one run at a fixed draw (τ²); NaN where the noise is not known."""
+        if not self.noise_is_known:
+            return np.nan
+        return float(self.squares.sum()) / max(self.within_degrees, 1)
 
     @property
     def noise(self) -> float:
@@ -185,6 +192,8 @@ class Part:
     families: Mapping[str, Sequence[str]]
     #: Fetches each draw's parameters by input and name, "implied_mean" and "implied_sd" among them.
     parameters: Callable[[], ParameterTable] = dict
+    #: See `Stratum.formula`.
+    formula: bool = False
 
     @cached_property
     def _parameter_table(self) -> ParameterTable:
@@ -209,6 +218,7 @@ class Part:
             offset=self.offset,
             family=self.family,
             parameters=lambda: self._parameter_table,
+            formula=self.formula,
         )
         finished = np.isfinite(response).any(axis=1)
         return whole if finished.all() else whole.take(np.flatnonzero(finished))

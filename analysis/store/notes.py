@@ -16,6 +16,8 @@ Values = dict[str, dict[str, float | None]]
 class MethodNotes(Record):
     #: The Monte Carlo error of the interval's ends over its length, where `precision` is set.
     precision_reached: float | None = None
+    #: The outputs that had no say in the replications, since the inputs showed no effect on them.
+    unaffected: list[str] | None = None
     #: The variance that a collection plan foresaw, and the further observations of each input.
     predicted_variance: float | None = None
     collected: dict[str, int] | None = None

@@ -116,6 +116,11 @@ class MethodRuns:
         """The parts whose draws spread as the inputs are uncertain."""
         return [part for part in self.parts if part.role in SPREAD_ROLES]
 
+    @property
+    def formula(self) -> bool:
+        """Whether the model was found to have no noise, so that one replication is enough."""
+        return any(part.formula for part in self.parts)
+
     def position(self, kind: Literal["scenario", "output"], name: str | None) -> int:
         """The index of a "scenario" or an "output"; the first if no name is given."""
         names = self.scenarios if kind == "scenario" else self.outputs
@@ -177,6 +182,7 @@ def _part(
         family=family,
         families=record.families,
         parameters=parameters,
+        formula=record.formula,
     )
 
 

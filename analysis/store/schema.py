@@ -261,6 +261,7 @@ class MethodKeys(Record):
     method: str
     interval: str
     precision: float | None = None
+    runs: int | None = None
     families: list[str] | dict[str, list[str]] | None = None
 
 
@@ -443,6 +444,8 @@ class PartRecord(Record):
     scenarios: list[str] | None
     #: For each input, the families that the array `family` counts along.
     families: dict[str, list[str]]
+    #: Whether the planner found the replications of a draw to be all the same, and so made one.
+    formula: bool = False
 
     def runs(self, scenarios: int) -> int:
         """How many runs it asks for, in a study with so many scenarios."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from macrorep.analysis.display.document import Block, Paragraph, Table, heading,
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats import intervals
 from macrorep.analysis.store.folding import MANY_SCENARIOS, folded
+from macrorep.analysis.store.notes import MethodNotes
 from macrorep.analysis.store.outputs import OutputTable, one_output, outputs_named, tables_of
 from macrorep.analysis.store.runs import MethodRuns, choice
 from macrorep.analysis.store.schema import Kind, Place
@@ -344,7 +346,7 @@ def summarise_study(
             about_cells = without_marked_cells(about_cells, found, spoken_of)
         warnings += folded(about_cells, places)
         warnings += method_warnings(view, runs)
-        warnings += interval_warnings(runs, chosen[runs.name], level)
+        warnings += interval_warnings(view, runs, chosen[runs.name], level)
     return Summary(
         level=level,
         results=results,
@@ -368,6 +370,11 @@ def _method_results(
 ) -> tuple[list[Result], list[CellWarning]]:
     """With `named`, the warnings name the method."""
     fragile = _fragile_inputs(view)
+    warnings_of = partial(
+        result_warnings,
+        has_budget=view.method_keys(runs.name).runs is not None,
+        unaffected=MethodNotes.model_validate(runs.notes).unaffected or (),
+    )
     results: list[Result] = []
     warnings: list[CellWarning] = []
     for row, column in runs.cells():
@@ -381,7 +388,7 @@ def _method_results(
         else:
             own = [
                 *existence_warnings(view, found, name, runs.existence(row, column)),
-                *result_warnings(found, name, runs.strata(row, column)),
+                *warnings_of(found, name, runs.strata(row, column)),
             ]
             results.append(replace(found, rough=any(each.code in ROUGH for each in own)))
         warnings += [(runs.outputs[column], runs.scenarios[row], each) for each in own]

@@ -32,7 +32,15 @@ _ENOUGH_EFFECTIVE_SAMPLES = 400
 CellWarning = tuple[str, str, CodedWarning]
 
 
-def result_warnings(found: Result, name: str, strata: Sequence[Stratum]) -> Iterator[CodedWarning]:
+def result_warnings(
+    found: Result,
+    name: str,
+    strata: Sequence[Stratum],
+    *,
+    has_budget: bool = False,
+    unaffected: Collection[str] = (),
+) -> Iterator[CodedWarning]:
+    """`unaffected` are the outputs that the pilot gave up on."""
     kept = {stratum.name for stratum in usable(strata)}
     posterior = with_role(strata, "posterior")
     if lost := sum(stratum.probability for stratum in posterior if stratum.name not in kept):
@@ -42,10 +50,18 @@ def result_warnings(found: Result, name: str, strata: Sequence[Stratum]) -> Iter
             "probability, which have too few finished runs.",
         )
     if found.noise_ratio and found.would_help in (Help.RUNS, Help.UNKNOWN):
+        advice = "Raise replications, or max_replications if they are automatic."
+        if found.output in unaffected:
+            advice = (
+                "The inputs showed no effect on it, so no runs were added for its sake. To look "
+                "for a smaller effect, set replications."
+            )
+        elif has_budget:
+            advice = "Raise runs."
         yield CodedWarning(
             "noise-dominates",
             f"Simulation noise dominates input uncertainty in {name}, so its interval may be far "
-            "from the real one. Raise replications, or max_replications if they are automatic.",
+            f"from the real one. {advice}",
         )
     if (found.noise_ratio is not None or not found.has_inputs) and found.lower == found.upper:
         yield CodedWarning(
@@ -110,7 +126,7 @@ def without_marked_cells(
 
 def method_warnings(view: StoreView, runs: MethodRuns) -> Iterator[CodedWarning]:
     spread = runs.spread_parts
-    if spread and all(part.response.shape[2] == 1 for part in spread):
+    if spread and not runs.formula and all(part.response.shape[2] == 1 for part in spread):
         yield CodedWarning(
             "one-replication",
             "With one replication a draw, any simulation noise counts as parameter variance, and "
@@ -129,21 +145,26 @@ def method_warnings(view: StoreView, runs: MethodRuns) -> Iterator[CodedWarning]
         )
 
 
-def interval_warnings(runs: MethodRuns, interval: str, level: float) -> Iterator[CodedWarning]:
+def interval_warnings(
+    view: StoreView, runs: MethodRuns, interval: str, level: float
+) -> Iterator[CodedWarning]:
     draws = sum(len(part.batch) for part in runs.spread_parts)
     # The extremes of n draws hold (n - 1) / (n + 1) of their distribution.
     needed = math.ceil(round((1 + level) / (1 - level), 6))
     if interval == CREDIBLE and 0 < draws < needed:
+        advice = f"Raise draws to {needed:,} or more."
+        if view.method_keys(runs.name).runs is not None:
+            advice = f"Raise runs, so that they pay for {needed:,} draws or more."
         yield CodedWarning(
             "few-draws",
             f"{draws:,} draws cannot show where the ends of a {level_text(level)} interval lie, so "
-            f"it may be too short. Raise draws to {needed:,} or more.",
+            f"it may be too short. {advice}",
         )
 
 
 def _replications_identical(runs: MethodRuns) -> bool:
     strata = [stratum for cell in runs.cells() for stratum in runs.strata(*cell)]
-    replicated = any(stratum.within_degrees for stratum in strata)
+    replicated = any(stratum.noise_is_known for stratum in strata)
     # A model that reseeds still follows its inputs. One that does not has yet to see a rare event.
     spread = with_role(strata, *SPREAD_ROLES)
     if spread and not any(stratum.draws and np.ptp(stratum.means) for stratum in spread):

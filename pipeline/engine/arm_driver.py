@@ -28,7 +28,7 @@ from macrorep.pipeline.store.runs import (
 )
 
 from .arms import Arm, MacroreplicationTask, values_held
-from .blocks import chunk_shape, pending_blocks
+from .blocks import MAX_BLOCK_RUNS, chunk_shape, pending_blocks
 from .executor import Driver, Parallel, Task
 from .late_outputs import until_new_outputs, with_new_outputs
 from .pilot import ArmPilot, ArmTiming, RunPilot
@@ -130,7 +130,10 @@ class ArmDriver:
         block_seconds = self.writer.cluster.block_seconds()
         if self.first_plan.parts:
             part = self.first_plan.parts[0]
-            timing = yield from self.writer.pilot(RunPilot.of(part, self.arm.simulation_at(0)))
+            # These runs are not kept, and a budget sets aside one for each macroreplication.
+            most = min(count, MAX_BLOCK_RUNS) if method and method.runs else MAX_BLOCK_RUNS
+            pilot = RunPilot.of(part, self.arm.simulation_at(0), most)
+            timing = yield from self.writer.pilot(pilot)
             if not timing.outcome.outputs:
                 self.writer.stop_if_failed(timing)
                 raise RunError("The model gave no outputs.")

@@ -79,9 +79,11 @@ class RunPilot(Pilot):
     successes: int = 1
 
     @classmethod
-    def of(cls, part: PlannedPart, simulation: Simulation) -> "RunPilot":
-        replications = range(min(part.replications, MAX_BLOCK_RUNS))
-        draws = np.arange(min(part.draws, MAX_BLOCK_RUNS // len(replications)))
+    def of(
+        cls, part: PlannedPart, simulation: Simulation, most: int = MAX_BLOCK_RUNS
+    ) -> "RunPilot":
+        replications = range(min(part.replications, most))
+        draws = np.arange(min(part.draws, most // len(replications)))
         scenario = next(name for name in simulation.scenarios if part.wanted(name))
         return cls(PartSlice.of(part, draws, draws, replications), scenario, simulation)
 

@@ -1,6 +1,6 @@
 """The replication algorithm with model averaging (Zouaoui's Fig. 4.1)."""
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 
 import numpy as np
 
@@ -12,10 +12,10 @@ from macrorep.sims.inputs import Draws
 from .context import Context
 from .draws import InputModel, input_models
 from .exceedances import cuts_for
-from .plan import Plan, PlannedPart, Planner, Results, run_and_read
-from .plugin import at_fit, draws_at_fit
+from .plan import Plan, PlannedPart, Planner, ReadResults, Results, run_and_read
+from .plugin import at_fit
 from .points import Sampling
-from .sizing import PILOT_DRAWS, choose_replications, extend_to_precision
+from .sizing import PILOT_DRAWS, extend_to_precision, with_replications
 
 #: Draws of each input model in the first phase of optimal allocation, if the budget allows.
 FIRST_PHASE = 20
@@ -38,20 +38,31 @@ def bayes(context: Context, level: float, *, naive: bool = False) -> Planner:
         first = np.full(len(models), max(2, min(FIRST_PHASE, method.draws // (3 * len(models)))))
     else:
         first = allocate(weights, min(PILOT_DRAWS, method.draws))
-    replications = yield from choose_replications(
-        context, level, lambda count: Plan(parts(first, count))
+
+    def pilot(replications: int) -> Plan:
+        return Plan(parts(first, replications))
+
+    def all_draws(replications: int) -> Plan:
+        return Plan(parts(allocate(weights, method.draws, at_least=first), replications))
+
+    def finish(replications: int, at_the_fit: int) -> Generator[Plan, ReadResults, Plan]:
+        shares = weights
+        if two_phase:
+            first_phase = yield from run_and_read(pilot(replications))
+            shares = weights * _spreads(first_phase, weights)
+
+        def plan(draws: int) -> Plan:
+            wanted = parts(allocate(shares, draws, at_least=first), replications)
+            if naive:
+                wanted.append(at_fit(context, at_the_fit, replications))
+            return Plan(wanted)
+
+        return (yield from extend_to_precision(context, level, plan))
+
+    # Two phases do not know their later draws until the replications are chosen.
+    yield from with_replications(
+        context, level, pilot=pilot, all_draws=pilot if two_phase else all_draws, finish=finish
     )
-    if two_phase:
-        first_phase = yield from run_and_read(Plan(parts(first, replications)))
-        weights = weights * _spreads(first_phase, weights)
-
-    def plan(draws: int) -> Plan:
-        wanted = parts(allocate(weights, draws, at_least=first), replications)
-        if naive:
-            wanted.append(at_fit(context, draws_at_fit(method.draws), replications))
-        return Plan(wanted)
-
-    yield from extend_to_precision(context, level, plan)
 
 
 def posterior_draws(context: Context, model: InputModel, draws: int) -> dict[str, Draws]:

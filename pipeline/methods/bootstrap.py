@@ -1,5 +1,7 @@
 """Simulate at refits to resampled data (Zouaoui 3.3)."""
 
+from collections.abc import Generator
+
 from macrorep.errors import StudyError
 from macrorep.sims.inputs import Candidate, Draws, Observations, empirical_candidate
 from macrorep.sims.inputs.fit.candidates.rates import ByPeriod
@@ -7,9 +9,9 @@ from macrorep.sims.inputs.fit.candidates.rates import ByPeriod
 from .context import Context
 from .draws import InputModel, best_fit
 from .exceedances import cuts_for
-from .plan import Plan, PlannedPart, Planner
-from .plugin import at_fit, draws_at_fit
-from .sizing import PILOT_DRAWS, choose_replications, extend_to_precision
+from .plan import Plan, PlannedPart, Planner, ReadResults
+from .plugin import at_fit
+from .sizing import PILOT_DRAWS, extend_to_precision, with_replications
 
 
 def bootstrap(context: Context, level: float, *, naive: bool = False) -> Planner:
@@ -37,13 +39,18 @@ def bootstrap(context: Context, level: float, *, naive: bool = False) -> Planner
             cuts=cuts_for(context, model.candidates),
         )
 
-    pilot = min(PILOT_DRAWS, method.draws)
-    replications = yield from choose_replications(
-        context, level, lambda count: Plan([resamples(pilot, count)])
-    )
-    centre = at_fit(context, draws_at_fit(method.draws), replications, model)
-    yield from extend_to_precision(
-        context, level, lambda draws: Plan([resamples(draws, replications), centre])
+    def finish(replications: int, at_the_fit: int) -> Generator[Plan, ReadResults, Plan]:
+        centre = at_fit(context, at_the_fit, replications, model)
+        return extend_to_precision(
+            context, level, lambda draws: Plan([resamples(draws, replications), centre])
+        )
+
+    yield from with_replications(
+        context,
+        level,
+        pilot=lambda count: Plan([resamples(min(PILOT_DRAWS, method.draws), count)]),
+        all_draws=lambda count: Plan([resamples(method.draws, count)]),
+        finish=finish,
     )
 
 

@@ -106,6 +106,14 @@ class Context:
     def _options(self, name: str) -> FitOptions:
         return fit_options(name, self.inputs[name], self.method, self.edition)
 
+    def with_sizes(self, method: Method) -> "Context":
+        """For a method that differs only in draws and replications, so nothing is fitted again."""
+        sized = replace(self, method=method)
+        resamples_data = method.traits.role == "resample" and method.resampling == "nonparametric"
+        if not resamples_data:  # That needs no fit, and so must not fail for want of one.
+            vars(sized)["fits"] = self.fits
+        return sized
+
     def fits_made(self) -> dict[str, InputFit]:
         """`fits` if a planner has asked for them, and otherwise none."""
         return self.fits if "fits" in vars(self) else {}

@@ -26,9 +26,10 @@ def delta(context: Context, level: float, *, naive: bool = False) -> Planner:
     batches = method.draws // size
     replications = fixed_replications(method)
     if batches * replications < 2:
+        advice = "" if method.runs is None else f" That is all that runs = {method.runs} pays for."
         raise StudyError(
             f"The delta method needs {size} draws for {size - 1} parameters, and 2 runs of each. "
-            f"There are {method.draws} draws of {replications} runs."
+            f"There are {method.draws} draws of {replications} runs.{advice}"
         )
     batch, position = np.divmod(np.arange(batches * size), size)
     offset = np.where(position == 0, 0.0, np.where(batch % 2, -STEP, STEP))

@@ -31,6 +31,8 @@ class PlannedPart:
     ----------
     name, role, probability, key, inputs, replications, batch, offset, streams, scenarios, cuts
         As in `of`, but with a row for every draw in each array and each input.
+    formula : bool, default False
+        Whether the planner has found that replications of a draw are all the same.
 
     Examples
     --------
@@ -50,6 +52,7 @@ class PlannedPart:
     streams: Ints
     scenarios: tuple[str, ...] | None = None
     cuts: Mapping[str, Floats] = field(default_factory=dict)
+    formula: bool = False
 
     @classmethod
     def of(
@@ -200,7 +203,7 @@ class PlannedPart:
         >>> PlannedPart.of("fixed", "point", 1, {}, draws=3, replications=2).describe()["draws"]
         3
         """
-        return PartRecord(
+        record = PartRecord(
             name=self.name,
             role=self.role,
             probability=self.probability,
@@ -208,7 +211,8 @@ class PlannedPart:
             replications=self.replications,
             scenarios=None if self.scenarios is None else list(self.scenarios),
             families=self.family_names,
-        ).to_json()
+        )
+        return (record.changed(formula=True) if self.formula else record).to_json()
 
     @property
     def family_names(self) -> dict[str, list[str]]:
@@ -249,6 +253,7 @@ class PlannedPart:
             family=self.families(),
             families=self.family_names,
             parameters=self.parameters,
+            formula=self.formula,
         )
 
 

@@ -6,12 +6,15 @@ from functools import partial
 
 from macrorep.analysis.stats.denoising.exact_draws import FEWEST_RUNS_AT_FIT
 from macrorep.analysis.store.schema import Kind
+from macrorep.errors import StudyError
+from macrorep.pipeline.spec.budget import draws_at_fit
 from macrorep.pipeline.spec.editions import FIRST_EDITION
 from macrorep.pipeline.spec.study import Study
 
+from .ample_budget import ample_budget
 from .context import Context, contexts_of
 from .plan import Planner
-from .plugin import draws_at_fit, plugin
+from .plugin import plugin
 from .sizing import fixed_replications
 from .two_rounds import two_rounds
 
@@ -26,6 +29,8 @@ def method_planner(context: Context, level: float, *, naive: bool = False) -> Pl
     needed = needs_runs_at_fit(context)
     if context.method.collect is not None:
         return two_rounds(context, level, lambda later: start(later, level, naive=needed))
+    if context.method.room is not None and context.method.replications == "auto":
+        return ample_budget(context, level, lambda sized: start(sized, level, naive=naive))
     return start(context, level, naive=naive or needed)
 
 
@@ -65,4 +70,10 @@ def planners_for(study: Study, kind: Kind) -> Planners:
         start = sensitivity_planner(study)
     # These two run in place of the study's methods, under the keys of its first.
     first = next(iter(contexts_of(study).values()))
+    has_own_budget = study.select is not None and study.select.budget is not None
+    if kind == Kind.SELECTION and first.method.runs is not None and not has_own_budget:
+        raise StudyError(
+            "runs cannot limit a selection, which gives some scenarios far more runs than others. "
+            "Set select.budget, which is for all of them together."
+        )
     return Planners({kind.value: first}, start)

@@ -21,11 +21,6 @@ def at_fit(
     )
 
 
-def draws_at_fit(draws: int) -> int:
-    """How many draws at the fit go with a method that spreads this many."""
-    return max(2, draws // 10)
-
-
 def plugin(context: Context, level: float, *, naive: bool = False) -> Planner:
     method = context.method
     yield Plan([at_fit(context, method.draws, fixed_replications(method))])

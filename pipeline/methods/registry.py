@@ -19,7 +19,7 @@ class Traits:
     role: Role
     #: The keys of `[design]` that it heeds, beyond those that every method does.
     keys: tuple[str, ...] = ()
-    #: When it also runs `plugin.draws_at_fit` draws at the best fit. `check` counts those.
+    #: When it also runs `draws_at_fit` draws at the best fit. `check` counts those.
     at_fit: Literal["always", "if naive", "never"] = "never"
     #: Whether `select` can stand in for its planner.
     selects: bool = False

@@ -1,26 +1,28 @@
 """The steps of a planner that choose how many replications and draws to run."""
 
 import math
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sequence
 
 import numpy as np
 
 from macrorep.analysis.selection.differences import difference, sign_in_doubt
-from macrorep.analysis.stats.denoising.posterior import MeanResponse, events_too_rare
+from macrorep.analysis.stats.denoising.posterior import MeanResponse
 from macrorep.analysis.stats.estimates import pooled_means
 from macrorep.analysis.stats.intervals import tails
-from macrorep.analysis.stats.jumps import jumps_hide_an_end, too_few_jumps
 from macrorep.analysis.stats.noise import noise_ratio
 from macrorep.analysis.stats.strata import Stratum, draw_weights, uncertain, usable
 from macrorep.analysis.store.notes import MethodNotes
 from macrorep.errors import TooFewRuns
+from macrorep.pipeline.spec.budget import FEWEST_REPLICATIONS, draws_at_fit
 from macrorep.pipeline.spec.editions import FIRST_EDITION
 from macrorep.pipeline.spec.tables import Method
 
 from .context import Context
 from .first_edition import sizing as first_edition
+from .formula import as_formula, extremes_repeat, looks_like_formula
 from .plan import Plan, Planner, ReadResults, Results, run_and_read
-from .steering import lacks_draws, steering
+from .steering import lacks_draws, steering, with_outputs
+from .unaffected import has_too_few_events, unaffected_outputs
 
 #: The pilot's draws are the study's first, so none of its runs is wasted.
 PILOT_DRAWS = 100
@@ -28,6 +30,8 @@ PILOT_DRAWS = 100
 FIRST_REPLICATIONS = 4
 #: The most that τ²/m may be, as a share of the input variance.
 NOISE_TARGET = 0.5
+#: A formula's runs at the best fit are all the same, and an estimate takes two.
+FORMULA_DRAWS_AT_FIT = 2
 
 
 def fixed_replications(method: Method) -> int:
@@ -46,24 +50,81 @@ def _worst(
         return math.inf
 
 
-def choose_replications(
-    context: Context, level: float, pilot: Callable[[int], Plan]
-) -> Generator[Plan, ReadResults, int]:
-    """Raise the pilot's replications until noise is small beside the input variance."""
+def with_replications(
+    context: Context,
+    level: float,
+    *,
+    pilot: Callable[[int], Plan],
+    all_draws: Callable[[int], Plan],
+    finish: Callable[[int, int], Generator[Plan, ReadResults, Plan]],
+) -> Planner:
+    """Choose the replications, and then `finish` with them and a number of draws at the fit.
+
+    `pilot` and `all_draws` plan the first draws and all of them, for a number of replications.
+    """
     method = context.method
-    replications = fixed_replications(method)
+    if method.replications == "auto" and context.edition != FIRST_EDITION:
+        first_look = yield from run_and_read(pilot(FEWEST_REPLICATIONS))
+        if looks_like_formula(first_look):
+            plan = yield from finish(1, FORMULA_DRAWS_AT_FIT)
+            if (yield from extremes_repeat(plan)):
+                yield as_formula(plan)
+                return
+    replications, unaffected = yield from choose_replications(context, level, pilot, all_draws)
+    plan = yield from finish(replications, draws_at_fit(method.draws))
+    if unaffected:
+        yield noting_unaffected(plan, unaffected)
+
+
+def choose_replications(
+    context: Context, level: float, pilot: Callable[[int], Plan], all_draws: Callable[[int], Plan]
+) -> Generator[Plan, ReadResults, tuple[int, set[str]]]:
+    """Raise the pilot's replications until noise is small beside the input variance.
+
+    It also returns the outputs that had no say in the end, since the inputs do not affect them.
+    """
+    method = context.method
+    replications, unaffected = fixed_replications(method), set[str]()
     while method.replications == "auto" and replications < method.max_replications:
         results = steering((yield from run_and_read(pilot(replications))))
+        unaffected = set()
         if context.edition == FIRST_EDITION:
-            ratio = _worst(results.each_output(), first_edition.noise_ratio)
-        else:
-            ratio = worst_noise_ratio(results, level)
-        if ratio <= NOISE_TARGET and not lacks_draws(results):
+            factor = _factor(_worst(results.each_output(), first_edition.noise_ratio), results)
+        elif (factor := growth(results, level)) > 1:
+            in_doubt = unaffected_outputs(results)
+            if in_doubt and growth(results, level, ignoring=in_doubt) < factor:
+                # The other draws are needed anyway, and may show an effect that the pilot missed.
+                wider = yield from run_and_read(all_draws(replications))
+                unaffected = in_doubt & unaffected_outputs(with_outputs(wider, results.outputs))
+                factor = growth(results, level, ignoring=unaffected)
+        if factor == 1:
             break
-        # A ratio measured through much noise is rough, so grow by at most 4 and look again.
-        factor = 2 if ratio <= 2 * NOISE_TARGET else 4
         replications = min(replications * factor, method.max_replications)
-    return replications
+    return replications, unaffected
+
+
+def growth(results: Results, level: float, *, ignoring: Collection[str] = ()) -> int:
+    """By how much to multiply the replications: 1 if these are enough."""
+    if not ignoring:
+        return _factor(worst_noise_ratio(results, level), results)
+    others = with_outputs(results, [name for name in results.outputs if name not in ignoring])
+    # The ignored outputs vary, so what is left may well be constant.
+    varies = any(map(_varies, others.each_output()))
+    return _factor(worst_noise_ratio(others, level) if varies else 0.0, results)
+
+
+def _factor(noise_ratio: float, results: Results) -> int:
+    if noise_ratio <= NOISE_TARGET and not lacks_draws(results):
+        return 1
+    # A ratio measured through much noise is rough, so grow by at most 4 and look again.
+    return 2 if noise_ratio <= 2 * NOISE_TARGET else 4
+
+
+def noting_unaffected(plan: Plan, outputs: Collection[str]) -> Plan:
+    if not outputs:
+        return plan
+    notes = MethodNotes(unaffected=sorted(outputs))
+    return Plan(plan.parts, {**plan.notes, **notes.to_json()})
 
 
 def worst_noise_ratio(results: Results, level: float) -> float:
@@ -79,11 +140,7 @@ def worst_noise_ratio(results: Results, level: float) -> float:
 
 
 def _cautious_noise_ratio(strata: Sequence[Stratum]) -> float:
-    """A handful of events is reason enough to look again: more runs will show their fellows."""
-    spread = uncertain(strata)
-    if too_few_jumps(spread) or jumps_hide_an_end(spread) or events_too_rare(spread):
-        return math.inf
-    return noise_ratio(strata)
+    return math.inf if has_too_few_events(uncertain(strata)) else noise_ratio(strata)
 
 
 def _varies(strata: Sequence[Stratum]) -> bool:
@@ -117,20 +174,26 @@ def endpoint_error(strata: Sequence[Stratum], level: float) -> float:
     return float(np.max(response.errors(tails(level))) / (upper - lower))
 
 
-def extend_to_precision(context: Context, level: float, plan: Callable[[int], Plan]) -> Planner:
-    """Run `draws`, and then more of them until the endpoints' Monte Carlo error is small enough."""
+def extend_to_precision(
+    context: Context, level: float, plan: Callable[[int], Plan]
+) -> Generator[Plan, ReadResults, Plan]:
+    """Run `draws`, and then more of them until the endpoints' Monte Carlo error is small enough.
+
+    It returns its last plan.
+    """
     method, draws = context.method, context.method.draws
     error = first_edition.endpoint_error if context.edition == FIRST_EDITION else endpoint_error
     while True:
         current = plan(draws)
         read_results = yield current
         if method.precision is None:
-            return
+            return current
         responses = steering(read_results()).each_output()
         reached = _worst(responses, lambda strata: error(strata, level))
         if reached <= method.precision or draws >= method.max_draws:
             notes = MethodNotes(precision_reached=min(reached, 1.0))
-            yield Plan(current.parts, {**current.notes, **notes.to_json()})
-            return
+            last = Plan(current.parts, {**current.notes, **notes.to_json()})
+            yield last
+            return last
         factor = min(4.0, max(1.5, (reached / method.precision) ** 2))
         draws = min(math.ceil(draws * factor), method.max_draws)

@@ -36,10 +36,15 @@ def steering(results: Results) -> Results:
             tables.setdefault(table, []).append(output)
     for rows in tables.values():
         chosen += rows if len(rows) <= _SMALL_TABLE else [_median_row(results, rows)]
+    return with_outputs(results, [results.outputs[output] for output in chosen])
+
+
+def with_outputs(results: Results, outputs: Sequence[str]) -> Results:
+    chosen = [results.outputs.index(name) for name in outputs]
     return replace(
         results,
         parts=[replace(part, response=part.response[..., chosen]) for part in results.parts],
-        outputs=tuple(results.outputs[output] for output in chosen),
+        outputs=tuple(outputs),
     )
 
 

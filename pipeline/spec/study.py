@@ -12,6 +12,7 @@ from macrorep.errors import StudyError
 from macrorep.messages import suggest
 from macrorep.sims.inputs import read_text
 
+from .budget import unstored_calls, within_budget
 from .dependence import check_dependence
 from .editions import LATEST_EDITION, Edition
 from .explain import explain, refuse_control_characters, toml_hint
@@ -184,11 +185,19 @@ class Study(Section):
         return {name: self._filled_in(method) for name, method in methods.items()}
 
     def _filled_in(self, method: Method) -> Method:
-        """With no inputs there is nothing to draw, so `replications` alone counts the runs."""
         given = self.design.model_fields_set | method.model_fields_set
         merged = method.over(self.design)
+        # With no inputs there is nothing to draw, so `replications` alone counts the runs.
         if not self.inputs and "draws" not in given and merged.replications not in ("auto", 1):
-            return merged.model_copy(update={"draws": 1})
+            merged = merged.model_copy(update={"draws": 1})
+        if merged.runs is not None:
+            unstored = unstored_calls(
+                self.model, scenarios=len(own_keys(self)), in_experiment=self.experiment is not None
+            )
+            uncertain = any(spec.fixed is None for spec in self.inputs.values())
+            merged = within_budget(merged, unstored=unstored, has_uncertain_inputs=uncertain)
+        if merged.batch_size == "all":
+            merged = merged.model_copy(update={"batch_size": merged.draws})
         return merged
 
     def all_scenarios(self) -> dict[str, dict[str, Any]]:
@@ -263,7 +272,7 @@ class Study(Section):
         if method.collect and any(self.inputs[name].truth is None for name in fitted):
             raise ValueError("collect is for experiments, where every input has a truth to observe")
         each = method.max_replications if method.replications == "auto" else method.replications
-        runs = method.draws * each * len(own_keys(self))
+        runs = (method.runs or method.draws * each) * len(own_keys(self))
         runs *= self.experiment.macroreplications if self.experiment else 1
         if runs > MAX_RUNS:
             raise ValueError(f"that is up to {runs:,} runs, and the limit is {MAX_RUNS:,}")

@@ -7,6 +7,7 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    PrivateAttr,
     TypeAdapter,
     ValidationError,
     field_validator,
@@ -186,6 +187,8 @@ class Design(Section):
     stratify: Literal["parameters", "mean"] | None = None
     batch_size: Annotated[Whole, Field(ge=2, le=MAX_DRAWS)] | Literal["all"] | None = None
     resampling: Literal["parametric", "nonparametric"] = "parametric"
+    #: The most calls of the model in each scenario.
+    runs: Annotated[Whole, Field(ge=1, le=MAX_DRAWS)] | None = None
     draws: Whole = Field(default=400, ge=1, le=MAX_DRAWS)
     replications: int | Literal["auto"] = "auto"
     max_replications: Whole = Field(default=64, ge=2, le=MAX_REPLICATIONS)
@@ -222,6 +225,22 @@ class Method(Design):
 
     #: For every input that has data, or for each input by name.
     families: list[str] | dict[str, list[str]] | None = None
+    _room: int | None = PrivateAttr(default=None)
+
+    @property
+    def room(self) -> int | None:
+        """What `runs` leaves for stored runs, once the study has divided it."""
+        return self._room
+
+    def with_room(self, room: int, keys: dict[str, Any]) -> "Method":
+        divided = self.model_copy(update=keys)
+        divided._room = room
+        return divided
+
+    @property
+    def least_replications(self) -> int:
+        assert self.interval is not None
+        return INTERVALS[self.interval].least_replications
 
     @field_validator("families")
     @classmethod
@@ -238,10 +257,7 @@ class Method(Design):
         merged = self.model_copy(
             update={k: v for k, v in inherited.items() if k not in self.model_fields_set}
         )
-        settled: dict[str, Any] = {"interval": merged._checked_interval()}
-        if merged.batch_size == "all":
-            settled["batch_size"] = merged.draws
-        return merged.model_copy(update=settled)
+        return merged.model_copy(update={"interval": merged._checked_interval()})
 
     def _checked_interval(self) -> str:
         interval = choose(self.interval, self.method, method_roles())

@@ -173,6 +173,9 @@ def resolved(study: Study, source: ModelSource) -> dict[str, Any]:
     keys["methods"] = {
         name: dict(method) | given_keys(method) for name, method in study.all_methods().items()
     }
+    for method in keys["methods"].values():
+        if method["runs"] is None:
+            del method["runs"]  # Release 0.1 had no such key, and its signatures must hold.
     found: dict[str, Any] = plain({"seed": study.seed, "level": study.level, **keys})
     return found
 

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 
@@ -27,3 +29,29 @@ def test_check_counts_the_runs_of_every_method(project, method):
     # The delta method needs a multiple of its three points.
     study = Study.load(project.study).changed({"design.method": method, "design.draws": 21})
     assert check(study).runs == (status(run(study, project.store, workers=0)).finished,) * 2
+
+
+def test_check_says_what_a_budget_is_spent_on(project):
+    found = check(Study.load(project.study).changed({"design": {"runs": 100}}))
+    assert (found.runs, found.suggested_runs) == ((96, 96), None)
+    assert found.budgets == [
+        "In each scenario, the budget of 100 goes to 44 draws of 2 replications, 8 runs at the "
+        "best fit, and 3 calls to time and try the model."
+    ]
+    assert check(Study.load(project.study).changed({"design": {"runs": 2000}})).runs == (990, 1996)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "design", "suggested"),
+    [(0.01, {}, None), (0.25, {}, 2000), (20, {"draws": 400}, 100), (20, {"runs": 100}, None)],
+)
+def test_check_suggests_a_budget_for_a_long_default(
+    project, monkeypatch, seconds, design, suggested
+):
+    module = sys.modules[check.__module__]
+    tried = module._TriedModel(responses={"y": 1.0}, seconds=seconds, identical=False, warnings=[])
+    monkeypatch.setattr(module, "_try_model", lambda *_: tried)
+    found = check(Study.load(project.study).changed({"design": design}))
+    assert found.suggested_runs == suggested
+    assert found.runs == ((96, 96) if "runs" in design else (1760, 28_160))
+    assert (f"runs = {suggested} under [design]" in " ".join(str(found).split())) == bool(suggested)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -80,6 +81,8 @@ def effective_size(chain: Floats) -> float:
 
 def _posterior_means(stratum: Stratum, heavy: bool, rng: np.random.Generator) -> Floats:
     stratum.require(3)
+    if stratum.formula:  # The chain needs the second replication, which would be the same.
+        stratum = replace(stratum, response=stratum.response.repeat(2, axis=1))
     if not stratum.within_degrees:
         raise TooFewRuns("The Gibbs intervals need at least 2 replications of each draw.")
     within = float(stratum.squares.sum())

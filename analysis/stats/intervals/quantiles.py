@@ -43,7 +43,7 @@ def shrinkage(strata: Sequence[Stratum], level: float) -> Interval:
     resample means), taken at the lower end of its own 95% bootstrap interval.
     """
     (resamples,) = uncertain(strata)
-    if not resamples.within_degrees:
+    if not resamples.noise_is_known:
         raise TooFewRuns("The shrinkage interval needs at least 2 replications of each draw.")
     means = resamples.means - resamples.mean
     noise = resamples.squares / np.maximum(resamples.counts - 1, 1) / resamples.counts

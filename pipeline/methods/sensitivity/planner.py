@@ -1,6 +1,6 @@
 """The runs of a sensitivity analysis, as one plan."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from macrorep.pipeline.methods.points import Sampling
 from macrorep.pipeline.spec.editions import FIRST_EDITION
 from macrorep.pipeline.spec.sensitivity_table import Sensitivity
 from macrorep.pipeline.spec.study import Study
+from macrorep.pipeline.spec.tables import Method
 from macrorep.sims.streams.coordinates import generator
 
 from .designs import design_of, metamodel_for
@@ -75,7 +76,19 @@ def _design_points(spec: Sensitivity, credible_range: float, context: Context) -
         warning_codes=[warning.code for warning in warnings],
     )
     checks = [_shape_part(spec, context, factors, name) for name in shapes]
+    _check_budget([part, *checks], context.method)
     yield Plan([part, *checks], notes.to_json())
+
+
+def _check_budget(parts: Sequence[PlannedPart], method: Method) -> None:
+    if method.runs is None or method.room is None:
+        return
+    needed = sum(part.draws * part.replications for part in parts) + method.runs - method.room
+    if needed > method.runs:
+        raise StudyError(
+            f"runs is {method.runs:,}, and the sensitivity analysis needs {needed:,}. Raise runs, "
+            "or give [sensitivity] fewer replications or factors."
+        )
 
 
 def _shape_part(spec: Sensitivity, context: Context, factors: Factors, name: str) -> PlannedPart:

@@ -15,13 +15,17 @@ DATA = np.random.default_rng(0).normal(size=30)
 
 def answer(plan, respond):
     """`respond(x, z)` gives responses by scenario and output. Both have a variance of about 1."""
-    (part,) = plan.parts
+    parts = [answered(part, respond) for part in plan.parts]
+    scenarios, *_, outputs = parts[0].response.shape
+    return Results(parts, tuple("abc"[:scenarios]), tuple("yz"[:outputs]))
+
+
+def answered(part, respond):
     means = part.inputs["x"].means()[:, None]
     x = (means - DATA.mean()) * np.sqrt(len(DATA)) / DATA.std(ddof=1)
     z = np.random.default_rng(1).standard_normal((3, part.draws, part.replications))
     response = np.moveaxis(np.array(respond(x + 0 * z[0], z)), 1, -1)
-    scenarios, outputs = tuple("abc"[: len(response)]), tuple("yz"[: response.shape[-1]])
-    return Results([part.part(response, np.ones(response.shape[:-1]))], scenarios, outputs)
+    return part.part(response, np.ones(response.shape[:-1]))
 
 
 def replications(respond):
@@ -58,7 +62,8 @@ def with_a_penalty_at_the_top(x, z):
         pytest.param(with_wild_draws, 4, id="wild draws"),
         pytest.param(with_wild_runs, 64, id="rare runs of ordinary draws carry the mean"),
         pytest.param(lambda x, z: [[1.0 * (z[0] > 9)]], 64, id="an event that has not happened"),
-        pytest.param(lambda x, z: [[x, 0 * x]], 4, id="a constant beside a formula"),
+        pytest.param(lambda x, z: [[x, 0 * x]], 1, id="a constant beside a formula"),
+        pytest.param(lambda x, z: [[x + z[0] / 2, 0 * x]], 4, id="a constant beside little noise"),
     ],
 )
 def test_replications_follow_the_noise(respond, expected):

@@ -5,18 +5,21 @@ from macrorep.pipeline.methods.context import Context, Seeds
 from macrorep.pipeline.methods.plan import Plan, PlannedPart, Results
 from macrorep.pipeline.methods.sizing import choose_replications
 from macrorep.pipeline.spec.tables import Method
+from macrorep.sims.inputs import Draws, known_distribution
 
 DRAWS, MOST = 100, 64
 RNG = np.random.default_rng(0)
 SIGNAL, NOISE, CHANCE = RNG.normal(size=(DRAWS, 1)), *RNG.random((2, DRAWS, MOST))
-CLEAR = SIGNAL + NOISE
+CLEAR, NOISY = SIGNAL + NOISE, SIGNAL / 16 + NOISE
+(EXPONENTIAL,) = known_distribution({"family": "exponential", "mean": 1}, place="x").families
+INPUTS = {"x": Draws.of(EXPONENTIAL, 10 + SIGNAL)}
 
 
 def replications(outputs, tables=()):
     """What the pilot chooses, if the model gives these (draw, replication) responses."""
 
     def pilot(count):
-        return Plan([PlannedPart.of("a", "posterior", 1, {}, draws=DRAWS, replications=count)])
+        return Plan([PlannedPart.of("a", "posterior", 1, INPUTS, draws=DRAWS, replications=count)])
 
     def results(plan):
         (part,) = plan.parts
@@ -24,24 +27,24 @@ def replications(outputs, tables=()):
         parts = [part.part(response, np.ones(response.shape[:-1], dtype=np.uint8))]
         return Results(parts, ("base",), tuple(outputs), dict.fromkeys(tables, "queue"))
 
-    planner = choose_replications(Context({}, Method(), Seeds(0)), 0.9, pilot)
+    planner = choose_replications(Context({}, Method(), Seeds(0)), 0.9, pilot, pilot)
     plan = next(planner)
     while True:
         try:
             plan = planner.send(lambda plan=plan: results(plan))
         except StopIteration as stop:
-            return stop.value
+            return stop.value[0]
 
 
 def test_a_curves_noisy_end_does_not_decide_for_the_rest():
-    curve = {f"queue[{hour}]": CLEAR if hour < 18 else NOISE for hour in range(24)}
+    curve = {f"queue[{hour}]": CLEAR if hour < 18 else NOISY for hour in range(24)}
     assert replications(curve, tables=curve) == 4
     assert replications(curve) == MOST
-    assert replications(curve | {"wait": NOISE}, tables=curve) == MOST
+    assert replications(curve | {"wait": NOISY}, tables=curve) == MOST
 
 
 def test_a_curve_that_is_mostly_noise_does():
-    curve = {f"queue[{hour}]": CLEAR if hour < 6 else NOISE for hour in range(24)}
+    curve = {f"queue[{hour}]": CLEAR if hour < 6 else NOISY for hour in range(24)}
     assert replications(curve, tables=curve) == MOST
 
 

@@ -13,7 +13,8 @@ import numpy as np
 import simpy
 
 MACROREP = str(Path(sys.executable).with_name("macrorep"))
-MODEL_SECONDS, TOTAL_SECONDS, REPLICATIONS = 0.010, 120, 4
+#: Two processes take half of the total.
+MODEL_SECONDS, TOTAL_SECONDS, REPLICATIONS = 0.010, 60, 4
 
 
 def queue(inputs, customers):

@@ -121,9 +121,11 @@ def study_of(kind, model, timeout=None):
     return macrorep.Study(**keys | STUDIES[kind])
 
 
-def fill(kind, model, store, workers=0, timeout=None):
+def fill(kind, model, store, workers=0, timeout=None, on_cluster=False):
     """Run or resume, and return the results. With a timeout, a model runs in its own process."""
     study = study_of(kind, model, timeout)
+    if on_cluster:  # These studies are too small to need one.
+        compute.MOST_THREADS = compute.SECONDS_WORTH_A_CLUSTER = 0
     if kind == "imported":
         result = macrorep.import_responses(study, "responses.csv", store)
     else:
@@ -266,8 +268,10 @@ class Soak:
     def orders_for_processes(self, kind):
         rng, due = self.rng, self.due(*OF_OTHER_PROCESSES)
         options, orders = {"timeout": 600} if due else {}, []
+        if due and kind != "experiment":
+            options["workers"] = rng.choice([0, 2])
         if "worker" in due:
-            options = {"workers": rng.choice([1, 1, 2])}
+            options = {"workers": rng.choice([1, 1, 2]), "on_cluster": True}
             # Dask gives a task up when it has lost a fourth worker.
             for _ in range(min(3, self.left["worker"])):
                 orders.append(Order(sort="worker", role="worker", seconds=rng.uniform(0, 0.04)))
@@ -276,7 +280,7 @@ class Soak:
                 orders.append(Order(sort=sort, role="child", seconds=rng.uniform(0, 0.02)))
         rng.shuffle(orders)
         if (sort := "client with live processes") in due:
-            role = rng.choice(["worker", "child"]) if "workers" in options else "child"
+            role = rng.choice(["worker", "child"]) if "on_cluster" in options else "child"
             seconds = rng.uniform(0, 0.01)
             orders.append(Order(sort=sort, role=role, victim="client", seconds=seconds))
         return orders, options

@@ -17,7 +17,7 @@ from macrorep.errors import ClusterError
 from macrorep.messages import advice
 from macrorep.processes import ChildProcess, remove_folder
 
-from .size import allocation_of
+from .size import allocation_of, usable_cores
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -29,9 +29,7 @@ START_SECONDS = 120
 @contextmanager
 def local_client(count: int | None) -> Iterator["Client"]:
     if count is None:
-        from dask.system import cpu_count
-
-        count = cpu_count()
+        count = usable_cores()
     if isinstance(count, bool) or not isinstance(count, int) or count < 1:
         raise ClusterError(f"A local cluster cannot have {count!r} workers. Give 1 or more.")
 

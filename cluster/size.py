@@ -52,3 +52,10 @@ def capacity(client: "Client") -> int:
 def full_capacity(client: "Client") -> int:
     """The threads that a cluster may come to have, as far as that is known."""
     return allocation_of(client).most_threads or capacity(client)
+
+
+def usable_cores() -> int:
+    """Of this machine, within the process's affinity and its container's quota."""
+    from dask.system import cpu_count
+
+    return int(cpu_count())

@@ -1,5 +1,6 @@
 """`macrorep run`."""
 
+from .head_start import importing_libraries, model_processes
 from .options import (
     AcceptModelChange,
     Changes,
@@ -27,15 +28,17 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run, resume or extend a study, then print its summary."""
-    from macrorep.pipeline import run
+    with model_processes(study, 0 if scheduler or cluster else workers):
+        with importing_libraries():
+            from macrorep.pipeline import run
 
-    found = run(
-        load(study, changes),
-        out,
-        workers=workers,
-        scheduler=scheduler,
-        cluster=cluster,
-        overwrite=overwrite,
-        accept_model_change=accept_model_change,
-    )
+        found = run(
+            load(study, changes),
+            out,
+            workers=workers,
+            scheduler=scheduler,
+            cluster=cluster,
+            overwrite=overwrite,
+            accept_model_change=accept_model_change,
+        )
     emit(found, as_json)

@@ -1,18 +1,19 @@
-"""The Dask graph, fed a few tasks at a time. It knows nothing of what the tasks compute."""
+"""The graph of tasks, begun a few at a time. It knows nothing of what the tasks compute."""
 
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
 
 from macrorep.analysis.store.access import access_problem
 from macrorep.analysis.store.node import Node
-from macrorep.cluster.calls import pack
 from macrorep.pipeline.store.lock import Claim
 
 from .in_flight import InFlight
 from .simulation import TaskReport
+from .threads import OnThreads
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -95,14 +96,16 @@ class _Running:
     started: bool = False
 
 
-_Flight = InFlight[tuple[Task, _Running]]
+_Found = tuple[Task, _Running]
+_Flight = InFlight[_Found] | OnThreads[_Found]
 
 
 class Executor:
     """Runs a driver's tasks on a client's workers, or in this process if there is no client.
 
     `client` is called only when there is a task, so a finished study starts no cluster. `on_wait`
-    is told when tasks are waiting for workers.
+    is told when tasks are waiting for workers. For as long as `threads` gives a number above 0, so
+    many threads of this process stand in for the client's workers.
     """
 
     def __init__(
@@ -111,8 +114,9 @@ class Executor:
         claim: Claim,
         on_report: Callable[[Task, TaskReport], None],
         on_wait: Callable[[str], None] = lambda reason: None,
+        threads: Callable[[], int] = lambda: 0,
     ) -> None:
-        self._client, self._claim = client, claim
+        self._client, self._claim, self._threads = client, claim, threads
         self._on_report, self._on_wait = on_report, on_wait
         self._ready: deque[_Running] = deque()
         #: Set once a worker has failed to reach the store.
@@ -124,20 +128,30 @@ class Executor:
             while found := self._next():
                 task, owner = found
                 self._finish(task, owner, _compute(task, task.read(self._root())))
-        elif first := self._next():
-            flight: _Flight = InFlight(self._client(), self._on_wait)
+            return
+        found = self._next()
+        while found:
+            flight: _Flight
+            if count := self._threads():
+                flight = OnThreads(count, lambda: self._threads() > 0)
+            else:
+                flight = InFlight(self._client(), self._on_wait)
             try:
-                self._submit(flight, *first)
-                self._distribute(flight)
+                found = self._distribute(flight, found) or self._next()
             finally:
                 flight.release()
 
-    def _distribute(self, flight: _Flight) -> None:
+    def _distribute(self, flight: _Flight, found: _Found | None) -> _Found | None:
+        """Go on until nothing is in flight. Returns a task that the flight would not take."""
         while True:
-            while flight.has_room() and (found := self._next()):
-                self._submit(flight, *found)
+            while flight.has_room():
+                if found is not None:
+                    self._submit(flight, *found)
+                    found = None
+                elif (found := self._next()) is None:
+                    break
             if not flight:
-                return
+                return found
             if (finished := flight.next_finished()) is None:
                 continue
             (task, owner), reply = finished
@@ -154,9 +168,9 @@ class Executor:
 
     def _submit(self, flight: _Flight, task: Task, owner: _Running) -> None:
         if self.relaying:
-            call = pack(_compute, task, task.read(self._root()))
+            call = partial(_compute, task, task.read(self._root()))
         else:
-            call = pack(_run_on_worker, task, self._claim)
+            call = partial(_run_on_worker, task, self._claim)
         flight.submit(call, (task, owner))
 
     def _finish(self, task: Task, owner: _Running, reply: _Reply) -> None:
@@ -174,7 +188,7 @@ class Executor:
         if owner.waiting is None and not owner.outstanding:
             self._ready.appendleft(owner)
 
-    def _next(self) -> tuple[Task, _Running] | None:
+    def _next(self) -> _Found | None:
         """The next task of any driver. Those that have begun go first, so few are open at once."""
         while self._ready:
             running = self._ready[0]

@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from macrorep.cluster.calls import explaining_imports, submit
+from macrorep.cluster.calls import explaining_imports, pack, submit
 from macrorep.cluster.memory import paused_for_memory
 from macrorep.cluster.size import allocation_of, capacity
 from macrorep.errors import RunError
@@ -66,12 +66,13 @@ class InFlight(Generic[_Tag]):
             return True
         return self._bytes < _MOST_BYTES and len(self) < self._calls_to_grow(threads)
 
-    def submit(self, call: bytes, tag: _Tag) -> None:
+    def submit(self, call: Callable[[], Any], tag: _Tag) -> None:
+        packed = pack(call)
         with self._asking_scheduler():
-            future = submit(self._client, call, key=f"macrorep-{uuid.uuid4().hex}")
+            future = submit(self._client, packed, key=f"macrorep-{uuid.uuid4().hex}")
             future.add_done_callback(self._finished.put)
-        self._calls[future] = tag, len(call)
-        self._bytes += len(call)
+        self._calls[future] = tag, len(packed)
+        self._bytes += len(packed)
 
     def next_finished(self) -> tuple[_Tag, Any] | None:
         """A tag and its call's result; None after a moment without any, as there may be room."""

@@ -36,7 +36,7 @@ from macrorep.pipeline.store.runs import (
     write_runs,
 )
 
-from .blocks import Block, chunk_shape, pending_blocks
+from .blocks import Block, block_seconds, chunk_shape, pending_blocks
 from .compute import Compute
 from .executor import Driver, Parallel
 from .file_warnings import fixed_path_warnings
@@ -57,6 +57,17 @@ def run_study(
     simulation: Simulation | None = None,
 ) -> list[CodedWarning]:
     """Fill a store, and return warnings about doing so. `simulation` stands in for the model."""
+    with compute.model_processes(study):
+        return _fill(study, destination, compute, kind, simulation)
+
+
+def _fill(
+    study: Study,
+    destination: Destination,
+    compute: Compute,
+    kind: Kind,
+    simulation: Simulation | None,
+) -> list[CodedWarning]:
     study, warnings = adopt_edition(study, destination.location, overwrite=destination.overwrite)
     planners = planners_for(study, kind)
     contexts = planners.contexts
@@ -153,8 +164,15 @@ class _MethodDriver:
         if not (blocks or new):
             return
         self._write_plan(plan, complete=False)
+        self.writer.cluster.expect(self._seconds_of(blocks))
         trials = self.writer.trials(parts[0], self.simulation)
         yield Parallel([*trials, self._in_blocks(plan, blocks)])
+
+    def _seconds_of(self, blocks: Sequence[Block]) -> float:
+        """Without a pilot, as when a study is resumed, every block counts as a full one."""
+        if self.seconds is None:
+            return len(blocks) * block_seconds(1)
+        return self.seconds * sum(block.size for block in blocks)
 
     def _in_blocks(self, plan: Plan, blocks: list[Block]) -> Driver:
         while blocks:

@@ -85,7 +85,9 @@ class Writer:
             yield Parallel(drivers)
 
         client = None if self.compute.in_process else self.cluster.connect
-        executor = Executor(client, self.claim, self._on_report, self.meter.waiting)
+        executor = Executor(
+            client, self.claim, self._on_report, self.meter.waiting, lambda: self.cluster.threads
+        )
         executor.run(side_by_side())
         self.relayed = executor.relaying
         if self.relayed:
@@ -174,7 +176,7 @@ def open_writer(
         shown = meter(unit, show=compute.progress, in_process=compute.in_process)
         counted = stack.enter_context(shown)
         stack.enter_context(steps_shown(show=False))  # From here on, the meter has the line.
-        cluster = LazyCluster(compute, stack)
+        cluster = LazyCluster(compute, stack, None if described.kind == Kind.EXPERIMENT else study)
         exists, warnings = store_exists(location), []
         if exists and not destination.overwrite:
             warnings = resume_store(
@@ -185,7 +187,7 @@ def open_writer(
             )
         else:
             described = model.recorded(described)
-            if not compute.in_process:
+            if not (compute.in_process or cluster.threads):
                 cluster.connect()  # A cluster that cannot be had must not make or empty a store.
             if exists:
                 overwrite_store(Node(location), described)

@@ -1,5 +1,5 @@
 """Running a user's model where it can harm nothing else: in a child process of its own."""
 
-from .dispatch import check_source, exact_source, load_source, run_model
+import lazy_loader
 
-__all__ = ["check_source", "exact_source", "load_source", "run_model"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -8,6 +8,10 @@ from typing import IO
 PREPARING = -1
 IN_BATCH = -2
 
+#: An argument of a child that is sure to be asked for runs.
+FOR_RUNS = "--for-runs"
+#: Starts the name of the temporary folder that holds a working folder.
+PLACE_PREFIX = "macrorep-model-"
 PROGRESS_FILE = "progress"
 TRACE_FILE = "trace"
 

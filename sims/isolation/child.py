@@ -1,10 +1,11 @@
-"""The process that holds one model: `python -m macrorep.sims.isolation.child FOLDER`.
+"""The process that holds one model: `python -m macrorep.sims.isolation.child FOLDER [--for-runs]`.
 
 The first message is the model's source and where its files are. Each later one is a request, and
 gets one reply. Only the main thread reads them: see `macrorep.processes`.
 """
 
 import faulthandler
+import gc
 import itertools
 import os
 import pickle
@@ -16,11 +17,13 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import psutil
 
 from macrorep.errors import InputError, RunError
 from macrorep.sims.loading.loaded_model import LoadedModel
 from macrorep.sims.protocol.batches import is_batch
+from macrorep.sims.protocol.reader import stream_words
 from macrorep.sims.protocol.runs import Runs
 from macrorep.sims.protocol.simulate import simulate
 
@@ -28,7 +31,7 @@ from . import channel, requests
 from .windows_job import end_programs_with_this_process
 
 
-def main(folder: Path) -> None:
+def main(folder: Path, *, for_runs: bool) -> None:
     end_programs_with_this_process()
     incoming, outgoing = _take_pipes()
     trace = os.open(folder / channel.TRACE_FILE, os.O_WRONLY | os.O_CREAT)
@@ -37,6 +40,9 @@ def main(folder: Path) -> None:
         faulthandler.register(signal.SIGUSR2, trace, all_threads=False)
     progress = channel.as_integer(channel.map_progress(folder))
     this_process = psutil.Process()
+    if for_runs:
+        _load_compiled_code()
+    gc.freeze()  # The model's collections need not go through our libraries again and again.
     if (first := channel.receive(incoming)) is None:
         return
     model = LoadedModel(*pickle.loads(first))
@@ -83,6 +89,12 @@ def _answer(
         return None, RunError(f"In the model's process:\n{traceback.format_exc()}")
 
 
+def _load_compiled_code() -> None:
+    """Numba's first call is slow, and the parent is still importing or fitting."""
+    zero = np.zeros(1, dtype=np.int64)
+    stream_words(Runs(key=0, inputs={}, row=zero, draw=zero, replication=zero), "", "")
+
+
 _warmed: set[str] = set()
 
 
@@ -103,7 +115,7 @@ def _touch_inputs(inputs: Any) -> float:
 if __name__ == "__main__":
     own_folder = Path(sys.argv[1])
     try:
-        main(own_folder)
+        main(own_folder, for_runs=channel.FOR_RUNS in sys.argv)
     except BrokenPipeError:  # The worker has gone, and nobody wants the answer.
         pass
     except FileNotFoundError:

@@ -16,8 +16,8 @@ from macrorep.sims.loading.collector import may_be_sent
 from macrorep.sims.loading.loaded_model import LoadedModel
 from macrorep.sims.loading.model_source import ModelSource
 
+from .channel import PLACE_PREFIX
 from .file_notes import Event, FileNote, note
-from .survey import PLACE_PREFIX
 from .work_folder import WorkFolder
 
 MOST_MODELS = 8

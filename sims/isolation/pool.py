@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from macrorep.sims.loading.model_source import ModelSource
 
+from .blank import spares
 from .process import Child
 
 IDLE_SECONDS = 60.0
@@ -94,3 +95,17 @@ POOL = Pool()
 atexit.register(POOL.close)
 if sys.platform != "win32":
     os.register_at_fork(after_in_child=POOL.forget)
+
+
+@contextmanager
+def new_children(count: int) -> Iterator[None]:
+    """Start so many children at once, for a study's runs. They end with the block.
+
+    One that is idle from before would have this process's environment as it was then.
+    """
+    POOL.close()
+    try:
+        with spares(count):
+            yield
+    finally:
+        POOL.close()

@@ -8,8 +8,9 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Collection
-from contextlib import ExitStack, suppress
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,11 @@ from typing import Any
 import cloudpickle
 
 from macrorep.errors import InputError, RunError
-from macrorep.processes import ChildProcess, remove_folder
 from macrorep.sims.loading.model_source import ModelSource
 
 from . import channel, requests
+from .blank import take_blank
 from .pacing import MemoryWatch
-from .survey import PLACE_PREFIX
 from .work_folder import WorkFolder
 
 
@@ -33,6 +33,23 @@ class ChildLost(Exception):
     progress: int  # the position of the run, or one of the channel's other values
     status: int | None  # its return code; None for a timeout
     trace: str  # faulthandler's report, if there is one
+
+
+class Abandoned(BaseException):
+    """Nobody wants the answer any more. It is to a thread what Ctrl-C is to the main one."""
+
+
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+
+
+@contextmanager
+def abandoning_when(event: threading.Event) -> Iterator[None]:
+    """Inside this block, a wait for a child raises `Abandoned` once the event is set."""
+    token = _abandoned.set(event)
+    try:
+        yield
+    finally:
+        _abandoned.reset(token)
 
 
 class Child:
@@ -88,17 +105,9 @@ class Child:
         self._cleanup.close()
 
     def _start(self, source: ModelSource, written: Collection[Path]) -> None:
-        # Undone in reverse order, since Windows cannot remove a file that is open or mapped.
-        self.folder = Path(tempfile.mkdtemp(prefix=PLACE_PREFIX)).resolve()
-        self._cleanup.callback(remove_folder, self.folder)
-        (self.folder / channel.PROGRESS_FILE).write_bytes(bytes(8))
-        mapped = self._cleanup.enter_context(channel.map_progress(self.folder))
-        self._progress = self._cleanup.enter_context(channel.as_integer(mapped))
-        child = ChildProcess(
-            f"{__package__}.child", self.folder, stdout=subprocess.PIPE, folder=self.folder
-        )
-        self._cleanup.callback(child.end)
-        self._process = child.process
+        blank = take_blank()
+        self._cleanup.push(blank.cleanup)
+        self.folder, self._progress, self._process = blank.folder, blank.progress, blank.process
         # The child imports its libraries meanwhile.
         self.files = WorkFolder(source, self.folder / "files", written)
 
@@ -113,7 +122,10 @@ class Child:
         interval = min(0.25, timeout / 10) if timeout else 0.25
         position = channel.PREPARING
         since = time.monotonic()
+        abandoned = _abandoned.get()
         while True:
+            if abandoned is not None and abandoned.is_set():
+                raise Abandoned
             try:
                 reply = self._replies.get(timeout=interval)
             except queue.Empty:

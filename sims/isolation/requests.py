@@ -23,7 +23,7 @@ from macrorep.sims.protocol.simulate import (
 )
 from macrorep.sims.protocol.tracebacks import failure_text
 
-from .survey import PLACE_PREFIX
+from .channel import PLACE_PREFIX
 from .work_folder import WorkFolder
 
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 from macrorep.sims.loading.collector import is_never_packed
 
+from .channel import PLACE_PREFIX
+
 #: A model can reach so many levels above its files by a relative path.
 LEVELS_ABOVE = 3
 #: Files and folders in all the subfolders that are laid out. Other subfolders are linked whole.
 MOST_ENTRIES = 1000
 #: The files that are looked at, twice, to see whether the model writes in a folder that is linked.
 MOST_WATCHED = 5000
-#: Starts the name of the temporary folder that holds a working folder.
-PLACE_PREFIX = "macrorep-model-"
 
 
 class Stamp(NamedTuple):

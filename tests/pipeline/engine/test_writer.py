@@ -51,7 +51,8 @@ def test_a_stopped_client_loses_nothing(project, finish, cli, wait_until, wait_f
         (os.killpg if how == signal.SIGINT else os.kill)(client.pid, how)
         _, errors = client.communicate(timeout=60)
     wait_for_end(family)
-    assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
+    assert len(family) >= 4  # two of the model's processes, and their guards
+    assert not listening
     if how == signal.SIGINT:
         assert client.returncode == 130
         assert errors.strip() == "Interrupted. Run the same command again to resume."

@@ -2,7 +2,7 @@ import psutil
 import pytest
 
 from macrorep.errors import RunError
-from macrorep.sims.isolation import process
+from macrorep.sims.isolation import blank, process
 
 
 @pytest.fixture
@@ -12,7 +12,7 @@ def source(write, pack):
 
 def test_nothing_holds_the_folder_when_it_is_removed(source, monkeypatch):
     """Windows could not remove it otherwise."""
-    remove, seen = process.remove_folder, []
+    remove, seen = blank.remove_folder, []
 
     def holders(folder):
         here = psutil.Process()
@@ -23,7 +23,7 @@ def test_nothing_holds_the_folder_when_it_is_removed(source, monkeypatch):
         seen.append((holders(folder), child.alive))
         remove(folder)
 
-    monkeypatch.setattr(process, "remove_folder", look_and_remove)
+    monkeypatch.setattr(blank, "remove_folder", look_and_remove)
     child = process.Child(source)
     assert holders(child.folder)
     child.close()

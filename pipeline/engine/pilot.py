@@ -17,14 +17,14 @@ from macrorep.sims.protocol.runs import Outcome, join_outcomes
 
 from .arms import Arm, run_macroreplication
 from .blocks import MAX_BLOCK_RUNS
-from .simulation import PartSlice, Simulation, TaskReport
+from .simulation import Cells, PartSlice, Simulation, TaskReport
 
 #: A pilot stops once it has been timed for this long.
 _RUN_PILOT_SECONDS = 0.1
 _ARM_PILOT_SECONDS = 0.2
 _MOST_MACROREPLICATIONS = 16
 #: A first run longer than this cannot be mostly imports and compiling, so it is not run twice.
-_SLOW_RUN_SECONDS = 30.0
+SLOW_RUN_SECONDS = 30.0
 #: With failures allowed, a pilot gives up on successes after this many runs.
 _MOST_TRIES = 100
 _NO_OUTPUTS = (
@@ -58,8 +58,9 @@ class Pilot:
 class RunTiming:
     #: Of one run.
     seconds: float
-    #: The pilot's runs, which are the first of its part.
+    #: The pilot's runs, and where they lie in its part.
     outcome: Outcome
+    cells: Cells
     #: The attribute `first_outputs`, for arrays that are made to suit this outcome.
     first_outputs: int | None
     #: False if a run gave something else when it was repeated.
@@ -77,6 +78,8 @@ class RunPilot(Pilot):
     simulation: Simulation
     #: It goes on until so many runs have succeeded, unless the model is slow.
     successes: int = 1
+    #: Other workers are making so many runs after the first, which it skips once one has succeeded.
+    skipped: int = 0
 
     @classmethod
     def of(
@@ -99,21 +102,25 @@ class RunPilot(Pilot):
         cells = self.part.first_cells(available)
         runs, simulation = self.part.runs(cells), self.simulation
         outcomes: list[Outcome] = []
-        done, succeeded, count = 0, 0, 1
+        positions: list[int] = []
+        start, succeeded, count = 0, 0, 1
         seconds, repeatable = 0.0, True
-        while done < available:
-            count = min(count, available - done)
-            step = partial(simulation.run, runs.take(slice(done, done + count)), self.scenario)
+        while start < available:
+            count = min(count, available - start)
+            step = partial(simulation.run, runs.take(slice(start, start + count)), self.scenario)
             outcome, elapsed = timed(step)
-            slow = elapsed >= _SLOW_RUN_SECONDS and not simulation.source.built_in
+            slow = elapsed >= SLOW_RUN_SECONDS and not simulation.source.built_in
             if count == 1 and not (succeeded or outcome.failures or slow):
                 # The first success paid for imports and compiling, so it is timed again.
                 again, elapsed = timed(step)
                 repeatable = np.array_equal(again.values, outcome.values, equal_nan=True)
             outcomes.append(outcome)
             simulation = replace(simulation, outputs=outcome.outputs or simulation.outputs)
-            done, seconds = done + count, elapsed / count
+            positions += range(start, start + len(outcome.values))
+            start, seconds, done = start + count, elapsed / count, len(positions)
             succeeded += len(outcome.values) - len(outcome.failures)
+            if succeeded and simulation.outputs:
+                start = max(start, 1 + self.skipped)
 
             if outcome.failures and not simulation.allow_failures:
                 break
@@ -128,6 +135,7 @@ class RunPilot(Pilot):
                 count = 1
 
         outcome, failure = join_outcomes(outcomes), None
+        cells = cells[0][positions], cells[1][positions]
         if not outcome.outputs and not outcome.failures:
             outcome = replace(outcome, failures=dict.fromkeys(range(done), _NO_OUTPUTS))
         first_outputs = None
@@ -140,6 +148,7 @@ class RunPilot(Pilot):
         return RunTiming(
             seconds=seconds,
             outcome=outcome,
+            cells=cells,
             first_outputs=first_outputs,
             repeatable=repeatable,
             failure=failure,

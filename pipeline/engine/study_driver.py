@@ -1,5 +1,6 @@
 """Running a study, a selection or a sensitivity analysis: each plan in turn, in blocks."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -38,6 +39,7 @@ from macrorep.pipeline.store.runs import (
 
 from .blocks import Block, block_seconds, chunk_shape, pending_blocks
 from .compute import Compute
+from .early_runs import EarlyRuns, Made, count_in, early_runs, first_failure, write_early_runs
 from .executor import Driver, Parallel
 from .file_warnings import fixed_path_warnings
 from .input_changes import try_changes
@@ -159,7 +161,7 @@ class _MethodDriver:
             self._take_outputs(outputs, WithOutputs.read(groups[0]).first_outputs)
         if new and self.seconds is None:
             self._write_plan(plan, complete=False)
-            yield from self._pilot(new)
+            yield from self._begin(new)
         blocks = self._pending(parts)
         if not (blocks or new):
             return
@@ -206,11 +208,29 @@ class _MethodDriver:
         scenarios = list(self.simulation.scenarios)
         return ensure_part(node, part, scenarios, outputs, chunks, self.first_outputs)
 
-    def _pilot(self, parts: list[PlannedPart]) -> Driver:
+    def _begin(self, parts: list[PlannedPart]) -> Driver:
+        """Run the pilot, and meanwhile have every other worker make runs too."""
+        others = early_runs(parts, self.simulation, max(self.writer.cluster.capacity() - 1, 0))
+        findings = yield Parallel([self._pilot(parts, others), *others])
+        made: list[Made] = [each for of_task in findings for each in of_task]
+        groups: dict[tuple[str, str], list[Made]] = defaultdict(list)
+        for run, outcome in made:
+            groups[run.part.name, run.scenario].append((run, outcome))
+        by_name = {part.name: part for part in parts}
+        for (name, scenario), group in groups.items():
+            node = self.node / slug(name)
+            layer = self._ensure(node, by_name[name]).index(scenario)
+            write_early_runs(node, layer, group, self.simulation)
+        if failure := first_failure(made, self.simulation):
+            raise self.writer.run_error(failure)
+
+    def _pilot(self, parts: list[PlannedPart], others: Sequence[EarlyRuns]) -> Driver:
         """Time the model and learn its outputs. The runs are kept, since each may take minutes."""
         # One input model may always fail where the others work.
         for part in parts:
             task = RunPilot.of(part, self.simulation)
+            if part is parts[0]:
+                task = replace(task, skipped=count_in(others, part.name, task.scenario))
             timing = yield from self.writer.pilot(task)
             if timing.outcome.outputs or not self.simulation.allow_failures:
                 break
@@ -222,7 +242,7 @@ class _MethodDriver:
             self._take_outputs(with_new_outputs(outcome.outputs, (), first), first)
         node = self.node / slug(part.name)
         layer = self._ensure(node, part).index(task.scenario)
-        rows, columns = cells = task.part.first_cells(len(outcome.values))
+        rows, columns = cells = timing.cells
         draws, replications = int(rows.max()) + 1, int(columns.max()) + 1
         runs = RunArrays.empty((1, draws, replications), len(self.simulation.outputs or ()))
         put_outcome(runs, 0, task.part, cells, outcome, self.simulation.outputs or ())

@@ -51,7 +51,8 @@ class Fitter:
         terms = terms_of("quadratic" if kind == "kriging" else kind, len(factors))
         if kind == "kriging" and (two_levels or points < 1.5 * len(terms)):
             terms = terms_of("linear", len(factors))
-        return cls(design, factors, kind, level, estimable(design.coded, terms))
+        aliases = estimable(design.coded, terms)
+        return cls(design=design, factors=factors, kind=kind, level=level, aliases=aliases)
 
     def design_warnings(self) -> Iterator[CodedWarning]:
         if self.design.name == "fractional" and self.design.resolution == 3:
@@ -77,6 +78,11 @@ class Fitter:
     def _scaled(self, values: Floats) -> Floats:
         pairs = zip(self.factors, values.T, strict=True)
         return np.column_stack([factor.scaled(column) for factor, column in pairs])
+
+    @property
+    def _ends(self) -> Floats:
+        """(end, factor): the low and the high end of each range, scaled."""
+        return self._scaled(np.array([[each.low, each.high] for each in self.factors]).T)
 
     def _effects(
         self, terms: Sequence[Term], posterior: StudentT, inclusion: Floats
@@ -115,7 +121,7 @@ class Fitter:
 
     def _swings(self, fitted: Metamodel, effects: Sequence[Effect]) -> list[Swing]:
         """A factor whose response turns at the centre swings further than its effect."""
-        lows, highs = self._scaled(np.array([[each.low, each.high] for each in self.factors]).T)
+        lows, highs = self._ends
         centres = np.zeros((len(lows), len(lows)))
         steps = [fitted.difference(centres, np.diag(ends)).mean for ends in (lows, highs)]
         sizes = np.ptp([*steps, np.zeros(len(lows))], axis=0)
@@ -136,7 +142,7 @@ class Fitter:
         inclusion = term_inclusion(terms, posterior, count)
         fitted: Metamodel = Kriging(points) if self.kind == "kriging" else polynomial
 
-        lows, highs = self._scaled(np.array([[each.low, each.high] for each in self.factors]).T)
+        lows, highs = self._ends
         effects = self._effects(
             [(index,) for index in range(count)],
             fitted.difference(np.diag(lows), np.diag(highs)),

@@ -196,7 +196,8 @@ class SensitivityResult(Shown):
         second = [each for each in self.coefficients if each.inclusion > CLEAR and each.order == 2]
         second.sort(key=lambda each: -abs(each.estimate))
         named = [
-            f"{each.name} ({with_error(each.estimate, each.standard_error)})" for each in second[:3]
+            f"{each.name} ({with_error(each.estimate, each.standard_error)})"
+            for each in second[:_NAMED]
         ]
         if named:
             found.append(f"Leading second-order coefficients: {', '.join(named)}.")
@@ -330,14 +331,11 @@ class SensitivitySummary(Shown, FromStore):
 
     def table(self) -> Table:
         """The factors and their ranges."""
-        rows = [
-            [
-                f.name,
-                f.family,
-                *(rounded(v, (f.high - f.low) / 20) for v in (f.low, f.centre, f.high)),
-            ]
-            for f in self.factors
-        ]
+        rows = []
+        for factor in self.factors:
+            precision = (factor.high - factor.low) / 20
+            values = [rounded(each, precision) for each in (factor.low, factor.centre, factor.high)]
+            rows.append([factor.name, factor.family, *values])
         return Table(["factor", "family", "low", "centre", "high"], rows, names=2)
 
     def sentence(self) -> str:

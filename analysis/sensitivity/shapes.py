@@ -36,9 +36,11 @@ def shape_effect(
     `factors` are the draws' values of what the design varies. What those explain is taken
     out. The rest agrees from one replication to the next only as far as the input causes it.
     """
+    # Without the second replication, noise would pass for an effect.
+    fewest_replications = min(2, response.shape[1])
     response = response[:, np.isfinite(response).any(axis=0)]
     rows = np.isfinite(response).all(axis=1)
-    if rows.sum() < _FEWEST_DRAWS or not response.size:
+    if rows.sum() < _FEWEST_DRAWS or response.shape[1] < fewest_replications:
         return None
     runs = Stratum.of(response[rows])
     weights = draw_weights([runs])

@@ -27,6 +27,11 @@ _FAILURE_EFFECT = (
     "That biases the effects if failure depends on the response. Lower sensitivity.range to avoid "
     "extremes."
 )
+_NOISE_IN_SHAPES = CodedWarning(
+    "one-replication",
+    "With one replication, any simulation noise counts as an effect of the shape of the data. "
+    "Raise sensitivity.replications, unless the model is a formula.",
+)
 #: What to try when a metamodel fits badly.
 _RICHER = {"kriging": "Raise points", "quadratic": 'Try metamodel = "kriging"'}
 
@@ -77,15 +82,15 @@ def summarise_sensitivity(
     notes = SensitivityNotes.model_validate(runs.notes)
     fitter = Fitter.of(runs, notes, metamodel or notes.metamodel, level)
     warnings = [*notes.coded_warnings(), *fitter.design_warnings()]
+    if notes.shapes and fitter.design.replications == 1:
+        warnings.append(_NOISE_IN_SHAPES)
     results = []
     about_cells: list[tuple[str, str, CodedWarning]] = []
     for row, column in runs.cells():
         scenario, output = runs.scenarios[row], runs.outputs[column]
         name = f'"{output}" in "{scenario}"' if len(runs.scenarios) > 1 else f'"{output}"'
-        response, shapes = (
-            runs.parts[0].response[row, :, :, column],
-            _shapes(runs, notes, row, column),
-        )
+        response = runs.parts[0].response[row, :, :, column]
+        shapes = _shapes(runs, notes, row, column)
         try:
             results.append(fitter.fit(scenario, output, response, shapes))
         except TooFewRuns as error:

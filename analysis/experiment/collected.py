@@ -39,11 +39,12 @@ def collected(tree: StoreLike) -> xr.Dataset:
         every = [MethodNotes.model_validate(plan.notes) for _, plan in finished_plans(arm.node)]
         rounds = [(each.collected, each.predicted_variance) for each in every if each.collected]
         if rounds:
-            counts = [list(more.values()) for more, _ in rounds]
+            names = list(dict.fromkeys(name for more, _ in rounds for name in more))
+            counts = [[more.get(name, 0) for name in names] for more, _ in rounds]
             predicted = [np.nan if variance is None else variance for _, variance in rounds]
             data = xr.Dataset(
                 {"collected": ((OVER, "input"), counts), "predicted_variance": (OVER, predicted)},
-                {"input": list(rounds[0][0])},
+                {"input": names},
             )
             pieces[arm.case.name, arm.name] = averaged(data)
     return combine(pieces)

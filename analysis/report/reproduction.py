@@ -45,7 +45,7 @@ def _shell(view: StoreView, study_file: str | None, options: Options) -> str:
         commands.append([WRITTEN_BY[view.kind], study_file, "--out", "results.zarr"])
     elif study_file:
         commands.append(["import-responses", study_file, "responses.csv", "--out", "results.zarr"])
-    flags = [f"--cost={name}={cost:g}" for name, cost in (options.costs or {}).items()]
+    flags = [f"--cost={name}={cost:.15g}" for name, cost in (options.costs or {}).items()]
     flags += [f"--{name}={value}" for name, value in options.given.items() if name != "costs"]
     commands.append(["report", "results.zarr", "--out", "report.html", *flags])
     return "\n".join(command_line("macrorep", *words) for words in commands)

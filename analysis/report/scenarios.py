@@ -6,8 +6,8 @@ from functools import partial
 from macrorep.analysis import plots
 from macrorep.analysis.display.document import Block, Figures, Paragraph, Table, lead, note
 from macrorep.analysis.display.numbers import chance, level_text, rounded, span
-from macrorep.analysis.selection.compare_scenarios import compare, stated_best
-from macrorep.analysis.selection.comparison import Comparison, difference_text
+from macrorep.analysis.selection.compare_scenarios import compare_study, stated_best
+from macrorep.analysis.selection.comparison import Comparison, difference_text, failed_draws_text
 from macrorep.analysis.store.view import StoreView
 from macrorep.analysis.study.summary import Summary
 from macrorep.messages import advice
@@ -21,16 +21,23 @@ def comparison_blocks(view: StoreView, summary: Summary, options: Options) -> Co
     output = summary.result(options.output).output
     # The page never guesses which way is better.
     best = options.best or stated_best(view, view.method_runs().outputs, output)
-    compared = partial(compare, view, output=output, level=summary.level, method=options.method)
+    compared = partial(
+        compare_study,
+        view,
+        output=output,
+        level=summary.level,
+        method=options.method,
+        failure_is_worst=best is not None,
+    )
     if best:
         found = compared(best=best, baseline=options.scenario)
         yield lead(found.verdict())
     else:
         found = compared(best="max", baseline=summary.result(scenario=options.scenario).scenario)
-        if len(found.scenarios) == 2:
-            yield lead(_gap(found))
-        else:
-            yield lead(_extremes(found, compared(best="min")))
+        text = _gap(found) if len(found.scenarios) == 2 else _extremes(found, compared(best="min"))
+        if found.failed_draws:
+            text += f" That leaves out {failed_draws_text(found)}."
+        yield lead(text)
     yield Paragraph(
         "The scenarios were run on the same draws and random numbers, so a difference can be "
         "clear even where their own intervals overlap."

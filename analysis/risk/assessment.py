@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from macrorep.analysis.display.document import Block, Paragraph, Table
-from macrorep.analysis.display.numbers import level_text, percent, with_error
+from macrorep.analysis.display.numbers import chance, level_text, percent, with_error
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats import intervals
 from macrorep.analysis.stats.estimates import estimate
@@ -16,11 +16,17 @@ from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.errors import AnalysisError
 from macrorep.messages import CodedWarning
 
-from .chances import ScenarioChance, all_chances
+from .chances import ScenarioChance, all_chances, failures_by_scenario, varies
 from .control_variates import Controlled, controlled_mean
 from .spreads import Spread, mean_spread, run_spread, single_runs
 from .target_assessment import chances_table
-from .warnings import FAILURE_EFFECT, run_warnings, tail_warnings, threshold_warnings
+from .warnings import (
+    FAILURE_EFFECT,
+    failure_warnings,
+    run_warnings,
+    tail_warnings,
+    threshold_warnings,
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,6 +54,8 @@ class Risk(Shown):
         it.
     level : float
         The probability of their intervals.
+    failed_draws, failed_runs : float
+        The shares that failed or gave no finite value, which every figure leaves out.
 
     Examples
     --------
@@ -68,6 +76,8 @@ class Risk(Shown):
     warnings: Sequence[CodedWarning]
     scenarios: Sequence[ScenarioChance] = ()
     level: float = 0.9
+    failed_draws: float = 0.0
+    failed_runs: float = 0.0
 
     def table(self) -> Table:
         """The quantiles, and the chance of passing the threshold."""
@@ -87,6 +97,8 @@ class Risk(Shown):
             if self.mean_response:
                 chances = f"{self.mean_response.chance()} for its long-run mean, and {chances}"
             found.append(f"The chance of {self.output} above {self.threshold:.10g} is {chances}.")
+            if self.failed_runs:
+                found.append(self._with_failures_above())
         found.append(f"The mean is estimated at {with_error(self.estimate, self.estimate_se)}.")
         better = self.controlled
         if better and better.variance_saved >= 0.01:
@@ -97,6 +109,18 @@ class Risk(Shown):
         elif better:
             found.append("Control variates save nothing here.")
         return " ".join([*found, "Each ± is a Monte Carlo standard error."])
+
+    def _with_failures_above(self) -> str:
+        def raised(spread: Spread, failed: float) -> str:
+            return chance(failed + (1 - failed) * (spread.probability or 0.0))
+
+        chances = f"{raised(self.single_run, self.failed_runs)} in a single run"
+        if self.mean_response:
+            chances = f"{raised(self.mean_response, self.failed_draws)} for the mean, and {chances}"
+        return (
+            f"But {chance(self.failed_runs)} of the runs failed or gave no finite value, and if "
+            f"they are above it too, the chance is {chances}."
+        )
 
     def blocks(self) -> Iterator[Block]:
         yield Paragraph(f'Scenario "{self.scenario}", method "{self.method}"')
@@ -161,10 +185,10 @@ def assess_risk(
 
     warnings = view.warnings(runs, effect=FAILURE_EFFECT)
     warnings += view.missing_warnings(runs, column, None if compared else row)
-    # Rounding gives a constant response a trace of an error.
-    varies = mean.standard_error > 1e-15 * abs(mean.value)
+    name = runs.scenarios[row]
+    failed = failures_by_scenario(view, runs, column, [name, *(each.scenario for each in compared)])
     controlled = None
-    if varies and spread and runs.role == "posterior":
+    if varies(mean) and spread and runs.role == "posterior":
         try:
             controlled = _controlled_mean(view, runs, spread, row, column)
         except AnalysisError as error:
@@ -175,20 +199,26 @@ def assess_risk(
     of_run = run_spread(pooled, levels, threshold, weights)
     warnings += run_warnings(runs, spread)
     warnings += threshold_warnings(spread, threshold)
-    warnings += tail_warnings(pooled, levels, of_mean, of_run)
+    if threshold is not None:
+        warnings += failure_warnings(failed)
+    warnings += tail_warnings(
+        pooled, levels, of_mean=of_mean, of_run=of_run, advice=runs.more_draws
+    )
     return Risk(
         method=runs.name,
-        scenario=runs.scenarios[row],
+        scenario=name,
         output=runs.outputs[column],
         threshold=threshold,
         mean_response=of_mean,
         single_run=of_run,
         estimate=mean.value,
-        estimate_se=mean.standard_error if varies else 0.0,
+        estimate_se=mean.standard_error if varies(mean) else 0.0,
         controlled=controlled,
         warnings=warnings,
         scenarios=compared,
         level=view.level(),
+        failed_draws=failed[name].draws,
+        failed_runs=failed[name].runs,
     )
 
 

@@ -11,10 +11,12 @@ from macrorep.analysis.stats import intervals
 from macrorep.analysis.stats.denoising.posterior import MeanResponse
 from macrorep.analysis.stats.distribution import Distribution
 from macrorep.analysis.stats.estimates import Estimate, estimate
+from macrorep.analysis.stats.missing import Failures, failures
 from macrorep.analysis.stats.resampling import standard_errors
 from macrorep.analysis.stats.strata import uncertain, usable
 from macrorep.analysis.store.grid import Grid
 from macrorep.analysis.store.runs import MethodRuns
+from macrorep.analysis.store.view import StoreView
 from macrorep.errors import TooFewRuns
 
 from .spreads import run_distributions, single_runs
@@ -80,6 +82,22 @@ def all_chances(
     return found
 
 
+def failures_by_scenario(
+    view: StoreView, runs: MethodRuns, output: int, scenarios: Iterable[str]
+) -> dict[str, Failures]:
+    """What the chances of these scenarios leave out."""
+    may_lack = view.may_lack(runs.outputs[output])
+    return {
+        name: failures(runs.parts, runs.scenarios.index(name), output, may_lack=may_lack)
+        for name in scenarios
+    }
+
+
+def varies(mean: Estimate) -> bool:
+    """Rounding gives a constant response a trace of an error."""
+    return mean.standard_error > 1e-15 * abs(mean.value)
+
+
 def _scenario_chance(
     runs: MethodRuns,
     cell: tuple[int, int],
@@ -129,6 +147,6 @@ def _with_error(
 def _chance_from_runs(mean: Estimate, side: Side, limit: float) -> float:
     """Student's t, as in the confidence interval."""
     margin = limit - mean.value if side == "below" else mean.value - limit
-    if not mean.standard_error > 1e-15 * abs(mean.value):
+    if not varies(mean):
         return float(margin > 0)
     return float(special.stdtr(mean.degrees, margin / mean.standard_error))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Literal
 
 from macrorep.analysis.display.numbers import level_text
-from macrorep.analysis.stats.missing import Failures, failures
+from macrorep.analysis.stats.missing import Failures
 from macrorep.analysis.stats.strata import SPREAD_ROLES, uncertain, usable
 from macrorep.analysis.store.runs import MethodRuns
 from macrorep.analysis.store.schema import Kind, TargetKeys
@@ -15,7 +15,7 @@ from macrorep.analysis.store.warnings import quoted, share_text
 from macrorep.errors import AnalysisError, TooFewRuns
 from macrorep.messages import CodedWarning, advice, distinct
 
-from .chances import ScenarioChance, Side, all_chances
+from .chances import ScenarioChance, Side, all_chances, failures_by_scenario
 from .choices import choices_of, wanted_end
 from .target_assessment import TargetAssessment, judged_chance
 from .warnings import FEWEST_IN_TAIL, run_warnings, threshold_warnings
@@ -89,13 +89,7 @@ def assess_target(
     chances = all_chances(runs, column, grid, side=side, limit=limit, level=view.level())
     if not chances:
         raise TooFewRuns("Too few runs have finished.")
-    may_lack = view.may_lack(runs.outputs[column])
-    failed = {
-        each.scenario: failures(
-            runs.parts, runs.position("scenario", each.scenario), column, may_lack=may_lack
-        )
-        for each in chances
-    }
+    failed = failures_by_scenario(view, runs, column, [each.scenario for each in chances])
     chances = [_with_failures_as_misses(each, failed[each.scenario]) for each in chances]
     by_name = {each.scenario: each for each in chances}
     meeting = [name for name in by_name if judged_chance(by_name[name], judged)[0] >= required]
@@ -212,7 +206,7 @@ def _about_runs(
         yield CodedWarning(
             "few-in-tail",
             f"{min(counts):,} {unit} are too few to show a probability of {level_text(required)}, "
-            "so the verdicts are rough. Raise draws.",
+            f"so the verdicts are rough. {runs.more_draws}.",
         )
 
 
@@ -232,5 +226,5 @@ def _close_calls(
         yield CodedWarning(
             "close-call",
             f"For {quoted(close)}, Monte Carlo error could decide whether the target is met. "
-            "Raise draws.",
+            f"{runs.more_draws}.",
         )

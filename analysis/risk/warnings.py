@@ -1,12 +1,14 @@
 """When a risk analysis is rough, or leaves something out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from macrorep.analysis.display.numbers import percent
 from macrorep.analysis.stats.denoising.posterior import blurs_point_mass
+from macrorep.analysis.stats.missing import Failures
 from macrorep.analysis.stats.noise import noise_ratio
 from macrorep.analysis.stats.strata import Stratum
 from macrorep.analysis.store.runs import MethodRuns
+from macrorep.analysis.store.warnings import quoted, share_text
 from macrorep.messages import CodedWarning
 
 from .spreads import Spread
@@ -45,6 +47,18 @@ def run_warnings(runs: MethodRuns, strata: Sequence[Stratum]) -> Iterator[CodedW
         )
 
 
+def failure_warnings(failed: Mapping[str, Failures]) -> Iterator[CodedWarning]:
+    """For the chances of passing a threshold, by scenario."""
+    shares = {name: each.runs for name, each in failed.items() if each.runs}
+    if shares:
+        yield CodedWarning(
+            "failures-left-out",
+            f"In {quoted(list(shares))}, the chances leave out up to "
+            f"{share_text(max(shares.values()))} of the runs, which failed or gave no finite "
+            "value. An infinite value would be above any threshold.",
+        )
+
+
 def threshold_warnings(
     strata: Sequence[Stratum], threshold: float | None
 ) -> Iterator[CodedWarning]:
@@ -58,7 +72,12 @@ def threshold_warnings(
 
 
 def tail_warnings(
-    strata: Sequence[Stratum], levels: list[float], of_mean: Spread | None, of_run: Spread
+    strata: Sequence[Stratum],
+    levels: list[float],
+    *,
+    of_mean: Spread | None,
+    of_run: Spread,
+    advice: str,
 ) -> Iterator[CodedWarning]:
     draws, runs = sum(s.draws for s in strata), sum(int(s.counts.sum()) for s in strata)
     for name, spread, count, unit in (
@@ -73,10 +92,10 @@ def tail_warnings(
                 "few-in-tail",
                 f"For {name}, fewer than {FEWEST_IN_TAIL} of {count:,} {unit} lie "
                 f"{'above' if chance < 0.5 else 'below'} the threshold, so the probability and its "
-                "error are rough. Raise draws.",
+                f"error are rough. {advice}.",
             )
         if min(levels[0], 1 - levels[-1]) * count < FEWEST_IN_TAIL:
             yield CodedWarning(
                 "few-beyond-quantiles",
-                f"For {name}, {count:,} {unit} are too few for the outer quantiles. Raise draws.",
+                f"For {name}, {count:,} {unit} are too few for the outer quantiles. {advice}.",
             )

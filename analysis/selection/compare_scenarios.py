@@ -2,14 +2,11 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral
 
 import numpy as np
 
-from macrorep.analysis.collection.forecast import observations_in_hand
 from macrorep.analysis.display.numbers import percent
 from macrorep.analysis.stats.denoising.posterior import blurs_point_mass
-from macrorep.analysis.stats.features import chosen_bases
 from macrorep.analysis.stats.noise import noise_ratio
 from macrorep.analysis.stats.strata import (
     FAILED,
@@ -24,14 +21,15 @@ from macrorep.analysis.stats.wild_draws import draws_are_wild
 from macrorep.analysis.store.runs import MethodRuns
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import StoreLike, StoreView
-from macrorep.analysis.store.warnings import failed_warning
-from macrorep.errors import AnalysisError
+from macrorep.analysis.store.warnings import failed_warning, few_draws_warnings, quoted, share_text
+from macrorep.errors import AnalysisError, TooFewRuns
 from macrorep.messages import CodedWarning
 
 from .comparison import Comparison, Limit
 from .denoising import denoise, input_bases
 from .differences import hidden_chance, sign_in_doubt
-from .information import SampleInformation, sample_information, value_of_knowing
+from .failures import FailedDraws, failed_draws
+from .information import sample_information, value_of_knowing
 from .paired import Paired, loss_sign, paired
 from .standings import Standing, standings
 
@@ -87,7 +85,29 @@ def compare(
     >>> macrorep.compare("results.zarr", best="min").leader
     'two'
     """
-    view = StoreView.of(tree, Kind.STUDY)
+    return compare_study(
+        StoreView.of(tree, Kind.STUDY),
+        output=output,
+        best=best,
+        baseline=baseline,
+        observations=observations,
+        level=level,
+        method=method,
+    )
+
+
+def compare_study(
+    view: StoreView,
+    *,
+    output: str | None,
+    best: str | None,
+    baseline: str | None = None,
+    observations: int | Mapping[str, int] | None = None,
+    level: float | None,
+    method: str | None,
+    failure_is_worst: bool = True,
+) -> Comparison:
+    """As `compare`. Where `best` only asks which mean is highest, a failure has no rank."""
     runs = view.method_runs(method, needs_draws=True)
     if len(runs.scenarios) < 2:
         raise AnalysisError("The study has one scenario. Add [scenarios.NAME] tables to compare.")
@@ -102,6 +122,8 @@ def compare(
         baseline=baseline,
         observations=observations,
         informed=view.inputs_with_priors,
+        may_lack=view.may_lack(runs.outputs[index]),
+        failure_is_worst=failure_is_worst,
     )
     warnings = [*view.warnings(), *view.missing_warnings(runs, index), *found.warnings]
     return replace(found, warnings=warnings)
@@ -121,11 +143,14 @@ def compare_runs(
     baseline: str | None = None,
     observations: int | Mapping[str, int] | None = None,
     informed: Sequence[str] = (),
+    may_lack: bool = True,
+    failure_is_worst: bool = True,
 ) -> Comparison:
     sign = loss_sign(best)
     lone_noise = _noise_of_lone_values(runs, output)
+    failed = failed_draws(runs, output, may_lack=may_lack)
     runs, output = runs.for_comparison(output)
-    data = paired(runs.parts, output, list(runs.inputs))
+    data = _paired_without(failed, runs, output)
     leader = int(np.argmin(sign * data.weights @ data.means))
     base = leader if baseline is None else runs.position("scenario", baseline)
     bases = input_bases(data.draws)
@@ -137,7 +162,8 @@ def compare_runs(
     shortfall = data.average(losses[:, leader] - losses.min(axis=1))
 
     gaps = _gaps_to_leader(data, leader, sign)
-    limit = _limit(scenarios[leader], ties=len(_tied_with(data, leader)), level=level)
+    ties = len(_tied_with(data, leader))
+    limit = _limit(scenarios[leader], ties=ties, level=level)
     warnings = list(_warnings(runs, data, leader, gaps.values(), level))
     variances = data.weights @ (losses - data.weights @ losses) ** 2
     if limit and any(
@@ -149,7 +175,13 @@ def compare_runs(
     if limit != Limit.DATA:
         chances = {runs.scenarios[rival]: hidden_chance(gap) for rival, gap in gaps.items()}
         hidden = {name: chance for name, chance in chances.items() if chance > 1 - level}
-    sample = _sample_information(
+    scenarios = _with_hidden_error(scenarios, leader, hidden)
+    if failed and failure_is_worst:
+        scenarios = failed.as_worst(scenarios, sign=sign, base=base)
+        warnings.append(_failure_warning(failed, runs))
+        if limit is None and _limit(scenarios[leader], ties=ties, level=level):
+            limit = Limit.FAILURES
+    sample = sample_information(
         runs,
         data,
         losses=losses,
@@ -163,7 +195,7 @@ def compare_runs(
         level=level,
         leader=runs.scenarios[leader],
         baseline=runs.scenarios[base],
-        scenarios=_with_hidden_error(scenarios, leader, hidden),
+        scenarios=scenarios,
         limited_by=limit,
         perfect_information=value_of_knowing(losses, data.weights),
         perfect_information_se=max(shortfall.standard_error, scenarios[leader].opportunity_cost_se),
@@ -171,6 +203,31 @@ def compare_runs(
         warnings=warnings,
         not_ruled_out=hidden,
         wild_draws=any(draws_are_wild(uncertain(gap)) for gap in gaps.values()),
+        failed_draws=failed.share if failed else 0.0,
+    )
+
+
+def _paired_without(failed: FailedDraws | None, runs: MethodRuns, output: int) -> Paired:
+    if failed is None:
+        return paired(runs, output)
+    try:
+        return paired(replace(runs, parts=failed.given_none(runs.parts)), output)
+    except TooFewRuns as error:
+        shares = failed.share_by_scenario
+        raise TooFewRuns(
+            f'"{runs.scenarios[shares.argmax()]}" failed or gave no finite value in '
+            f"{percent(shares.max())} of the draws. Repair or remove that scenario. {error}"
+        ) from None
+
+
+def _failure_warning(failed: FailedDraws, runs: MethodRuns) -> CodedWarning:
+    shares = zip(runs.scenarios, failed.share_by_scenario, strict=True)
+    return CodedWarning(
+        "failures-count-as-worst",
+        f"In {share_text(failed.share)} of the draws, some scenarios failed or gave no finite "
+        f"value while others did not: {quoted([name for name, share in shares if share])}. The "
+        "probabilities count a failure as the worst outcome, and the means, intervals and costs "
+        "leave those draws out.",
     )
 
 
@@ -211,38 +268,6 @@ def _with_hidden_error(
     ]
 
 
-def _sample_information(
-    runs: MethodRuns,
-    data: Paired,
-    *,
-    losses: Floats,
-    noisy: Floats,
-    observations: int | Mapping[str, int] | None,
-    informed: Sequence[str],
-) -> SampleInformation | None:
-    bases = None
-    if data.draws:
-        # Only the scenarios that are best at some draw bear on what information is worth.
-        contenders = noisy[:, np.unique(losses.argmin(axis=1))]
-        bases = chosen_bases(list(data.draws.parameters.values()), data.weights, contenders)
-    if data.draws is None or not bases:
-        if observations is None:
-            return None
-        raise AnalysisError(
-            'Valuing observations needs more draws of uncertain inputs, by "bayes" or "bootstrap".'
-        )
-    known = {name: each.n for name, each in runs.inputs.items()}
-    counts = observations_in_hand(data.draws, known, informed)
-    return sample_information(
-        losses=losses,
-        noisy=noisy,
-        weights=data.weights,
-        bases=dict(zip(known, bases, strict=True)),
-        counts=counts,
-        more=_further_observations(observations, dict(zip(known, counts.tolist(), strict=True))),
-    )
-
-
 def _tied_with(data: Paired, leader: int) -> list[int]:
     """The other scenarios that equal the leader at every draw."""
     same = (data.means == data.means[:, [leader]]).all(axis=0)
@@ -259,24 +284,6 @@ def _limit(leader: Standing, *, ties: int, level: float) -> Limit | None:
     if left < level and left + 2 * sharers * leader.probability_best_se < (1 + level) / 2:
         return Limit.DATA
     return Limit.RUNS
-
-
-def _further_observations(
-    wanted: int | Mapping[str, int] | None, counts: Mapping[str, float]
-) -> dict[str, int]:
-    if wanted is None:
-        return {name: round(count) for name, count in counts.items()}
-    more = dict(wanted) if isinstance(wanted, Mapping) else dict.fromkeys(counts, wanted)
-    for name, count in more.items():
-        if name not in counts:
-            raise AnalysisError(
-                f'No uncertain input is called "{name}". Choose from: {", ".join(counts)}.'
-            )
-        if not isinstance(count, Integral) or not 1 <= count <= 10**15:
-            raise AnalysisError(
-                f'{count!r} more observations of "{name}": give a whole number from 1 to 10^15.'
-            )
-    return {name: int(more.get(name, 0)) for name in counts}
 
 
 def _warnings(
@@ -308,6 +315,7 @@ def _warnings(
                 'ignores input uncertainty. Use the method "bayes".',
             )
         return
+    yield from few_draws_warnings(len(data.weights), level, has_budget=runs.has_budget)
     if data.counts.max() == 1 and not runs.formula:
         yield CodedWarning(
             "one-replication",

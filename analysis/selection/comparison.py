@@ -21,6 +21,7 @@ class Limit(StrEnum):
 
     DATA = "data"
     RUNS = "runs"
+    FAILURES = "failures"
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,7 +42,7 @@ class Comparison(Shown):
         The scenario that differences are taken from.
     scenarios : list of Standing
         Each one's mean, difference, probability of being best and opportunity cost.
-    limited_by : {"data", "runs", None}
+    limited_by : {"data", "runs", "failures", None}
         What keeps the leader's probability below the level.
     perfect_information, perfect_information_se : float
         The opportunity cost that knowing the inputs exactly is expected to save, and its Monte
@@ -56,6 +57,9 @@ class Comparison(Shown):
     wild_draws : bool
         Whether a few extreme draws carry the variance of a difference from the leader. Means,
         costs and values are then rough; intervals and probabilities are not.
+    failed_draws : float
+        The probability of the draws in which some scenarios failed and others did not. The
+        probabilities count a failure as the worst outcome, and the other figures leave them out.
 
     Examples
     --------
@@ -77,6 +81,7 @@ class Comparison(Shown):
     warnings: Sequence[CodedWarning]
     not_ruled_out: Mapping[str, float] = field(default_factory=dict)
     wild_draws: bool = False
+    failed_draws: float = 0.0
 
     def standing(self, scenario: str) -> Standing:
         """Pick one scenario's figures.
@@ -165,6 +170,8 @@ class Comparison(Shown):
                 text += " They may then show that more field data is needed too."
         elif self.not_ruled_out:
             text += f" {not_ruled_out_text(self.not_ruled_out)}"
+        if self.limited_by and self.failed_draws:
+            text += f" The means leave out {failed_draws_text(self)}; there it counts as the worst."
         return text
 
     def worth(self) -> str:
@@ -197,6 +204,13 @@ def difference_text(found: Comparison, standing: Standing) -> str:
     if found.wild_draws:
         return rounded(found.headline(standing), (standing.upper - standing.lower) / 50)
     return with_error(standing.difference, standing.difference_se)
+
+
+def failed_draws_text(found: Comparison) -> str:
+    return (
+        f"the {chance(found.failed_draws)} of draws in which a scenario failed or gave no finite "
+        "value"
+    )
 
 
 def direction(best: str, output: str) -> str:

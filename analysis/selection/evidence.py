@@ -154,7 +154,7 @@ def _independent(losses: Floats) -> Evidence:
         mean_errors=np.sqrt(own),
         leader=leader,
         variances=variances,
-        correlations=0 * own,
+        correlations=np.zeros(len(own)),
         errors=np.sqrt(total),
         degrees=degrees,
         correlated=False,

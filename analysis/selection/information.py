@@ -2,12 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 
+from macrorep.analysis.collection.forecast import observations_in_hand
+from macrorep.analysis.stats.features import chosen_bases
 from macrorep.analysis.stats.strata import Floats
+from macrorep.analysis.store.runs import MethodRuns
+from macrorep.errors import AnalysisError
 
 from .directions import Scatter, signal
+from .paired import Paired
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,61 @@ def value_of_knowing(losses: Floats, weights: Floats) -> float:
 
 
 def sample_information(
+    runs: MethodRuns,
+    data: Paired,
+    *,
+    losses: Floats,
+    noisy: Floats,
+    observations: int | Mapping[str, int] | None,
+    informed: Sequence[str],
+) -> SampleInformation | None:
+    """None if the draws are too few. `informed` are the inputs that have priors of their own.
+
+    `losses` are denoised draw means, and `noisy` are the same as they were simulated.
+    """
+    bases = None
+    if data.draws:
+        # Only the scenarios that are best at some draw bear on what information is worth.
+        contenders = noisy[:, np.unique(losses.argmin(axis=1))]
+        bases = chosen_bases(list(data.draws.parameters.values()), data.weights, contenders)
+    if data.draws is None or not bases:
+        if observations is None:
+            return None
+        raise AnalysisError(
+            'Valuing observations needs more draws of uncertain inputs, by "bayes" or "bootstrap".'
+        )
+    known = {name: each.n for name, each in runs.inputs.items()}
+    counts = observations_in_hand(data.draws, known, informed)
+    return _value_of_sampling(
+        losses=losses,
+        noisy=noisy,
+        weights=data.weights,
+        bases=dict(zip(known, bases, strict=True)),
+        counts=counts,
+        more=_further_observations(observations, dict(zip(known, counts.tolist(), strict=True))),
+    )
+
+
+def _further_observations(
+    wanted: int | Mapping[str, int] | None, counts: Mapping[str, float]
+) -> dict[str, int]:
+    if wanted is None:
+        return {name: round(count) for name, count in counts.items()}
+    more = dict(wanted) if isinstance(wanted, Mapping) else dict.fromkeys(counts, wanted)
+    for name, count in more.items():
+        if name not in counts:
+            raise AnalysisError(
+                f'No uncertain input is called "{name}". Choose from: {", ".join(counts)}.'
+            )
+        if not isinstance(count, Integral) or not 1 <= count <= 10**15:
+            raise AnalysisError(
+                f'{count!r} more observations of "{name}": give a whole number from 1 to 10^15.'
+            )
+    return {name: int(more.get(name, 0)) for name in counts}
+
+
+def _value_of_sampling(
+    *,
     losses: Floats,
     noisy: Floats,
     weights: Floats,
@@ -37,8 +98,6 @@ def sample_information(
 ) -> SampleInformation:
     """After m more observations of an input that has n, the posterior mean will have moved by
     m / (n + m) of that input's variance. That is exact for a linear response to normal data.
-
-    `losses` are denoised draw means, and `noisy` are the same as they were simulated.
     """
     added = np.array([more[name] for name in bases])
     learnt = np.sqrt(added / (counts + added))

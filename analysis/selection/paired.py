@@ -9,7 +9,8 @@ import numpy as np
 from macrorep.analysis.stats.denoising.exact_draws import FEWEST_RUNS_AT_FIT
 from macrorep.analysis.stats.estimates import Estimate, fitted_point, weighted_mean
 from macrorep.analysis.stats.shares import PooledDraws, pool_draws
-from macrorep.analysis.stats.strata import SPREAD_ROLES, Floats, Ints, Part, Stratum, probabilities
+from macrorep.analysis.stats.strata import Floats, Ints, Part, Stratum, probabilities
+from macrorep.analysis.store.runs import MethodRuns
 from macrorep.errors import AnalysisError, TooFewRuns
 
 _ROUNDING = 8 * np.finfo(float).eps
@@ -50,10 +51,12 @@ class Paired:
         means: Floats = np.nansum(self.runs, axis=1) / self.counts[:, None]
         return means
 
+    def _by_stratum(self, values: Floats) -> list[Floats]:
+        return np.split(values, np.cumsum([stratum.draws for stratum in self.strata])[:-1])
+
     def differences(self, reference: int) -> list[list[Stratum]]:
         """Each scenario's difference from the reference, as the strata of any output would be."""
-        ends = np.cumsum([stratum.draws for stratum in self.strata])[:-1]
-        pieces = np.split(differences_from(self.runs, reference), ends)
+        pieces = self._by_stratum(differences_from(self.runs, reference))
         strata = list(self.strata)
         if self.at_fit is not None:
             pieces.append(differences_from(self.at_fit, reference)[:, None])
@@ -70,8 +73,7 @@ class Paired:
         """The mean of one value for each draw, with the error of having sampled the draws."""
         if not self.strata:
             return Estimate(value=float(values[0]), standard_error=0.0, degrees=np.inf)
-        ends = np.cumsum([stratum.draws for stratum in self.strata])[:-1]
-        pieces = zip(self.strata, np.split(values, ends), strict=True)
+        pieces = zip(self.strata, self._by_stratum(values), strict=True)
         return weighted_mean([replace(each, response=own[:, None]) for each, own in pieces])
 
     def contrast(self, coefficients: Floats) -> Estimate:
@@ -89,8 +91,8 @@ def differences_from(runs: Floats, reference: int) -> Floats:
     return differences
 
 
-def paired(parts: Sequence[Part], output: int, inputs: Sequence[str]) -> Paired:
-    spread = [part for part in parts if part.role in SPREAD_ROLES]
+def paired(runs: MethodRuns, output: int) -> Paired:
+    parts, spread = runs.parts, runs.spread_parts
     finished = [np.isfinite(part.response[..., output]) for part in spread or parts]
     unpaired = sum(int(np.count_nonzero(each & ~each.all(axis=0))) for each in finished)
     whole = []
@@ -99,7 +101,7 @@ def paired(parts: Sequence[Part], output: int, inputs: Sequence[str]) -> Paired:
         whole.append(replace(part, response=response[..., None]))
     if not spread:
         return _at_fit(whole, unpaired)
-    found = _over_draws(whole, inputs, unpaired)
+    found = _over_draws(replace(runs, parts=whole), unpaired)
     points = [part.response[..., output] for part in parts if part.role == "point"]
     if found.counts.max() > 1 or not points:
         return found
@@ -123,7 +125,8 @@ def _at_fit(parts: Sequence[Part], unpaired: int) -> Paired:
     )
 
 
-def _over_draws(parts: Sequence[Part], inputs: Sequence[str], unpaired: int) -> Paired:
+def _over_draws(whole: MethodRuns, unpaired: int) -> Paired:
+    parts = whole.parts
     kept = [part for part in parts if part.stratum(0, 0).draws >= 2]
     total = sum(part.probability for part in kept)
     lost = sum(part.probability for part in parts if part.stratum(0, 0).draws < 2)
@@ -134,7 +137,7 @@ def _over_draws(parts: Sequence[Part], inputs: Sequence[str], unpaired: int) -> 
     if sum(sizes) < needed:
         raise TooFewRuns(
             f"{sum(sizes)} draws have finished in every scenario, and this comparison needs "
-            f"{needed}. Raise draws, or let the study finish."
+            f"{needed}. {whole.more_draws}, or let the study finish."
         )
     runs = np.concatenate([np.moveaxis(part.response[..., 0], 0, -1) for part in kept])
     runs = runs[np.isfinite(runs[:, :, 0]).any(axis=1)]
@@ -143,7 +146,7 @@ def _over_draws(parts: Sequence[Part], inputs: Sequence[str], unpaired: int) -> 
         runs=runs,
         weights=weights,
         strata=strata,
-        draws=pool_draws(kept, 0, 0, inputs),
+        draws=pool_draws(kept, 0, 0, list(whole.inputs)),
         unpaired=unpaired,
         lost=lost,
     )

@@ -54,7 +54,7 @@ def standings(
     losses, unit = sign * denoised.cloud, np.eye(len(names))
     # Rounding must not break a tie.
     slack = 1e-9 * np.median(np.abs(losses).max(axis=-1))
-    inputs_only = data.weights @ _wins(sign * denoised.values, slack)
+    inputs_only = data.weights @ winners(sign * denoised.values, slack)
     regrets = (losses - losses.min(axis=-1, keepdims=True)).mean(axis=1)
     if data.strata:
         from_base = denoised.each if base == leader else map(MeanResponse, data.differences(base))
@@ -64,7 +64,7 @@ def standings(
         (points,) = denoised.cloud - denoised.cloud[..., [base]]
         points[np.abs(points) <= slack] = 0
         gaps = [Distribution.of(each, np.ones(len(each))) for each in points.T]
-        wins, win_errors = _wins(losses, slack).mean(axis=1), np.zeros(len(names))
+        wins, win_errors = winners(losses, slack).mean(axis=1), np.zeros(len(names))
     cost_errors = denoised.cost_errors(sign)
     for index, name in enumerate(names):
         median, lower, upper = gaps[index].quantile([0.5, *intervals.tails(level)]).tolist()
@@ -120,14 +120,14 @@ def _wins_by_draw(
         ahead = ranks < better
         tying = np.where(ranks > 1 - worse, np.inf, 0)
         contest = np.where(ahead.any(axis=1, keepdims=True), np.where(ahead, losses, np.inf), tying)
-        return _wins(contest, slack)
+        return winners(contest, slack)
 
     found = wins([each.distribution for each in from_leader.each])
     errors = standard_errors(masses @ wins(each) for each in from_leader.resamples)
     return found.reshape(draws, per_draw, scenarios).mean(axis=1), errors
 
 
-def _wins(losses: Floats, slack: float) -> Floats:
+def winners(losses: Floats, slack: float) -> Floats:
     """1 for the best scenario at each point, shared among any that tie."""
     tied = losses <= losses.min(axis=-1, keepdims=True) + slack
     shares: Floats = tied / tied.sum(axis=-1, keepdims=True)

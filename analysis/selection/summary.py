@@ -1,7 +1,8 @@
 """The result of a selection, from its store alone."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from macrorep.analysis.display.document import Block, Paragraph, Table
 from macrorep.analysis.display.numbers import chance, with_error
 from macrorep.analysis.display.result import Shown
+from macrorep.analysis.stats.missing import failures
 from macrorep.analysis.stats.strata import NOT_RUN, Floats
 from macrorep.analysis.store.notes import SelectionNotes, Stopped
 from macrorep.analysis.store.runs import MethodRuns
@@ -44,6 +46,8 @@ class Contender:
     #: That it is better in the real system, given the field data. None if inputs are fixed.
     probability_really_better: float | None
     probability_really_better_se: float | None
+    #: The share of its draws that failed or gave no finite value, which its mean leaves out.
+    failed_draws: float = 0.0
 
     def real_chance(self) -> str:
         if self.probability_really_better is None:
@@ -139,6 +143,13 @@ class Selection(Shown, FromStore):
             f"agree is at least {at_least}%, and the expected opportunity cost is at most "
             f"{self.opportunity_cost:.2g}."
         )
+        failed = {each.scenario: each.failed_draws for each in self.scenarios}
+        if failed and failed[self.selected] > min(failed.values()):
+            text += (
+                f" But those figures leave out the {chance(failed[self.selected])} of its draws "
+                "that failed or gave no finite value. If they are its worst, as when a queue is "
+                "unstable, another scenario may be better."
+            )
         if self.not_ruled_out:
             rivals = " or ".join(f'"{name}"' for name in self.not_ruled_out)
             text += f" The runs cannot rule out that {rivals} is better in the real system."
@@ -183,7 +194,8 @@ def summarise_selection(tree: StoreLike, *, level: float | None = None) -> Selec
     view = StoreView.of(tree, Kind.SELECTION)
     level, runs = view.level(level), view.method_runs()
     warnings = view.summary_warnings(runs, effect=_FAILURE_EFFECT)
-    if not runs.notes or not runs.outputs:
+    # A kill may have left the plan of an earlier set of scenarios.
+    if not runs.notes or not runs.outputs or len(runs.parts) != len(runs.scenarios):
         return Selection(warnings=warnings, origin=view.origin)
     notes = SelectionNotes.model_validate(runs.notes)
     output, sign = runs.position("output", notes.output), loss_sign(notes.best)
@@ -204,7 +216,13 @@ def summarise_selection(tree: StoreLike, *, level: float | None = None) -> Selec
         return begun
     found = with_unseen_events(evidence(losses, correlated=notes.correlated), losses)
     found = replace(found, sceptical=notes.sceptical)
-    pairs = dict(_leader_against_each(runs, found.leader, output, notes.best, level))
+    may_lack = view.may_lack(runs.outputs[output])
+    compared = partial(compare_runs, output=output, best=notes.best, level=level, may_lack=may_lack)
+    pairs = dict(_leader_against_each(runs, found.leader, compared))
+    failed = [
+        failures([part], index, output, may_lack=may_lack).draws
+        for index, part in enumerate(runs.parts)
+    ]
     real = {name: pair.standing(name) for name, pair in pairs.items()}
     unsettled = [name for name, pair in pairs.items() if pair.limited_by == Limit.DATA]
     # On the draws that the two share, the rival may be the one that leads.
@@ -220,7 +238,7 @@ def summarise_selection(tree: StoreLike, *, level: float | None = None) -> Selec
         selected=runs.scenarios[found.leader],
         probability_correct=found.probability_correct,
         opportunity_cost=found.opportunity_cost,
-        scenarios=list(_contenders(runs, found, real, sign)),
+        scenarios=list(_contenders(runs, found, real=real, failed=failed, sign=sign)),
         needs_data=sorted(unsettled, key=lambda name: -real[name].probability_better),
         not_ruled_out=hidden,
         warnings=view.summary_warnings(runs, own=own_warnings, effect=_FAILURE_EFFECT),
@@ -233,7 +251,12 @@ def _runs_made(runs: MethodRuns) -> list[int]:
 
 
 def _contenders(
-    runs: MethodRuns, found: Evidence, real: Mapping[str, Standing], sign: float
+    runs: MethodRuns,
+    found: Evidence,
+    *,
+    real: Mapping[str, Standing],
+    failed: Sequence[float],
+    sign: float,
 ) -> Iterator[Contender]:
     """`real` has the rivals' standings against the leader in the real system."""
     made = _runs_made(runs)
@@ -248,11 +271,12 @@ def _contenders(
             probability_better=float(found.probability_better[index]),
             probability_really_better=real[name].probability_better if name in real else None,
             probability_really_better_se=real[name].probability_best_se if name in real else None,
+            failed_draws=failed[index],
         )
 
 
 def _leader_against_each(
-    runs: MethodRuns, leader: int, output: int, best: str, level: float
+    runs: MethodRuns, leader: int, compared: Callable[..., Comparison]
 ) -> Iterator[tuple[str, Comparison]]:
     """The leader against each rival, on the draws that both have."""
     if runs.parts[0].role != "posterior" or runs.parts[0].response.shape[2] < 2:
@@ -271,7 +295,7 @@ def _leader_against_each(
         baseline = runs.scenarios[leader]
         two = replace(runs, scenarios=(baseline, name), parts=[both])
         try:
-            found = compare_runs(two, output, best=best, level=level, baseline=baseline)
+            found = compared(two, baseline=baseline)
         except TooFewRuns:
             continue
         yield name, found

@@ -64,6 +64,13 @@ class MethodRuns:
     inputs: Mapping[str, InputRecord]
     #: For each output that is a cell of a table.
     places: Mapping[str, Place] = field(default_factory=dict)
+    #: Whether the key `runs` limits it.
+    has_budget: bool = False
+
+    @property
+    def more_draws(self) -> str:
+        """How to get them, as a sentence without its full stop."""
+        return "Raise runs" if self.has_budget else "Raise draws"
 
     def cells(self) -> Iterator[tuple[int, int]]:
         """The indices of every scenario and output."""
@@ -255,7 +262,8 @@ def _planned_layers(
 ) -> list[tuple[int, str]]:
     """The stored scenarios that the part asks for, each with its index in the arrays."""
     stored = PartAttributes.read(node).scenarios[: node.sizes["scenario"]]
-    wanted = record.scenarios or scenarios
+    # A plan that a kill left behind may name a scenario that the study has since lost.
+    wanted = set(record.scenarios or scenarios) & set(scenarios)
     return [(layer, name) for layer, name in enumerate(stored) if name in wanted]
 
 

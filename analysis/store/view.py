@@ -308,6 +308,7 @@ class StoreView:
             notes=attrs.notes,
             inputs=self.inputs,
             places=self.root.output_places,
+            has_budget=keys.runs is not None,
         )
 
     @cached_property

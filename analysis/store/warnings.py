@@ -1,8 +1,9 @@
 """The warnings that every reader of a store gives, each worded once."""
 
+import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from macrorep.analysis.display.numbers import chance, listed, percent
+from macrorep.analysis.display.numbers import chance, level_text, listed, percent
 from macrorep.analysis.stats.missing import FEW_EMPTY_DRAWS, Existence
 from macrorep.errors import StudyError
 from macrorep.group_names import whole_input
@@ -77,6 +78,20 @@ def failed_warning(
         f"{failed:,} of {finished:,} runs{where} failed and are left out. {effect} "
         f"{command('status')} lists them.",
     )
+
+
+def few_draws_warnings(draws: int, level: float, *, has_budget: bool) -> Iterator[CodedWarning]:
+    # The extremes of n draws hold (n - 1) / (n + 1) of their distribution.
+    needed = math.ceil(round((1 + level) / (1 - level), 6))
+    if 0 < draws < needed:
+        advice = f"Raise draws to {needed:,} or more."
+        if has_budget:
+            advice = f"Raise runs, so that they pay for {needed:,} draws or more."
+        yield CodedWarning(
+            "few-draws",
+            f"{draws:,} draws cannot show where the ends of a {level_text(level)} interval lie, so "
+            f"it may be too short. {advice}",
+        )
 
 
 def missing_warnings(name: str, found: Sequence[Existence]) -> Iterator[CodedWarning]:

@@ -11,7 +11,7 @@ from scipy import stats
 from macrorep.analysis import AnalysisError
 from macrorep.analysis.selection.compare_scenarios import compare_runs
 from macrorep.analysis.selection.directions import noise_edge
-from macrorep.analysis.stats.strata import DONE, FAILED, Part
+from macrorep.analysis.stats.strata import DONE, FAILED, NOT_RUN, Part
 from macrorep.analysis.store.runs import MethodRuns
 from macrorep.analysis.store.schema import InputRecord
 
@@ -187,6 +187,55 @@ def test_a_failed_run_takes_its_partners_out():
     result = compared(part(response, theta))
     assert result.scenarios[1].difference == pytest.approx(1)
     assert [text[:2] for text in result.warnings[:2]] == ["29", "29"]
+
+
+@pytest.mark.parametrize("best", ["min", "max"])
+def test_a_scenario_is_not_best_in_the_draws_where_it_fails(best):
+    sign = 1 if best == "min" else -1
+    response, theta = linear(5, sign * np.arange(3), np.zeros((3, 2)), noise=0.01, draws=100)
+    response[0, :40], response[1, :10], response[:, 90:] = np.nan, np.nan, np.nan
+    result = compared(part(response, theta), best=best)
+    assert (result.leader, result.limited_by) == ("s0", "failures")
+    assert result.failed_draws == pytest.approx(4 / 9)
+    chances = [(each.probability_best, each.probability_better) for each in result.scenarios]
+    assert np.array(chances) == pytest.approx(np.array([[5, 0], [3, 3], [1, 4]]) / 9)
+    assert result.scenarios[0].probability_best_se == pytest.approx(np.sqrt(5 * 4 / 81 / 90))
+    assert "44% of draws in which a scenario failed" in result.verdict()
+    assert "failures-count-as-worst" in [each.code for each in result.warnings]
+
+
+def test_failures_are_weighed_by_their_input_model():
+    flat = np.zeros((2, 2))
+    failing, theta = linear(1, [0, 5], flat, noise=0.01, draws=50)
+    failing[0, :40] = np.nan
+    other = part(*linear(2, [0, -0.5], flat, noise=0.01, draws=200), probability=0.5)
+    result = compared(part(failing, theta, probability=0.5), other, baseline="s0")
+    assert result.standing("s0").probability_best == pytest.approx(0.5 * 10 / 50)
+    assert result.standing("s1").difference == pytest.approx((5 - 5 * 0.5) / 6, abs=0.01)
+
+
+def test_at_one_fit_each_failed_run_counts_against_its_scenario():
+    response, theta = linear(3, [0, 5], np.zeros((2, 2)), noise=0.1, draws=10)
+    response[0, :, 0] = np.nan
+    result = compared(part(response, theta, role="point"))
+    assert result.standing("s0").probability_best == pytest.approx(0.75)
+
+
+def test_a_scenario_that_always_fails_is_named():
+    response, theta = linear(0, [0, 1], np.eye(2), noise=1, draws=20)
+    response[1] = np.nan
+    with pytest.raises(AnalysisError, match='"s1" failed or gave no finite value in 100%'):
+        compared(part(response, theta))
+
+
+@pytest.mark.parametrize("finished", [18, 19])
+def test_too_few_finished_draws_are_warned_of_and_the_rest_are_no_failures(finished):
+    response, theta = linear(0, [0, 5], np.eye(2), noise=0.1, draws=40)
+    response[0, finished:] = np.nan
+    status = np.where(np.isnan(response), NOT_RUN, DONE)
+    result = compared(replace(part(response, theta), status=status))
+    assert ("few-draws" in [each.code for each in result.warnings]) == (finished == 18)
+    assert result.failed_draws == 0
 
 
 @settings(derandomize=True, max_examples=15, deadline=None)

@@ -15,7 +15,7 @@ from .files.load import load_table
 from .groups import split_into_groups
 from .moments.events import check_labels_as_columns
 from .parsing.conditions import comparisons, parse_filter
-from .parsing.times import DateOrderError
+from .parsing.dates import DateOrderError
 from .reader import Reader
 from .rows.filling import fill_down
 from .source import DataSource

@@ -15,7 +15,7 @@ from .arrivals.gaps import one_group, read_arrivals
 from .arrivals.group_gaps import read_group_gaps
 from .arrivals.interval_counts import check_for_interval_counts, read_interval_counts
 from .cells import Mask
-from .files.footer import check_bare_total, find_subtotals
+from .files.footer import check_bare_total, find_subtotals, report_last_row
 from .moments.date_columns import joined, only_dates, with_own_dates
 from .moments.elapsed import read_elapsed
 from .moments.events import pair_events
@@ -62,7 +62,7 @@ class Reader:
             return self.read_gaps()
         return self._read_values(categorical)
 
-    def _column(self, key: str) -> Column | None:
+    def column(self, key: str) -> Column | None:
         """The column that a key names, or the date and time that it names as one column."""
         columns = self.named.get(key, [])
         if len(columns) == 2:
@@ -110,7 +110,7 @@ class Reader:
         return [self.table.find(test.column, key).key for test in tests if test.operator == "=="]
 
     def _data_column(self, text: bool) -> Column:
-        column = self._column("column") or self._column("timestamps")
+        column = self.column("column") or self.column("timestamps")
         taken, filtered = self._taken(), self._compared("where")
         if "count" in self.named:
             # The values of a tally may well run 0, 1, 2, as row numbers do.
@@ -163,6 +163,7 @@ class Reader:
         totals = find_subtotals(self.table, column, values)
         if column.rows[-1] == self.last_row and not totals.any():
             check_bare_total(column, values)
+            report_last_row(self.table, column, values)
         return totals
 
     def _read_elapsed(self) -> Observations:
@@ -178,15 +179,13 @@ class Reader:
             if not one_date:
                 start, end = with_own_dates(self.table, start, end, self.source)
         else:
-            start, end = self._column("start") or starts[0], self._column("end") or ends[0]
+            start, end = self.column("start") or starts[0], self.column("end") or ends[0]
         elapsed = read_elapsed(start, end, self.source)
         return self._complete(elapsed, f"{self.origin.place}, {start.title} to {end.title}")
 
     def _read_events(self) -> Observations:
         as_log = self.source.model_copy(update={"timestamps": True})
-        times = self._column("column") or choose_column(
-            self.table, as_log, self._taken(), [], False
-        )
+        times = self.column("column") or choose_column(self.table, as_log, self._taken(), [], False)
         [times] = as_times([times], self.source)
         starts, ends = pair_events(self.table, times, self.source)
         self.table = self.table.take(ends)
@@ -231,8 +230,8 @@ class Reader:
 
     def _times_and_days(self) -> tuple[Column, Column | None]:
         """Times of day take their dates from the table's one column of dates."""
-        days, dates = self._column("day"), only_dates(self.table, self.source)
-        chosen = self._column("column") or self._column("timestamps")
+        days, dates = self.column("day"), only_dates(self.table, self.source)
+        chosen = self.column("column") or self.column("timestamps")
         if days is None and dates is not None and chosen is None:
             kinds = [each.kind(self.source.missing) for each in self.table.columns]
             if "time" in kinds:
@@ -256,10 +255,10 @@ class Reader:
         skip = np.zeros(len(values), dtype=bool) if skip is None else skip
         values, upper = self._bounds(values, upper, skip)
         covariate = counts = None
-        if column := self._column("covariate"):
+        if column := self.column("covariate"):
             covariate = to_numbers(column, self.source)
             report_codes(column, covariate)
-        if column := self._column("count"):
+        if column := self.column("count"):
             counts = read_counts(column, self.source)
         parts = [part for part in (values, upper, covariate, counts) if part is not None]
         missing = np.isnan(parts).any(axis=0) & ~skip
@@ -291,7 +290,7 @@ class Reader:
                 )
             others = values if written is None else written
             return values, np.where(unknown, np.nan, np.where(marked, np.inf, others))
-        if column := self._column("upper"):
+        if column := self.column("upper"):
             return with_upper_bounds(values, column, self.source, skip)
         return values, written
 

@@ -6,9 +6,8 @@ from macrorep.errors import InputError
 from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.observations import Observations
 
-from .moments.date_columns import joined
 from .parsing.numbers import to_numbers
-from .parsing.times import DAY, to_moments
+from .parsing.times import to_moments
 from .reader import Reader
 from .source import DataSource
 from .table import Column
@@ -24,8 +23,8 @@ def in_time_order(found: dict[str, Observations], reader: Reader) -> dict[str, O
         if source.autocorrelated and not source.timestamps:
             _check_dates(found, reader)
         return found
-    columns = reader.named["order_by"]
-    column = joined(columns[0], columns[1], source) if len(columns) == 2 else columns[0]
+    column = reader.column("order_by")
+    assert column is not None
     times, ordered = _times(column, source), {}
     for name, observations in found.items():
         places = _places(column, observations)
@@ -41,8 +40,7 @@ def in_time_order(found: dict[str, Observations], reader: Reader) -> dict[str, O
 def _times(column: Column, source: DataSource) -> Floats:
     if column.kind(source.missing) not in ("date", "time"):
         return to_numbers(column, source)
-    moments = to_moments(column, source)
-    return moments.day * DAY + moments.clock - moments.offset
+    return to_moments(column, source).seconds()
 
 
 def _places(column: Column, observations: Observations) -> Ints:

@@ -1,6 +1,5 @@
 """A column of arrival times as days and times of day, in order."""
 
-import re
 from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
@@ -20,9 +19,7 @@ from macrorep.sims.inputs.reading.moments.zones import local_offsets, to_local
 from macrorep.sims.inputs.reading.parsing.numbers import to_numbers
 from macrorep.sims.inputs.reading.parsing.times import DAY, Moments, to_moments, unit_seconds
 from macrorep.sims.inputs.reading.source import DataSource
-from macrorep.sims.inputs.reading.table import Column, spread
-
-_HAS_OFFSET = re.compile(r":[0-9][0-9.,]*\s?(?:[ap]\.?m\.?)?\s?(?:z|utc|gmt|[-+][0-9:]+)$", re.I)
+from macrorep.sims.inputs.reading.table import Column
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,8 @@ class Log:
     dated: bool
     #: The study's unit on the log's clock.
     unit: float
+    #: Whether the times give their own offsets from UTC.
+    zoned: bool = False
 
     def take(self, keep: Mask | Ints) -> "Log":
         return replace(
@@ -58,64 +57,77 @@ class Log:
 
 
 def read_log(column: Column, days: Column | None, source: DataSource) -> Log:
-    log = _read_times(column, source, days)
+    if column.kind(source.missing) in ("number", "missing"):
+        log = _from_numbers(column, source, may_be_dates=days is None)
+    else:
+        log = _from_moments(column, source, days)
     if days is not None:
         log = _with_days(log, days, source)
     return log if source.timezone is None else _in_zone(log, ZoneInfo(source.timezone), source)
 
 
-def _read_times(column: Column, source: DataSource, days: Column | None) -> Log:
-    if column.kind(source.missing) in ("number", "missing"):
-        unit = cell.SECONDS[source.unit] if source.unit else 1.0
-        written = to_numbers(column, source)
-        zeros = np.zeros_like(written)
-        log = Log(
-            column=column,
-            day=zeros,
-            clock=written * unit,
-            offset=zeros,
-            calendar=False,
-            dated=False,
-            unit=unit,
+def _from_numbers(column: Column, source: DataSource, *, may_be_dates: bool) -> Log:
+    unit = cell.SECONDS[source.unit] if source.unit else 1.0
+    written = to_numbers(column, source)
+    zeros = np.zeros_like(written)
+    log = Log(
+        column=column,
+        day=zeros,
+        clock=written * unit,
+        offset=zeros,
+        calendar=False,
+        dated=False,
+        unit=unit,
+    )
+    if not may_be_dates or source.time_format is not None:
+        return log
+    known = written[~np.isnan(written)]
+    if are_serial_dates(known):
+        unit = unit_seconds(column, source, "a spreadsheet's dates, shown as numbers")
+        day, clock = np.divmod(np.round(written * DAY), DAY)
+        day += SERIAL_ZERO.toordinal()
+        log = replace(log, day=day, clock=clock, calendar=True, dated=True, unit=unit)
+        log.warn(
+            "spreadsheet-dates",
+            "read the numbers as a spreadsheet's dates, which count days from 1900.",
         )
-        known = written[~np.isnan(written)]
-        guess = days is None and source.time_format is None
-        if guess and are_serial_dates(known):
-            unit = unit_seconds(column, source, "a spreadsheet's dates, shown as numbers")
-            day, clock = np.divmod(np.round(written * DAY), DAY)
-            log = Log(
-                column=column,
-                day=day + SERIAL_ZERO.toordinal(),
-                clock=clock,
-                offset=zeros,
-                calendar=True,
-                dated=True,
-                unit=unit,
-            )
-            log.warn(
-                "spreadsheet-dates",
-                "read the numbers as a spreadsheet's dates, which count days from 1900.",
-            )
-        elif guess and may_be_serial_dates(known, np.diff(np.unique(known))):
-            log.warn(
-                "spreadsheet-dates",
-                f"read values such as {known[0]:.12g} as plain numbers. If they are a "
-                'spreadsheet\'s dates, set time_format = "spreadsheet" and unit.',
-            )
-    else:
-        times = to_moments(column, source)
-        times = with_afternoons(column, times, days, source)
-        unit = unit_seconds(column, source, "times of arrival")
-        log = Log(
-            column=column,
-            day=times.day,
-            clock=times.clock,
-            offset=times.offset,
-            calendar=True,
-            dated=times.dated,
-            unit=unit,
+    elif may_be_serial_dates(known, np.diff(np.unique(known))):
+        log.warn(
+            "spreadsheet-dates",
+            f"read values such as {known[0]:.12g} as plain numbers. If they are a "
+            'spreadsheet\'s dates, set time_format = "spreadsheet" and unit.',
         )
     return log
+
+
+def _from_moments(column: Column, source: DataSource, days: Column | None) -> Log:
+    times = to_moments(column, source)
+    if times.zoned and not source.count:
+        _refuse_intervals(column, times)
+    times = with_afternoons(column, times, days, source)
+    return Log(
+        column=column,
+        day=times.day,
+        clock=times.clock,
+        offset=times.offset,
+        calendar=True,
+        dated=times.dated,
+        unit=unit_seconds(column, source, "times of arrival"),
+        zoned=times.zoned,
+    )
+
+
+def _refuse_intervals(column: Column, times: Moments) -> None:
+    """The end of "09:00-09:30" looks like an offset from UTC, but no offset follows the clock."""
+    known = np.flatnonzero(~np.isnan(times.clock))
+    ends = -times.offset[known]
+    daylight_saving = 3600 if times.dated else 0
+    if np.ptp(ends) > daylight_saving and np.mean(ends > times.clock[known]) > 0.9:
+        problem = (
+            "is an interval, and not a time of arrival. Give each arrival's own time, or a row for "
+            "each interval and its number of arrivals under count."
+        )
+        column.origin.refuse(column.error(known[0], problem))
 
 
 def _with_days(log: Log, days: Column, source: DataSource) -> Log:
@@ -126,15 +138,29 @@ def _with_days(log: Log, days: Column, source: DataSource) -> Log:
     absent = days.missing(source.missing, cell.MISSING)
     numbers: dict[str, int] = {}
     day = np.array([numbers.setdefault(text, len(numbers)) for text in days.texts()], dtype=float)
+    if not source.by:
+        _report_repeated_days(days.take(~absent), day[~absent])
     return replace(log, day=np.where(absent, np.nan, day), calendar=False)
+
+
+def _report_repeated_days(days: Column, day: Floats) -> None:
+    """Several Mondays under one name would be laid over one another."""
+    starts = np.flatnonzero(np.diff(day, prepend=-1))
+    again = np.setdiff1d(starts, np.unique(day, return_index=True)[1])
+    if len(again) and 3 * len(starts) <= len(day):
+        reading = (
+            "names a day that came before, and was read as that same day. If it is a later one, "
+            "the arrivals seem too frequent: give each day its date, or a number of its own."
+        )
+        days.origin.warn("repeated-days", str(days.error(again[0], reading)))
 
 
 def _in_zone(log: Log, zone: ZoneInfo, source: DataSource) -> Log:
     """The log on the zone's clock, with its offsets."""
     if not log.dated:
         raise InputError(f"{log.column.place} has no dates, which timezone needs. Set day.")
-    if any(map(_HAS_OFFSET.search, spread(log.column.texts()))):
-        local = to_local(Moments(log.day, log.clock, log.offset, dated=True), zone)
+    if log.zoned:
+        local = to_local(Moments(log.day, log.clock, log.offset, dated=True, zoned=True), zone)
         return replace(log, day=local.day, clock=local.clock, offset=local.offset)
     offset, skipped = local_offsets(log.day, log.clock, zone)
     # A table of counts may well have a row for that hour.

@@ -126,8 +126,8 @@ def _days_of(observed: Observed, source: DataSource) -> Days:
     log, open_on, hours = observed.log, observed.days, observed.hours
     limits, opened = observed.windows, observed.opened_by_arrival
     has_clock = log.calendar or log.column.kind() != "number"
-    told = log.column.origin.warnings
-    known = len(told)
+    warnings = log.column.origin.warnings
+    earlier = len(warnings)
     if hours is None and len(open_on) > 1 and has_clock and np.ptp(limits) > 0:
         open_on = open_days(log, source, None)
         hours, limits = guess_hours(log, open_on, observed.windows)
@@ -145,7 +145,8 @@ def _days_of(observed: Observed, source: DataSource) -> Days:
     if source.by:
         return days
     # These guesses leave the gaps as they are.
-    guesses, told[known:] = tuple(told[known:]), []
+    guesses = tuple(warnings[earlier:])
+    del warnings[earlier:]
     return replace(days, warnings=guesses)
 
 
@@ -304,6 +305,8 @@ def within_hours(log: Log, source: DataSource, numeric: bool) -> Observed:
         raise log.column.error(
             outside[0], "is outside open_hours. Widen them, or leave such rows out with where."
         )
+    if isinstance(source.open_hours, str) and not hours.are_whole_days:
+        _check_half_days(log, hours)
     always = log.calendar and hours.are_whole_days
     days = open_days(log, source, hours, always=always)
     if always:
@@ -316,6 +319,22 @@ def within_hours(log: Log, source: DataSource, numeric: bool) -> Observed:
         days=days,
         hours=hours,
     )
+
+
+def _check_half_days(log: Log, hours: Hours) -> None:
+    """Hours such as "9-5" run from nine in the morning until five the next morning."""
+    quiet = max(log.clock.min() - hours.opens, hours.closes - log.clock.max())
+    if quiet < DAY / 2 or len(log.clock) < _FEW_A_DAY:
+        return
+    message = (
+        f"open_hours run from {show_clock(hours.opens)} to {show_clock(hours.closes)}, but "
+        f"everyone arrives from {show_clock(log.clock.min())} to {show_clock(log.clock.max())}. "
+        'Write the hours on a 24-hour clock, as in "09:00-17:00".'
+    )
+    if hours.closes > DAY:
+        log.column.origin.refuse(InputError(f"{log.column.place}: {message}"))
+    else:
+        log.warn("long-gap", message)
 
 
 def _report_long_gap(log: Log, gaps: Floats) -> None:

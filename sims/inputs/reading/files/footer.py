@@ -24,6 +24,12 @@ _NOTE = re.compile(
     re.I,
 )
 _MAX_FOOTER_ROWS = 30
+#: In a longer label these may be data, as "Average load" is beside "Heavy load".
+_STATISTIC_WORD = re.compile(
+    r"\b(?:mean|average|avg|median|minimum|maximum|count|deviation|variance|number of)\b", re.I
+)
+#: A sum with no label is looked for among so many last values.
+_MAX_BARE_ROWS = 6
 
 
 def without_footer(
@@ -127,16 +133,51 @@ def _report_subtotals(table: Table, column: Column, found: Mask, unproven: Mask)
 
 @np.errstate(over="ignore")
 def check_bare_total(column: Column, values: Floats) -> None:
-    """Object to a last value that is the sum of all the others, as a spreadsheet's SUM leaves."""
-    others = np.count_nonzero(np.nan_to_num(values[:-1]))
-    if others < 3 or not np.isclose(values[-1], np.nansum(values[:-1]), rtol=1e-4, atol=0):
+    """Object to a sum among the last values, as a spreadsheet's SUM and AVERAGE leave."""
+    for closing in range(1, min(_MAX_BARE_ROWS + 1, len(values))):
+        above = values[:-closing]
+        others = np.count_nonzero(np.nan_to_num(above))
+        is_sum = np.isclose(values[-closing:], np.nansum(above), rtol=1e-4, atol=0)
+        if others < 3 or not is_sum.any():
+            continue
+        error = column.error(
+            len(above) + np.argmax(is_sum),
+            f"is the sum of the values above it. Set footer = {closing} if it is a total, or "
+            "footer = 0 if it is data.",
+        )
+        # Among a few values, or values of both signs, that happens by chance.
+        is_certain = others >= 8 and np.nanmin(values) >= 0
+        if closing == 1 and is_certain:
+            raise error
+        if is_certain:
+            column.origin.refuse(error)
+        elif closing == 1:
+            column.origin.warn("possible-total", str(error))
         return
-    error = column.error(
-        len(values) - 1,
-        "is the sum of the values above it. Set footer = 1 if it is a total, or footer = 0 if it "
-        "is data.",
+
+
+def report_last_row(table: Table, column: Column, values: Floats) -> None:
+    """Warn of a last row that is unlike the others, as "Average wait" or "Longest" would be."""
+    others = [other for other in table.columns if other is not column and other.is_text]
+    if not others or len(values) < 5 or np.isnan(values[-1]):
+        return
+    first = table.columns[0]
+    is_alone = not any(other.cells[-1] for other in others) and all(others[0].cells[:-1])
+    words_for_number = (
+        first in others
+        and re.fullmatch(r"\D+", first.cells[-1])
+        and cell.kind(first.cells[-1]) == "text"
+        and first.kind() != "text"
     )
-    # Among a few values, or values of both signs, that happens by chance.
-    if others >= 8 and np.nanmin(values) >= 0:
-        raise error
-    column.origin.warn("possible-total", str(error))
+    names_statistic = any(
+        other.position < column.position
+        and _STATISTIC_WORD.search(other.cells[-1])
+        and other.cells[-1] not in other.cells[:-1]
+        for other in others
+    )
+    if is_alone or words_for_number or names_statistic:
+        reading = (
+            "was read as data, though its row is unlike the others. Set footer to the number of "
+            "rows that come after the data, or to 0 if there are none."
+        )
+        table.origin.warn("possible-total", str(column.error(len(values) - 1, reading)))

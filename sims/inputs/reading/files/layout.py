@@ -17,6 +17,7 @@ from macrorep.sims.inputs.reading.table import Origin, Table, make_table
 
 from .footer import without_footer
 from .grid import Grid, make_grid
+from .widths import checked_names, lacks_index_name
 
 #: The header is looked for among this many filled rows.
 MAX_TITLE_ROWS = 100
@@ -100,7 +101,7 @@ def to_table(grid: Grid, origin: Origin, source: DataSource, wanted: Collection[
         below = f' below the header "{_quote(names)}"' if names else ""
         raise InputError(f"{origin.place} has no values{below}. Put them in, one to a row.")
     if names and origin.delimiter:
-        names = _match_width(names, body, origin)
+        names = checked_names(names, body, origin, profile.value_columns)
     width = max(len(names), int(body.widths.max()))
     names += [""] * (width - len(names))
     columns = [(index + 1, name, body.column(index)) for index, name in enumerate(names)]
@@ -274,19 +275,7 @@ def _is_header(rows: list[list[str]], index: int, profile: _Profile) -> bool:
     return (
         profile.is_full([row[0] or "index", *row[1:]])
         or (len(names) == len(profile.value_columns) and len(row) >= profile.filled)
-        or _lacks_index_name(row, below)
-    )
-
-
-def _lacks_index_name(names: list[str], below: list[list[str]]) -> bool:
-    """R writes row names in the first column, and one name too few."""
-    return (
-        len(below) > 1
-        and all(
-            len(row) == len(names) + 1 and row[0] == str(number)
-            for number, row in enumerate(below, 1)
-        )
-        and all(len(name.split()) == 1 for name in names)
+        or lacks_index_name(row, below)
     )
 
 
@@ -350,25 +339,6 @@ def _without_comments(body: Grid, origin: Origin, profile: _Profile) -> Grid:
             f"({origin.listed(body.numbers[comments])}).",
         )
     return body.take(np.flatnonzero(~comments))
-
-
-def _match_width(names: list[str], body: Grid, origin: Origin) -> list[str]:
-    """Refuse a row with more cells than the header: its cells are under the wrong names."""
-    for at in range(len(names), int(body.widths.max())):
-        beyond = np.flatnonzero(body.column(at) != "")
-        if not len(beyond):
-            continue
-        head = [body.row(index) for index in range(min(len(body), MAX_TITLE_ROWS))]
-        if origin.delimiter != "," and at == len(names) and _lacks_index_name(names, head):
-            return _match_width(["", *names], body, origin)
-        row = body.row(beyond[0])
-        raise InputError(
-            f'{origin.place}, row {body.numbers[beyond[0]]}: "'
-            f'{cell.shorten((origin.delimiter or "").join(row))}" has {len(row)} cells, but the '
-            f"header has {len(names)}. Put quotes round a cell that holds the delimiter, name "
-            "every column, or set delimiter."
-        )
-    return names
 
 
 def _report_empty_rows(body: Grid, origin: Origin) -> None:

@@ -37,6 +37,7 @@ def load_table(
     origin = Origin(place, as_released=as_released)
     if not isinstance(source.data, str):
         _refuse(source, _LAYOUT_KEYS, place, "data that are not in a file")
+        _report_numbered_columns(source.data, wanted, origin)
         return _from_memory(source.data, origin)
     if "://" in source.data:
         raise InputError(f"{source.data} is an address. Download the file, and give its path.")
@@ -109,6 +110,17 @@ def _named_columns(data: Any, place: str) -> list[tuple[str, Any]]:
 def _label(name: Any) -> str:
     """Pandas numbers unnamed columns from 0, which would clash with positions from 1."""
     return "" if isinstance(name, int | np.integer) and name < 1000 else str(name)
+
+
+def _report_numbered_columns(data: Any, wanted: Collection[str], origin: Origin) -> None:
+    labels = data if isinstance(data, Mapping) else getattr(data, "columns", ())
+    for position, label in enumerate(labels, 1):
+        if not _label(label) and str(label) in wanted and label != position:
+            origin.warn(
+                "guessed-column",
+                f"{origin.place}: took {label} for a position, counting from 1. For the column "
+                f"that is labelled {label}, give {position}.",
+            )
 
 
 def _to_cells(values: Any) -> Cells:

@@ -67,7 +67,7 @@ def _as_times(column: Column, source: DataSource) -> Column:
     if source.time_format != "hhmm" and (known >= 0).all():
         if (known < 1).all():
             return from_serial(column, source)
-        if np.isin(known, range(25)).all():
+        if np.isin(2 * known, range(49)).all():  # Whole and half hours.
             return as_clock(column, numbers * 3600)
     return from_digits(column, source)
 

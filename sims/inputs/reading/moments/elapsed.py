@@ -12,11 +12,11 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.reading import cells as cell
 from macrorep.sims.inputs.reading.parsing.codes import report_codes
 from macrorep.sims.inputs.reading.parsing.conditions import as_operand
+from macrorep.sims.inputs.reading.parsing.dates import day_order
 from macrorep.sims.inputs.reading.parsing.numbers import to_numbers
 from macrorep.sims.inputs.reading.parsing.times import (
     DAY,
     Moments,
-    day_order,
     to_moments,
     unit_seconds,
 )
@@ -89,6 +89,8 @@ def _between_moments(start: Column, end: Column, source: DataSource) -> Floats:
     elapsed = ended.since(begun)
     if source.timezone is not None:
         elapsed = _in_zone(begun, ended, end, source.timezone)
+    elif begun.zoned != ended.zoned and not np.isnan(elapsed).all():
+        _object_to_one_zone(start, end, is_utc=not (begun.offset.any() or ended.offset.any()))
     if begun.dated:
         _report_placeholders(start, begun)
         _report_placeholders(end, ended)
@@ -104,6 +106,14 @@ def _between_moments(start: Column, end: Column, source: DataSource) -> Floats:
     passing = (ended.since(begun) < 0) & (elapsed >= 0)
     _refuse_backwards(elapsed, start, end, advice, can_filter=not passing.any())
     return elapsed / unit
+
+
+def _object_to_one_zone(start: Column, end: Column, *, is_utc: bool) -> None:
+    problem = f"{start.origin.place}: only one of {start.title} and {end.title} has a time zone"
+    if is_utc:
+        start.origin.warn("guessed-time-format", f"{problem}. Both were read as UTC.")
+    else:
+        start.origin.refuse(InputError(f"{problem}. Give it in both, or in neither."))
 
 
 def _refuse_backwards(
@@ -144,8 +154,11 @@ def _report_placeholders(column: Column, moments: Moments) -> None:
 
 def _in_zone(begun: Moments, ended: Moments, end: Column, name: str) -> Floats:
     """When the clocks go back, an hour comes twice. The shortest reading of a span is taken."""
-    if not begun.dated or begun.offset.any() or ended.offset.any():
-        raise InputError(f"{end.place}: timezone needs times that have dates and no offsets.")
+    if not begun.dated or begun.zoned or ended.zoned:
+        raise InputError(
+            f"{end.place}: timezone needs times that have dates, and no zone of their own such as "
+            "Z or +02:00. Remove it."
+        )
     zone = ZoneInfo(name)
     pairs = product(_readings(begun, zone), _readings(ended, zone))
     spans = np.array([last.since(first) for first, last in pairs])

@@ -8,7 +8,7 @@ from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.reading import cells as cell
 from macrorep.sims.inputs.reading.cells import Mask
 from macrorep.sims.inputs.reading.parsing.numbers import to_numbers
-from macrorep.sims.inputs.reading.parsing.times import DAY, to_moments
+from macrorep.sims.inputs.reading.parsing.times import to_moments
 from macrorep.sims.inputs.reading.source import DataSource
 from macrorep.sims.inputs.reading.table import Column, Table, group_numbers
 
@@ -69,7 +69,7 @@ def _sort_key(times: Column, source: DataSource) -> Floats:
     moments = to_moments(times, source)
     if not moments.dated:  # Times of day come round again, so only the rows give their order.
         return np.where(np.isnan(moments.clock), np.nan, np.arange(len(moments.clock)))
-    return moments.day * DAY + moments.clock - moments.offset
+    return moments.seconds()
 
 
 def check_labels_as_columns(table: Table, source: DataSource) -> None:

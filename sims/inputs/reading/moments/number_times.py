@@ -11,7 +11,7 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.reading import cells as cell
 from macrorep.sims.inputs.reading.parsing.column_choice import data_columns
 from macrorep.sims.inputs.reading.parsing.numbers import to_numbers
-from macrorep.sims.inputs.reading.parsing.times import DAY
+from macrorep.sims.inputs.reading.parsing.times import DAY, to_seconds
 from macrorep.sims.inputs.reading.source import DataSource
 from macrorep.sims.inputs.reading.table import Column, Table, spread
 
@@ -27,7 +27,7 @@ def as_times(columns: list[Column], source: DataSource) -> list[Column]:
     """The columns with such numbers written out as times, if the study or the numbers say so."""
     numeric = all(column.kind(source.missing) == "number" for column in columns)
     if not numeric:
-        return [spelt_out(column, source) for column in columns]
+        return [_with_hours(spelt_out(column, source), source) for column in columns]
     if source.time_format == "number":
         return columns
     if source.time_format is None and (dates := as_long_dates(columns, source)):
@@ -37,6 +37,17 @@ def as_times(columns: list[Column], source: DataSource) -> list[Column]:
     if source.time_format is not None or _shows_clock_times(columns, source):
         return [from_digits(column, source) for column in columns]
     return columns
+
+
+def _with_hours(column: Column, source: DataSource) -> Column:
+    """A stopwatch's readings, such as 12:30 for twelve and a half minutes, as 0:12:30."""
+    if source.duration_format != "m:ss" or column.kind(source.missing) != "time":
+        return column
+    if not any(text.count(":") == 1 for text in spread(column.cells)):
+        return column
+    if not column.origin.corrects(f"took the minutes and seconds in {column.title} for hours"):
+        return column
+    return as_clock(column, to_seconds(column, source))
 
 
 def clock_digits(table: Table, source: DataSource, taken: Collection[str]) -> Column | None:

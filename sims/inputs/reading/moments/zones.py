@@ -1,6 +1,7 @@
 """Daylight saving in a log of arrivals."""
 
 import datetime as dt
+from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -35,7 +36,7 @@ def to_local(times: Moments, zone: ZoneInfo) -> Moments:
     local = [each.replace(tzinfo=dt.UTC).astimezone(zone) for each in quarters]
     offset = np.array([(each.utcoffset() or dt.timedelta()).total_seconds() for each in local])
     later, clock = np.divmod(universal + offset[index], DAY)
-    return Moments(day=times.day + later, clock=clock, offset=offset[index], dated=True)
+    return replace(times, day=times.day + later, clock=clock, offset=offset[index])
 
 
 def local_offsets(day: Floats, clock: Floats, zone: ZoneInfo) -> tuple[Floats, Mask]:

@@ -1,6 +1,5 @@
 """Cells to durations, dates and times of day."""
 
-import datetime as dt
 import re
 from dataclasses import dataclass
 from functools import cache
@@ -13,17 +12,13 @@ from macrorep.sims.inputs.reading import cells as cell
 from macrorep.sims.inputs.reading.source import DataSource
 from macrorep.sims.inputs.reading.table import Column
 
+from .dates import DAY_AND_MONTH, day_order, parse_date
 from .sheet_times import long_duration
 
 DAY = 86_400.0
 _CLOCK_PARTS = re.compile(
     r"([0-9]+):([0-9]+)(?::([0-9.,]+))?\s?(?:([ap])\.?m\.?)?\s?(z|utc|gmt|[-+][0-9:]+)?", re.I
 )
-_DAY_AND_MONTH = re.compile(r"([0-9]{1,2})([-/.])([0-9]{1,2})[-/.][0-9]+")
-
-
-class DateOrderError(InputError):
-    """No date in a column shows whether the day or the month comes first."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +32,12 @@ class Moments:
     #: Seconds ahead of UTC, or 0 if no zone is given.
     offset: Floats
     dated: bool
+    #: Whether the cells give offsets. They may all be 0.
+    zoned: bool
+
+    def seconds(self) -> Floats:
+        """On one scale, for putting them in order."""
+        return self.day * DAY + self.clock - self.offset
 
     def since(self, other: "Moments") -> Floats:
         clock = np.round(self.clock - other.clock, 9)
@@ -59,7 +60,7 @@ def to_seconds(column: Column, source: DataSource) -> Floats:
     @cache
     def parse(text: str) -> float:
         long = long_duration(text) if column.origin.is_workbook else None
-        return _duration(text, source.duration_format) if long is None else long
+        return parse_duration(text, source.duration_format) if long is None else long
 
     values = np.full(len(column.cells), np.nan)
     for index in np.flatnonzero(~column.missing(source.missing, cell.MISSING_NUMBER)).tolist():
@@ -67,14 +68,33 @@ def to_seconds(column: Column, source: DataSource) -> Floats:
             values[index] = parse(column.cells[index])
         except ValueError as problem:
             raise column.error(index, str(problem)) from None
-    return values
+    return _without_added_seconds(column, values) if source.duration_format == "m:ss" else values
 
 
-def _duration(text: str, two_parts: str | None) -> float:
+def _without_added_seconds(column: Column, seconds: Floats) -> Floats:
+    """A spreadsheet takes 25:30 for hours and minutes, and saves it as 25:30:00."""
+    known = ~np.isnan(seconds)
+    padded = known & np.array([text.count(":") == 2 for text in column.cells])
+    # It may write only a day or more in that way.
+    fits = (padded == known).all() or (seconds[padded] >= DAY).all()
+    if not (fits and seconds[padded].any()) or (seconds[padded] % 60).any():
+        return seconds
+    if not column.origin.corrects("took minutes and seconds that end in :00 for hours"):
+        return seconds
+    reading = (
+        "was read as minutes and seconds, to which a spreadsheet added :00. If it is hours, "
+        'minutes and seconds, set duration_format = "h:mm".'
+    )
+    column.origin.warn("guessed-time-format", str(column.error(np.argmax(padded), reading)))
+    return np.where(padded, seconds / 60, seconds)
+
+
+def parse_duration(text: str, two_parts: str | None) -> float:
+    """In seconds. `two_parts` is the key `duration_format`."""
     if text == "0":
         return 0.0
     if text.startswith(("-", "−")) and text[1:2].isdigit() and "day" not in text:
-        return -_duration(text[1:], two_parts)
+        return -parse_duration(text[1:], two_parts)
     if cell.WORDED_DURATION.fullmatch(text):
         parts = cell.WORDED_PART.findall(text)
         return sum(float(amount) * cell.UNIT_WORDS[unit.lower()] for amount, unit in parts)
@@ -122,59 +142,15 @@ def to_moments(column: Column, source: DataSource, dayfirst: bool | None = None)
             order = f" (read with the {'day' if dayfirst else 'month'} first)"
             raise column.error(
                 index,
-                f"is not {example}{order if _DAY_AND_MONTH.match(texts[index]) else ''}. "
+                f"is not {example}{order if DAY_AND_MONTH.match(texts[index]) else ''}. "
                 f"{cell.way_out(texts[index])}",
             ) from None
     zoned = ~np.isnan(offset[filled])
     if zoned.any() and not zoned.all():
         odd = filled[int(np.argmax(zoned != zoned[0]))]
         raise column.error(odd, "differs from the first in having a time zone. Give all or none.")
-    return Moments(day=day, clock=clock, offset=np.nan_to_num(offset), dated=dated)
-
-
-def day_order(columns: list[Column], source: DataSource) -> bool | None:
-    """Whether days come before months, as the study or the dates themselves show."""
-    if source.dayfirst is not None:
-        return source.dayfirst
-    example = None
-    for column in columns:
-        for text in dict.fromkeys(column.whole if column.is_text else ()):
-            match = _DAY_AND_MONTH.search(text) if not text[:4].isdigit() else None
-            if not match:
-                continue
-            first, second = int(match[1]), int(match[3])
-            # No country writes the month first with points.
-            if first > 12 or second > 12 or match[2] == ".":
-                return second <= 12
-            if first != second and example is None:
-                example = column, text
-    if example is None:
-        return None
-    column, text = example
-    raise DateOrderError(
-        f'{column.place}: "{text}" may have the day or the month first, and no other date settles '
-        "it. Set dayfirst = true or dayfirst = false."
-    )
-
-
-def parse_date(text: str, dayfirst: bool | None) -> int:
-    """The ordinal of a date that matches `cells.DATE`."""
-    numbers = re.findall(r"[0-9]+", text)
-    name = re.search(r"[a-z]{3}", text.lower())
-    if name:
-        day = numbers[0]
-        month = str(cell.MONTHS.split().index(name[0]) + 1)
-        year = numbers[1]
-    elif len(numbers[0]) == 4:
-        year, month, day = numbers
-    elif dayfirst:
-        day, month, year = numbers
-    else:
-        month, day, year = numbers
-    century = 0
-    if len(year) != 4:
-        century = 2000 if int(year) < 69 else 1900  # as strptime does
-    return dt.date(century + int(year), int(month), int(day)).toordinal()
+    offset = np.nan_to_num(offset)
+    return Moments(day=day, clock=clock, offset=offset, dated=dated, zoned=bool(zoned.any()))
 
 
 def parse_clock(text: str) -> tuple[float, float]:
@@ -198,5 +174,6 @@ def parse_clock(text: str) -> tuple[float, float]:
     if zone.isalpha():
         return seconds, 0.0
     digits = zone[1:].replace(":", "")
+    digits = digits.zfill(4) if len(digits) == 3 else digits
     ahead = int(digits[:2]) * 3600 + int(digits[2:] or 0) * 60
     return seconds, -ahead if zone[0] == "-" else ahead

@@ -93,6 +93,10 @@ def read_labels(column: Column, source: DataSource) -> tuple[Floats, tuple[str, 
     texts = column.texts()[~missing]
     labels = tuple(sorted(map(str, set(texts))))
     index = {label: number for number, label in enumerate(labels)}
+    if column.name in index and column.origin.noun == "row":
+        reading = "is also the column's name. If the header comes again there, remove that row."
+        first = np.argmax(column.texts() == column.name)
+        column.origin.warn("repeated-header", str(column.error(first, reading)))
     spellings: dict[str, str] = {}
     for label in labels:
         other = spellings.setdefault(bare(label) or label, label)

@@ -13,15 +13,16 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.reading import cells as cell
 from macrorep.sims.inputs.reading.cells import Mask
 from macrorep.sims.inputs.reading.parsing.conditions import Comparison, Condition, as_operand
+from macrorep.sims.inputs.reading.parsing.dates import day_order, parse_date
 from macrorep.sims.inputs.reading.parsing.numbers import to_numbers
 from macrorep.sims.inputs.reading.parsing.ranges import holds_written_amounts
 from macrorep.sims.inputs.reading.parsing.spelling import bare, is_typo
 from macrorep.sims.inputs.reading.parsing.times import (
     DAY,
-    day_order,
     parse_clock,
-    parse_date,
+    parse_duration,
     to_moments,
+    to_seconds,
 )
 from macrorep.sims.inputs.reading.source import DataSource
 from macrorep.sims.inputs.reading.table import Column, Table
@@ -37,7 +38,7 @@ def matches(condition: Condition, table: Table, source: DataSource, key: str) ->
         other = _second_column(condition, column, table, key)
         if other is not None:
             return _compare_columns(condition.operator, column, other, source, key)
-        return _compare(condition, column, source, key)
+        return _compare(condition, table, source, key)
     results = np.array([matches(part, table, source, key) for part in condition.parts])
     join = np.all if condition.word == "and" else np.any
     holds = join(results[:, 0], axis=0)
@@ -90,7 +91,8 @@ def _compare_columns(
     return compare(left, right) & ~unknown, unknown
 
 
-def _compare(test: Comparison, column: Column, source: DataSource, key: str) -> tuple[Mask, Mask]:
+def _compare(test: Comparison, table: Table, source: DataSource, key: str) -> tuple[Mask, Mask]:
+    column = table.find(test.column, key)
     kind = _kind(column, source) if test.operator in _ORDER else column.kind(source.missing)
     if test.operator not in _ORDER and set(test.values) == {""}:
         blank = column.missing(source.missing, cell.MISSING)
@@ -99,7 +101,10 @@ def _compare(test: Comparison, column: Column, source: DataSource, key: str) -> 
     as_text = test.operator not in _ORDER and not all(map(cell.is_value, test.values))
     if as_text or kind in ("text", "missing"):
         return _compare_text(test, column, source, key)
-    have, wanted = _on_one_scale(test, column, source, key)
+    if _compares_durations(test, column, table, source):
+        have, wanted = _as_durations(test, column, source, key)
+    else:
+        have, wanted = _on_one_scale(test, column, source, key)
     unknown = np.isnan(have)
     if test.operator in _ORDER:
         return _ORDER[test.operator](have, wanted[0]), unknown
@@ -154,6 +159,41 @@ def _report_near_labels(column: Column, counts: Counter[str], chosen: set[str], 
                 )
 
 
+def _compares_durations(test: Comparison, column: Column, table: Table, source: DataSource) -> bool:
+    """`duration_format` is for the input's own times. Any other column holds times of day."""
+    if source.duration_format is None or column.kind(source.missing) != "time":
+        return False
+    own = [
+        table.find(name, key)
+        for key, names in source.named_columns().items()
+        if key in ("column", "upper", "start", "end", "timestamps")
+        for name in names
+    ]
+    if own and column not in own:
+        return False
+    is_mixed = len({text.count(":") for text in [*column.cells, *test.values]} - {0}) > 1
+    if source.duration_format == "m:ss" and is_mixed:
+        return column.origin.corrects("took minutes and seconds in a filter for hours")
+    return not (source.timestamps or source.start)
+
+
+def _as_durations(
+    test: Comparison, column: Column, source: DataSource, key: str
+) -> tuple[Floats, list[float]]:
+    try:
+        wanted = [parse_duration(value, source.duration_format) for value in test.values]
+    except ValueError:
+        raise _not_comparable(test, column, key, "a duration such as 1:02:03") from None
+    return to_seconds(column, source), wanted
+
+
+def _not_comparable(test: Comparison, column: Column, key: str, example: str) -> InputError:
+    return InputError(
+        f'{column.place} cannot be compared with "{", ".join(test.values)}" ({key}). '
+        f"Write {example}."
+    )
+
+
 def _on_one_scale(
     test: Comparison, column: Column, source: DataSource, key: str
 ) -> tuple[Floats, list[Any]]:
@@ -179,7 +219,4 @@ def _on_one_scale(
         return have.day * DAY + have.clock, list(np.array(days) * DAY + clocks)
     except ValueError:
         example = "a number such as 1.5" if numeric else "13:45 or 2024-02-01, as the column allows"
-        raise InputError(
-            f'{column.place} cannot be compared with "{", ".join(test.values)}" ({key}). '
-            f"Write {example}."
-        ) from None
+        raise _not_comparable(test, column, key, example) from None

@@ -194,3 +194,14 @@ def test_importing_is_light():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert not {"pandas", "python_calamine"} & set(loaded.stdout.split())
+
+
+def test_a_header_that_comes_again_among_labels(codes):
+    text = "id,outcome\n1,home\n2,ward\n3,home\nid,outcome\n4,ward\n"
+    assert codes(text, column="outcome", labels=True) == ["repeated-header"]
+
+
+def test_a_frames_numbered_columns_are_not_mistaken_for_positions_in_silence(codes):
+    rows = [[1.5, 10.5], [2.5, 20.5]]
+    assert codes(pd.DataFrame(rows), column=1) == ["guessed-column"]
+    assert codes(pd.DataFrame(rows, columns=[1, 2]), column=1) == []

@@ -167,3 +167,19 @@ def test_gaps_for_each_machine(read, refusal):
 def test_gaps_for_each_machine_have_no_time_of_day():
     with pytest.raises(ValueError, match="one stream of arrivals"):
         Input(data="log.csv", timestamps=True, within="machine", periods=1)
+
+
+def test_open_hours_on_a_12_hour_clock(refusal, codes):
+    times = pd.date_range("2024-03-04 13:05", "2024-03-04 16:55", freq="7min")
+    assert "from 09:00 to 05:00" in refusal(times, **ARRIVALS, open_hours="9-5")
+    assert codes(times, **ARRIVALS, open_hours="1-5pm") == ["long-gap"]
+    assert codes(times, **ARRIVALS, open_hours="9-17") == []
+
+
+def test_weekdays_that_come_again_are_not_laid_over_one_another_in_silence(codes):
+    def log(*days):
+        return "day,came\n" + "".join(f"{day},{at}:10\n" for day in days for at in (9, 11, 12, 16))
+
+    keys = {"timestamps": "came", "day": "day", "unit": "minutes", "open_hours": "9-17"}
+    assert "repeated-days" in codes(log("Mon", "Tue", "Mon", "Tue"), **keys)
+    assert "repeated-days" not in codes(log("Mon", "", "Tue", "Wed"), **keys)

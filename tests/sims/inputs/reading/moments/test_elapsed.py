@@ -138,3 +138,29 @@ def test_a_start_with_no_end_may_be_unfinished(codes):
     keys = {"start": "in", "end": "out", "unit": "hours"}
     assert "unfinished-spans" in codes("in,out\n8:00,9:00\n8:30,\n9:00,9:30", **keys)
     assert "unfinished-spans" not in codes("in,out\n8:00,9:00\n,8:30\n9:00,9:30", **keys)
+
+
+def test_times_in_utc_do_not_follow_a_zones_daylight_saving(read, refusal):
+    text = "in,out\n2024-03-31T00:30Z,2024-03-31T02:30Z\n"
+    assert read(text, **ELAPSED).values.tolist() == [120]
+    assert "no zone of their own" in refusal(text, **ELAPSED, timezone="Europe/London")
+
+
+def test_a_zone_on_one_side_only(refusal, codes):
+    text = "in,out\n2024-03-04 09:00{},2024-03-04 09:30\n"
+    assert "only one of" in refusal(text.format("+02:00"), **ELAPSED)
+    assert codes(text.format("Z"), **ELAPSED) == ["guessed-time-format"]
+
+
+def test_half_hours_beside_dates(read):
+    text = "a,in,b,out\n2024-03-04,8.5,2024-03-05,10\n2024-03-04,9,2024-03-04,10.5\n"
+    found = read(text, start=["a", "in"], end=["b", "out"], unit="hours")
+    assert found.values.tolist() == [25.5, 1.5]
+
+
+def test_a_stopwatchs_readings(read):
+    text, keys = "in,out\n05:15,07:45\n58:30,1:02:00\n", {"duration_format": "m:ss"}
+    assert read(text, **ELAPSED, **keys).values.tolist() == [2.5, 3.5]
+    assert read(text, timestamps="in", unit="minutes", **keys).values.tolist() == [53.25]
+    released = read("in,out\n05:15,07:45\n", **ELAPSED, **keys, as_released=True)
+    assert (released.values.tolist(), released.warnings[0].code) == ([150], "read-as-released")

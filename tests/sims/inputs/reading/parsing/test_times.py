@@ -177,3 +177,24 @@ def test_a_unit_finds_the_nights_in_numbers(read):
 )
 def test_refusals_name_the_cause(refusal, text, keys, words):
     assert words in refusal(text, **keys)
+
+
+@pytest.mark.parametrize(
+    ("cells", "minutes", "guessed"),
+    [
+        (["5:30", "25:30:00", "7:45"], [5.5, 25.5, 7.75], True),
+        (["05:30:00", "12:15:00"], [5.5, 12.25], True),
+        (["5:30", "1:02:00"], [5.5, 62], False),
+        (["0:05:30", "0:12:00"], [5.5, 12], False),
+    ],
+)
+def test_minutes_and_seconds_that_a_spreadsheet_took_for_hours(read, cells, minutes, guessed):
+    found = read(lines("took", cells), unit="minutes", duration_format="m:ss")
+    assert found.values.tolist() == minutes
+    assert [each.code for each in found.warnings] == (["guessed-time-format"] if guessed else [])
+
+
+@pytest.mark.parametrize("date", ["", "2024-03-04 "])
+def test_the_end_of_an_interval_is_no_offset_from_utc(refusal, date):
+    slots = ["09:00-09:30", "09:30-10:00", "09:30-10:00", "10:30-11:00"]
+    assert "is an interval" in refusal(lines("slot", [date + each for each in slots]), **ARRIVALS)

@@ -132,3 +132,17 @@ def test_a_covariate_stays_with_its_row(read):
     observations = read("x,y\n1,10\n,20\n3,\n4,40\n", covariate="x")
     assert (observations.covariate.tolist(), observations.values.tolist()) == ([1, 4], [10, 40])
     assert observations.missing == 2
+
+
+@pytest.mark.parametrize(
+    ("where", "minutes"),
+    [
+        ("took < 10:00", [4.25, 7.75]),
+        ("took >= 0:30:00", [45.5, 62]),
+        ("came < 12:00", [4.25, 45.5]),
+    ],
+)
+def test_a_filter_reads_durations_as_the_input_does(read, where, minutes):
+    text = "came,took\n09:10:05,4:15\n11:00:30,45:30\n13:00:00,1:02:00\n14:20:10,7:45\n"
+    found = read(text, column="took", unit="minutes", duration_format="m:ss", where=where)
+    assert found.values.tolist() == minutes

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from macrorep.analysis.store.arms import finished_plans
 from macrorep.analysis.store.notes import MethodNotes
-from macrorep.analysis.store.runs import finished_plans
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import StoreLike, StoreView
 

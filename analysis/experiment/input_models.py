@@ -8,7 +8,8 @@ import xarray as xr
 
 from macrorep.analysis.stats.allocation import ALLOCATIONS, variance_ratios
 from macrorep.analysis.stats.strata import with_role
-from macrorep.analysis.store.runs import finished_plans, macroreplications
+from macrorep.analysis.store.arms import finished_plans
+from macrorep.analysis.store.runs import macroreplications
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import Arm, StoreLike, StoreView
 

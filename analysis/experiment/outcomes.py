@@ -14,7 +14,8 @@ from macrorep.analysis.stats.denoising.posterior import MeanResponse
 from macrorep.analysis.stats.estimates import estimate
 from macrorep.analysis.stats.missing import has_missing
 from macrorep.analysis.stats.strata import FAILED, Floats, Stratum, uncertain, usable
-from macrorep.analysis.store.runs import MethodRuns, chunk_length, macroreplications
+from macrorep.analysis.store.arms import chunk_length
+from macrorep.analysis.store.runs import MethodRuns, macroreplications
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import Arm, StoreLike, StoreView
 from macrorep.errors import TooFewRuns

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from macrorep.analysis.stats.strata import Floats
+from macrorep.analysis.store.arms import finished_plans
 from macrorep.analysis.store.notes import TruthNotes
-from macrorep.analysis.store.runs import finished_plans
 from macrorep.analysis.store.view import Arm
 
 

@@ -7,8 +7,9 @@ from typing import Any, Protocol, TypeAlias, cast
 import numpy as np
 
 from macrorep.analysis.stats.strata import Floats
+from macrorep.analysis.store.fit_report import SPLICED, CandidateReport, FitReport
 from macrorep.analysis.store.runs import choice
-from macrorep.analysis.store.schema import SPLICED, CandidateReport, FitReport, column_prefix
+from macrorep.analysis.store.schema import column_prefix
 from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.errors import AnalysisError
 
@@ -52,12 +53,14 @@ class Fitted:
     @classmethod
     def of(cls, source: FitLike, name: str | None = None) -> "Fitted":
         """`name` picks one of a store's inputs, or a column of rows, as in "trip.minutes"."""
-        whole, _, column = (name or "").rpartition(".")
+        input_name, _, column = (name or "").rpartition(".")
         rows = None
-        if hasattr(source, "curves"):
-            rows = cls.whole(source) if name else None
-        elif name not in (names := StoreView.of(source).root.inputs) and whole in names:
-            rows = cls.whole(source, whole)
+        if not hasattr(source, "curves"):
+            source = StoreView.of(source)
+            if name not in source.root.inputs and input_name in source.root.inputs:
+                rows = cls.whole(source, input_name)
+        elif name:
+            rows = cls.whole(source)
         if rows and rows.columns:
             return rows.columns[choice("column", column, list(rows.columns))]
         fit = cls.whole(source, name)
@@ -105,11 +108,8 @@ class Fitted:
         name = choice("fitted input", name or names[0], names)
         node, attrs = view.input_node(name), view.inputs.get(name)
         # The values of rows are written after their columns' curves.
-        if (
-            node is None
-            or not attrs
-            or ("value" if attrs.report.columns else "curve_x") not in node
-        ):
+        written_last = "value" if attrs and attrs.report.columns else "curve_x"
+        if node is None or attrs is None or written_last not in node:
             raise AnalysisError(f'The store is partial, and has no fit of "{name}" yet.')
         arrays = {str(key): each.values for key, each in node.variables.items()}
         return cls._of_arrays(arrays, attrs.report, attrs.labels)

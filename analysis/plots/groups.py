@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from macrorep.analysis.display.numbers import level_text
+from macrorep.analysis.store.fit_report import FitReport, GroupReport
 from macrorep.analysis.store.runs import choice
-from macrorep.analysis.store.schema import FitReport, GroupReport
 from macrorep.analysis.store.view import StoreView
 from macrorep.analysis.study.groups import in_order
 from macrorep.errors import AnalysisError
@@ -53,7 +53,10 @@ def input_groups(source: Any, name: str | None = None, *, ax: Axes | None = None
         raise AnalysisError(f'The groups of "{pairs[0][1].input}" have no one mean to compare.')
     ax = style.axes(ax)
     style.rows(ax, [group.text for _, group in pairs])
-    (_routes if pairs[0][1].shares else _means)(ax, pairs)
+    if pairs[0][1].shares:
+        _routes(ax, pairs)
+    else:
+        _means(ax, pairs)
     return style.finished(ax)
 
 
@@ -84,9 +87,11 @@ def _means(ax: Axes, pairs: Pairs) -> None:
         entries.append((points, "the group's own mean"))
     low, high = np.nanmin([*ends.ravel(), *own]), np.nanmax(ends)
     log = bool(0 < _WIDE * low < high)
+    title = f"mean of {pairs[0][1].input}"
     if log:
         ax.set_xscale("log")
-    ax.set_xlabel(style.text(f"mean of {pairs[0][1].input}" + (" (log scale)" if log else "")))
+        title += " (log scale)"
+    ax.set_xlabel(style.text(title))
     style.number_axis(ax.xaxis, log=log)
     style.legend(ax, entries)
 

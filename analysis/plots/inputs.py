@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from macrorep.analysis.display.numbers import level_text, percent
 from macrorep.analysis.stats.strata import Floats
-from macrorep.analysis.store.schema import ParameterInterval
+from macrorep.analysis.store.fit_report import ParameterInterval
 
 from . import style
 from .fitted import MOST_PAIRS, FitLike, Fitted, long_tailed
@@ -225,5 +225,4 @@ def _line(ax: Axes, fit: Fitted, covariate: Floats) -> Entries:
     (line,) = ax.plot(x, found["intercept"] + found["slope"] * x, color=style.BLUE)
     ax.set_xlabel("covariate")
     ax.set_ylabel(style.text(fit.name, 30))
-    label = f"data, one point in {step:,}" if step > 1 else "data"
-    return [(points, label), (line, "fitted line")]
+    return [(points, style.thinned_data(step)), (line, "fitted line")]

@@ -1,5 +1,6 @@
 """What the plots share. Every choice is made on the axes, so no global setting changes."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from functools import cache
@@ -21,7 +22,7 @@ from macrorep.analysis.stats.strata import Floats
 #: Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 BLUE, ORANGE = COLOURS[:2]
-PALE, GREY, DARK = "#c4dcec", "#c9ced4", "#39424c"
+PALE, GREY, DARK, GRID = "#c4dcec", "#c9ced4", "#39424c", "#e6e9ec"
 MARKERS = "osD^vPX*"
 #: Inches. At this width, text can still be read when a figure is shrunk to fit a phone.
 WIDTH, HEIGHT = 4.8, 3.1
@@ -50,6 +51,16 @@ def look(index: int) -> tuple[str, str]:
     return COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
 
 
+def shift(index: int, count: int, room: float = 0.8) -> float:
+    """How far one of several series lies from the middle of the row that they share."""
+    return room * ((index + 0.5) / count - 0.5)
+
+
+def thinned_data(step: int) -> str:
+    """The legend's entry for data of which every `step`-th point is drawn."""
+    return f"data, one point in {step:,}" if step > 1 else "data"
+
+
 def _grow(ax: Axes, inches: float, *, base: float | None = None) -> None:
     if ax.get_gid() == RESIZABLE and isinstance(figure := ax.figure, Figure):
         figure.set_figheight(inches + (figure.get_figheight() if base is None else base))
@@ -73,7 +84,7 @@ def rows(ax: Axes, names: Sequence[str], *, marks: int = 1) -> None:
     ax.set_ylim(len(names) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     ax.spines["left"].set_visible(False)
-    ax.grid(axis="x", color="#e6e9ec")
+    ax.grid(axis="x", color=GRID)
     lines = max(label.count("\n") + 1 for label in labels)
     _grow(ax, len(names) * max(0.36, 0.17 * lines + 0.1, 0.12 * marks + 0.14), base=0.85)
 
@@ -121,7 +132,8 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
     # Some releases leave out a label that starts with an underscore.
     for label, name in zip(box.get_texts(), names, strict=True):
         label.set_text(name)
-    _grow(ax, 0.2 * -(-sum(name.count("\n") + 1 for name in names) // columns))
+    lines = sum(name.count("\n") + 1 for name in names)
+    _grow(ax, 0.2 * math.ceil(lines / columns))
 
 
 def _columns(widths: Sequence[int]) -> int:

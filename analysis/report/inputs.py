@@ -9,7 +9,7 @@ from macrorep.analysis.display.numbers import counted, listed, percent, rounded
 from macrorep.analysis.plots.fitted import Fitted
 from macrorep.analysis.plots.groups import MOST_GROUPS
 from macrorep.analysis.plots.overview import dependence_plots
-from macrorep.analysis.store.schema import SPLICED
+from macrorep.analysis.store.fit_report import SPLICED
 from macrorep.analysis.store.view import StoreView
 from macrorep.analysis.store.warnings import quoted
 from macrorep.analysis.study.dependence_summary import ABOUT_SERIES, dependence_text

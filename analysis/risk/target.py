@@ -9,7 +9,8 @@ from macrorep.analysis.display.numbers import level_text
 from macrorep.analysis.stats.missing import Failures
 from macrorep.analysis.stats.strata import SPREAD_ROLES, uncertain, usable
 from macrorep.analysis.store.runs import MethodRuns
-from macrorep.analysis.store.schema import Kind, TargetKeys
+from macrorep.analysis.store.schema import Kind
+from macrorep.analysis.store.stored_study import TargetKeys
 from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.analysis.store.warnings import quoted, share_text
 from macrorep.errors import AnalysisError, TooFewRuns

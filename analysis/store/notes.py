@@ -7,7 +7,7 @@ The engine in between carries them as JSON.
 from enum import StrEnum
 from typing import Literal
 
-from .schema import Record, WithWarnings
+from .records import Record, WithWarnings
 
 #: By scenario and then output. None where no run gave a number.
 Values = dict[str, dict[str, float | None]]

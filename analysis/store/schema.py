@@ -6,14 +6,25 @@ A field with a default may be absent, from an older store or from one that was s
 
 from collections.abc import Mapping
 from enum import StrEnum
+from functools import cached_property
 from typing import Any, ClassVar, Final, Literal, Protocol, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import ValidationError
 
 from macrorep.analysis.stats.strata import RELEASED_METHOD_ROLES, Role
 from macrorep.errors import StudyError
-from macrorep.group_names import labels_text
-from macrorep.messages import CodedWarning, command
+from macrorep.messages import command
+
+from .fit_report import (
+    SPLICED as SPLICED,
+    ArrivalsReport as ArrivalsReport,
+    DependenceReport as DependenceReport,
+    FitReport as FitReport,
+    GroupReport as GroupReport,
+    ParameterInterval as ParameterInterval,
+    TailReport as TailReport,
+)
+from .records import Record, WithWarnings as WithWarnings
 
 FORMAT: Final = "macrorep"
 FORMAT_VERSION = 2
@@ -52,22 +63,6 @@ class Group(Protocol):
 
 class WritableGroup(Group, Protocol):
     def update(self, **attrs: Any) -> None: ...
-
-
-class Record(BaseModel):
-    """Strict JSON with known keys. Keys that a user has added to a store are left alone."""
-
-    model_config = ConfigDict(frozen=True, extra="ignore", defer_build=True)
-
-    def to_json(self) -> dict[str, Any]:
-        """The fields that were given, as values that `json.dumps` takes."""
-        return self.model_dump(exclude_unset=True)
-
-    def changed(self, **fields: Any) -> Self:
-        """A checked copy with some fields replaced."""
-        if unknown := fields.keys() - type(self).model_fields.keys():
-            raise TypeError(f"{type(self).__name__} has no field {min(unknown)!r}.")
-        return self.model_validate(self.to_json() | fields)
 
 
 class Attributes(Record):
@@ -122,18 +117,6 @@ def write_folder(group: WritableGroup, folder: Holds) -> None:
 def data_fact(name: str) -> str:
     """The identity's key for an input's observations. Stores hold it, so it cannot be reworded."""
     return f'the data of the input "{name}"'
-
-
-class WithWarnings(Record):
-    warnings: list[str] = []
-    #: One for each warning. The first release stored none.
-    warning_codes: list[str] = []
-
-    def coded_warnings(self) -> list[CodedWarning]:
-        codes = self.warning_codes
-        if len(codes) != len(self.warnings):
-            codes = ["stored"] * len(self.warnings)
-        return list(map(CodedWarning, codes, self.warnings))
 
 
 class ModelRecord(Record):
@@ -255,150 +238,6 @@ class RootAttributes(Attributes, WithWarnings):
         return list(names[folder].values())
 
 
-class MethodKeys(Record):
-    """What analysis needs of one method's keys in the stored study."""
-
-    method: str
-    interval: str
-    precision: float | None = None
-    runs: int | None = None
-    families: list[str] | dict[str, list[str]] | None = None
-
-
-class TargetKeys(Record):
-    """The stored study's `[target]` table."""
-
-    output: str | None = None
-    below: float | None = None
-    above: float | None = None
-    probability: float | None = None
-    of: str | None = None
-    choose: str | None = None
-
-    def is_about(self, output: str | None) -> bool:
-        """Whether it applies to a question about this output, or about none in particular."""
-        return output is None or output == self.output or output.startswith(f"{self.output}[")
-
-
-#: The name of the input model that `TailReport` describes.
-SPLICED = "spliced"
-
-
-class ParameterInterval(Record):
-    """An end that is infinite is None."""
-
-    median: float | None
-    lower: float | None
-    upper: float | None
-
-
-class CandidateReport(Record):
-    family: str
-    probability: float | None
-    kept: bool
-    mle: dict[str, Any]
-    parameters: dict[str, ParameterInterval]
-    mean: float | None
-    sd: float | None
-    aic: float | None
-    bic: float | None
-    ks: float | None
-    ad: float | None
-    p_value: float | None
-
-
-class TailReport(Record):
-    """The spliced input: the data up to `threshold`, and a tail fitted to the `n` values above."""
-
-    threshold: float
-    n: int
-    #: The share of its draws that continue a power law in all the data.
-    power_law: float
-    parameters: dict[str, ParameterInterval]
-
-
-class ArrivalsReport(Record):
-    """A log of arrivals, and the clock of the rates that were fitted to it."""
-
-    count: int
-    #: The open days, if the log tells them apart.
-    days: int | None
-    #: The length of an interval, if the log counts the arrivals in each.
-    interval: float | None
-    #: 24 hours in the input's unit, if that is known.
-    day_length: float | None
-    #: The model's time 0, on the data's clock.
-    start: float
-    cycle_length: float
-    #: The weekday of time 0, if the cycle is a week.
-    week_start: str | None
-    closed_weekdays: list[str]
-    #: The mean number of arrivals on an open day.
-    per_day: ParameterInterval
-
-
-class Autocorrelations(Record):
-    """Of a series' normal scores, from lag 1: the data's, and the autoregression's 90% interval."""
-
-    data: list[float]
-    lower: list[float]
-    upper: list[float]
-
-
-class DependenceReport(Record):
-    #: The models of dependence that are simulated, with their probabilities.
-    kept: dict[str, float]
-    #: Whether the normal model passed its check.
-    normal_fits: bool
-    parameters: dict[str, ParameterInterval]
-    autocorrelations: Autocorrelations | None = None
-
-
-def column_prefix(position: int) -> str:
-    """What the names of one column's arrays and dimensions begin with, in its input's group."""
-    return f"column_{position}_"
-
-
-class GroupReport(Record):
-    """Which group of an input a fit is, and what to show of it beside the others."""
-
-    input: str
-    labels: list[bool | int | float | str]
-    #: If it borrowed from the others, how many observations it is then worth.
-    worth: float | None
-    #: Over all that is simulated. Labels have their probabilities instead.
-    mean: ParameterInterval | None = None
-    shares: dict[str, float] = {}
-
-    @property
-    def text(self) -> str:
-        return labels_text(self.labels)
-
-
-class FitReport(WithWarnings):
-    """What analysis needs of the JSON that `fit` prints."""
-
-    name: str
-    n: int
-    source: str | None
-    kind: str
-    mean: float | None
-    sd: float | None
-    missing: int
-    zeros: int
-    censored: int
-    level: float
-    candidates: list[CandidateReport]
-    kept: dict[str, float]
-    tail: TailReport | None = None
-    dependence: DependenceReport | None = None
-    #: For an input of rows, each column's own report. `column` is then that one's name.
-    columns: list["FitReport"] = []
-    column: str = ""
-    arrivals: ArrivalsReport | None = None
-    group: GroupReport | None = None
-
-
 class ControlMean(Record):
     """A stored column, held within `low` and `high` and raised to `power` (0: the logarithm)."""
 
@@ -427,9 +266,14 @@ class InputAttributes(Attributes, InputRecord):
     fit: dict[str, Any]
     labels: list[str] | None = None
 
-    @property
+    @cached_property
     def report(self) -> FitReport:
         return FitReport.model_validate(self.fit)
+
+
+def column_prefix(position: int) -> str:
+    """What the names of one column's arrays and dimensions begin with, in its input's group."""
+    return f"column_{position}_"
 
 
 class PartRecord(Record):

@@ -1,6 +1,7 @@
 """What a listing and the metadata show of a store, without reading any chunk."""
 
 import itertools
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -48,7 +49,7 @@ def chunk_of(key: str) -> tuple[str, Index] | None:
 
 
 def chunk_grid(shape: Sequence[int], chunks: Sequence[int]) -> Iterator[Index]:
-    counts = [range(-(-size // step)) for size, step in zip(shape, chunks, strict=True)]
+    counts = [range(math.ceil(size / step)) for size, step in zip(shape, chunks, strict=True)]
     return itertools.product(*counts)
 
 

@@ -9,27 +9,26 @@ from typing import Any, TypeAlias
 
 import xarray as xr
 
-from macrorep.analysis.stats.intervals import checked_level
 from macrorep.analysis.stats.strata import FAILED, SPREAD_ROLES, Role
 from macrorep.errors import AnalysisError, StudyError
 from macrorep.messages import CodedWarning, distinct
 
-from .grid import Grid
+from .arms import finished_plans, has_plans
+from .fit_report import FitReport
 from .outputs import in_order
-from .runs import MethodRuns, child, choice, finished_plans, finished_runs, has_plans, study_part
+from .parts import finished_runs, study_part
+from .runs import MethodRuns, choice
 from .schema import (
     FORMAT,
     ArmAttributes,
     CaseAttributes,
-    FitReport,
     Holds,
     InputAttributes,
     Kind,
     MethodAttributes,
-    MethodKeys,
     RootAttributes,
-    TargetKeys,
 )
+from .stored_study import StoredStudy
 from .tree import check_version, damage_of, open_store, source_of
 from .warnings import (
     BIAS,
@@ -100,15 +99,22 @@ class Progress:
     planned: int
 
 
-class StoreView:
+def _child(tree: xr.DataTree | None, *path: str) -> xr.DataTree | None:
+    """None if a partial store has not got that far."""
+    for name in path:
+        tree = tree.children.get(name) if tree is not None else None
+    return tree
+
+
+class StoreView(StoredStudy):
     """A store's attributes, runs, completeness and warnings. Runs are read once, when needed."""
 
     def __init__(self, tree: xr.DataTree) -> None:
         if tree.attrs.get("format") != FORMAT:
             raise AnalysisError("This is not the root of a macrorep store.")
         check_version(tree.attrs, "The store")
+        super().__init__(RootAttributes.read(tree))
         self.tree = tree
-        self.root = RootAttributes.read(tree)
         self._runs: dict[str, MethodRuns] = {}
         self._finished_in_arm: dict[tuple[str, str], int] = {}
 
@@ -160,27 +166,22 @@ class StoreView:
         return view
 
     @property
-    def kind(self) -> Kind:
-        return self.root.kind
-
-    @property
     def origin(self) -> Origin:
         store = source_of(self.tree) or self.tree
         return Origin(store=store, kind=self.kind, identity=self.root.identity)
 
-    def level(self, asked: float | None = None) -> float:
-        """The level that was asked for, or else the study's own."""
-        return checked_level(self.root.level if asked is None else asked)
+    # A study's inputs
 
-    # The stored study
+    def input_node(self, name: str) -> xr.DataTree | None:
+        return _child(self.tree, Holds.INPUTS, self.root.inputs[name])
 
-    @property
-    def input_names(self) -> list[str]:
-        """In the study's order, fixed ones too."""
-        return list(self.root.study["inputs"])
-
-    def is_fixed(self, name: str) -> bool:
-        return "fixed" in self.root.study["inputs"][name]
+    @cached_property
+    def inputs(self) -> dict[str, InputAttributes]:
+        """The uncertain inputs that have been written so far."""
+        found = {
+            name: InputAttributes.read_if_there(self.input_node(name)) for name in self.root.inputs
+        }
+        return {name: attrs for name, attrs in found.items() if attrs is not None}
 
     @property
     def inputs_with_priors(self) -> list[str]:
@@ -203,72 +204,7 @@ class StoreView:
         fits = [fit for own in self.groups.values() for fit in own]
         return {fit.name: fit.group.worth for fit in fits if fit.group and fit.group.worth}
 
-    @property
-    def has_model(self) -> bool:
-        """False where the responses were imported from an external simulator."""
-        return bool(self.root.study["model"].keys() & {"use", "command"})
-
-    @property
-    def listed_outputs(self) -> list[str]:
-        """The outputs and tables that `model.outputs` names."""
-        return list(self.root.study["model"].get("outputs") or ())
-
-    @property
-    def allows_missing(self) -> bool:
-        return bool(self.root.study["model"].get("allow_missing"))
-
-    def may_lack(self, output: str) -> bool:
-        """Whether `model.allow_missing` covers this output."""
-        allowed = self.root.study["model"].get("allow_missing") or False
-        if isinstance(allowed, bool):
-            return allowed
-        return any(
-            output == name or output.startswith((f"{name}[", f"{name}.")) for name in allowed
-        )
-
-    @property
-    def select_output(self) -> str | None:
-        """The output that the study's `[select]` table names."""
-        output: str | None = (self.root.study.get("select") or {}).get("output")
-        return output
-
-    @property
-    def select_best(self) -> str | None:
-        """Whether that table calls "min" or "max" best."""
-        best: str | None = (self.root.study.get("select") or {}).get("best")
-        return best
-
-    @cached_property
-    def grid(self) -> Grid:
-        return Grid(self.root.grid)
-
-    @property
-    def target(self) -> TargetKeys | None:
-        """The study's `[target]` table."""
-        keys = self.root.study.get("target")
-        return TargetKeys.model_validate(keys) if keys else None
-
-    def method_keys(self, name: str) -> MethodKeys:
-        """A selection or a sensitivity analysis runs under the keys of the study's first method."""
-        methods = self.root.study["methods"]
-        return MethodKeys.model_validate(methods.get(name) or next(iter(methods.values())))
-
-    def role(self, name: str) -> Role:
-        """Of a method's main draws."""
-        return self.root.method_roles[self.method_keys(name).method]
-
     # A study's runs
-
-    def input_node(self, name: str) -> xr.DataTree | None:
-        return child(self.tree, Holds.INPUTS, self.root.inputs[name])
-
-    @cached_property
-    def inputs(self) -> dict[str, InputAttributes]:
-        """The uncertain inputs that have been written so far."""
-        found = {
-            name: InputAttributes.read_if_there(self.input_node(name)) for name in self.root.inputs
-        }
-        return {name: attrs for name, attrs in found.items() if attrs is not None}
 
     def method_runs(self, method: str | None = None, *, needs_draws: bool = False) -> MethodRuns:
         """The runs of a method: by default the first, or the first that draws inputs."""
@@ -282,7 +218,7 @@ class StoreView:
 
     def _method(self, name: str) -> tuple[xr.DataTree | None, MethodAttributes]:
         """A method that has not been begun has no group, and no parts."""
-        node = child(self.tree, Holds.METHODS, self.root.methods[name])
+        node = _child(self.tree, Holds.METHODS, self.root.methods[name])
         attrs = MethodAttributes.read_if_there(node)
         if attrs is None:
             keys = self.method_keys(name)
@@ -301,7 +237,7 @@ class StoreView:
             scenarios=scenarios,
             outputs=tuple(outputs),
             parts=[
-                study_part(child(node, record.group), record, scenarios, outputs)
+                study_part(_child(node, record.group), record, scenarios, outputs)
                 for record in attrs.parts
             ],
             planned=sum(record.runs(len(scenarios)) for record in attrs.parts),
@@ -323,7 +259,7 @@ class StoreView:
 
     def _cases(self) -> Iterator[tuple[CaseAttributes, xr.DataTree]]:
         for group in self.root.cases.values():
-            if (node := child(self.tree, Holds.CASES, group)) is not None and node.attrs:
+            if (node := _child(self.tree, Holds.CASES, group)) is not None and node.attrs:
                 yield CaseAttributes.read(node), node
 
     @cached_property
@@ -332,7 +268,7 @@ class StoreView:
         found = []
         for case, parent in self._cases():
             for name, group in case.methods.items():
-                node = child(parent, group)
+                node = _child(parent, group)
                 if node is None or not has_plans(node):
                     continue
                 attrs = ArmAttributes.read(node)
@@ -345,7 +281,7 @@ class StoreView:
                         interval=attrs.interval,
                         outputs=in_order(attrs.outputs, attrs.first_outputs),
                         node=node,
-                        truth=child(parent, case.truth) if case.truth else None,
+                        truth=_child(parent, case.truth) if case.truth else None,
                     )
                     found.append(arm)
         return found
@@ -371,7 +307,7 @@ class StoreView:
             node, attrs = self._method(name)
             scenarios = self.root.scenarios
             finished = sum(
-                finished_runs(child(node, record.group), record, scenarios)
+                finished_runs(_child(node, record.group), record, scenarios)
                 for record in attrs.parts
             )
             planned = sum(record.runs(len(scenarios)) for record in attrs.parts)

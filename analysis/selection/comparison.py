@@ -100,14 +100,14 @@ class Comparison(Shown):
 
     def table(self) -> Table:
         """Each scenario's standing."""
-        header = ["scenario", f"mean {self.output}", f"difference from {self.baseline}"]
+        difference, cost = f"difference from {self.baseline}", "opportunity cost"
         if len(self.baseline) > _LONGEST_NAME:
-            header[-1] = "median\ndifference" if self.wild_draws else "difference"
+            difference = "median\ndifference" if self.wild_draws else "difference"
+            cost = "opportunity\ncost"
         elif self.wild_draws:
-            header[-1] = f"median difference\nfrom {self.baseline}"
-        header += [f"{level_text(self.level)} interval", "P(best)", "opportunity cost"]
-        if len(self.baseline) > _LONGEST_NAME:
-            header[-1] = "opportunity\ncost"
+            difference = f"median difference\nfrom {self.baseline}"
+        interval = f"{level_text(self.level)} interval"
+        header = ["scenario", f"mean {self.output}", difference, interval, "P(best)", cost]
         return Table(header, [self._row(each) for each in self.scenarios])
 
     def _row(self, standing: Standing) -> list[str]:

@@ -115,16 +115,31 @@ def _wins_by_draw(
     for scenario, order in enumerate(np.argsort(losses, axis=0, kind="stable").T):
         ranks[order, scenario] = np.cumsum(masses[order]) - masses[order] / 2
 
-    def wins(differences: Sequence[Distribution]) -> Floats:
+    def limits(differences: Sequence[Distribution]) -> Floats:
         better, worse = np.transpose([_better_and_worse(each, sign) for each in differences])
-        ahead = ranks < better
-        tying = np.where(ranks > 1 - worse, np.inf, 0)
-        contest = np.where(ahead.any(axis=1, keepdims=True), np.where(ahead, losses, np.inf), tying)
-        return winners(contest, slack)
+        return np.array([better, 1 - worse])
 
-    found = wins([each.distribution for each in from_leader.each])
-    errors = standard_errors(masses @ wins(each) for each in from_leader.resamples)
+    whole = limits([each.distribution for each in from_leader.each])
+    found = _wins_by_rank(losses, ranks, whole, slack)
+    # Most points have the same winner in every resample, and so add nothing to the error.
+    resampled = np.array([limits(each) for each in from_leader.resamples])
+    unsettled = np.zeros(len(ranks), dtype=bool)
+    for lowest, highest in zip(resampled.min(axis=0), resampled.max(axis=0), strict=True):
+        unsettled |= ((lowest <= ranks) & (ranks <= highest)).any(axis=1)
+    losses, ranks = np.asfortranarray(losses[unsettled]), np.asfortranarray(ranks[unsettled])
+    masses = masses[unsettled]
+    errors = standard_errors(
+        masses @ _wins_by_rank(losses, ranks, each, slack) for each in resampled
+    )
     return found.reshape(draws, per_draw, scenarios).mean(axis=1), errors
+
+
+def _wins_by_rank(losses: Floats, ranks: Floats, limits: Floats, slack: float) -> Floats:
+    """A scenario beats the leader at ranks below its first limit, and ties up to its second."""
+    ahead = ranks < limits[0]
+    tying = np.where(ranks > limits[1], np.inf, 0)
+    contest = np.where(ahead.any(axis=1, keepdims=True), np.where(ahead, losses, np.inf), tying)
+    return winners(contest, slack)
 
 
 def winners(losses: Floats, slack: float) -> Floats:

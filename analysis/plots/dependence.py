@@ -73,8 +73,7 @@ def input_dependence(
             ax.set(**{f"{letter}scale": "log"})
         style.number_axis(axis, log=log)
         axis.set_label_text(style.text(title, 30))
-    label = f"data, one point in {step:,}" if step > 1 else "data"
-    style.legend(ax, [(points, label), (samples, "samples of the fit")])
+    style.legend(ax, [(points, style.thinned_data(step)), (samples, "samples of the fit")])
     return style.finished(ax)
 
 

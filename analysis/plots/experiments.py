@@ -160,7 +160,7 @@ def _dots(ax: Axes, found: Sequence[Row], mark: Callable[[Row], Mark]) -> tuple[
     entries: Entries = []
     for index, method in enumerate(methods):
         own = [i for i, row in enumerate(found) if row["method"] == method]
-        shift = 0.8 * ((index + 0.5) / len(methods) - 0.5) if several else 0.0
+        shift = style.shift(index, len(methods)) if several else 0.0
         y = np.take(places, own) + shift
         value, lower, upper = np.transpose([mark(found[i]) for i in own])
         colour, marker = style.look(index)

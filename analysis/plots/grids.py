@@ -117,7 +117,7 @@ def draw_grid(
     _response_axis(ax, list(results.values()), limit)
     scale = " (log scale)" if ax.get_yscale() == "log" else ""
     ax.set_ylabel(style.text(f"mean {like.output}{scale}", 34))
-    ax.grid(axis="y", color="#e6e9ec")
+    ax.grid(axis="y", color=style.GRID)
     style.legend(ax, entries)
     return style.finished(ax)
 
@@ -140,7 +140,7 @@ def _draw_line(
     if factor.is_numeric and len(x) > 1:
         ax.fill_between(x, lower, upper, color=colour, alpha=0.17, lw=0)
         return ax.plot(x, middle, marker=marker, ms=4.5, color=colour)[0]
-    x = x + 0.6 * ((index + 0.5) / count - 0.5)
+    x = x + style.shift(index, count, 0.6)
     ax.vlines(x, lower, upper, color=colour, lw=3.5, alpha=0.5)
     return ax.plot(x, middle, ls="", marker=marker, ms=5.5, color=colour)[0]
 

@@ -48,7 +48,7 @@ def allocations(
     height = 0.8 / len(methods)
     entries: Entries = []
     for index, method in enumerate(methods):
-        own, y = data.isel(method=index), np.arange(len(order)) - 0.4 + (index + 0.5) * height
+        own, y = data.isel(method=index), np.arange(len(order)) + style.shift(index, len(methods))
         bars = ax.barh(y, own["draws"].values, height * 0.9, color=style.look(index)[0])
         ticks = ax.vlines(own["probability"].values, y - height / 2, y + height / 2, "k", lw=1.5)
         entries.append((bars[0], str(method)))

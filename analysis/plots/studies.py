@@ -289,14 +289,9 @@ def collection(plan: CollectionPlan, *, ax: Axes | None = None) -> Axes:
     now, more = ([counts[name] for name in names] for counts in (plan.observations, plan.collect))
     held = ax.barh(range(len(names)), now, 0.7, color=style.GREY)
     added = ax.barh(range(len(names)), more, 0.7, now, color=style.BLUE)
-    ax.bar_label(
-        added,
-        [
-            f"+{plan.amount(name, plan.collect[name])}" if plan.collect[name] else ""
-            for name in names
-        ],
-        padding=3,
-    )
+    pairs = zip(names, more, strict=True)
+    amounts = [f"+{plan.amount(name, count)}" if count else "" for name, count in pairs]
+    ax.bar_label(added, amounts, padding=3)
     style.rows(ax, names)
     label = f"observations; {len(others):,} inputs not drawn" if others else "observations"
     ax.set(xlim=(0, 1.2 * np.add(now, more).max()), xlabel=label)

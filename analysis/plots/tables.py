@@ -1,5 +1,6 @@
 """A model's own tables and curves."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -107,14 +108,14 @@ def _curves(ax: Axes, found: OutputTable, columns: Mapping[str, Column]) -> styl
         (line,) = ax.plot(x, middle, color=colour, lw=1.5, marker=marker, ms=3.5, markevery=every)
         entries.append((line, name))
     ax.set(xlabel=style.text(by_what(found)), ylabel=style.text(f"mean {found.name}", 30))
-    ax.grid(axis="y", color="#e6e9ec")
+    ax.grid(axis="y", color=style.GRID)
     style.number_axis(ax.yaxis)
     labels = [place.labels[0] for place in places]
     if all(map(_is_number, labels)):
         style.number_axis(ax.xaxis)
     else:
         ticks = max(2, _AXIS_CHARACTERS // (max(map(len, labels)) + 2))
-        step = -(-len(x) // ticks)
+        step = math.ceil(len(x) / ticks)
         ax.set_xticks(x[::step], [style.text(label) for label in labels[::step]])
     return entries
 
@@ -131,7 +132,7 @@ def _rows(ax: Axes, found: OutputTable, columns: Mapping[str, Column]) -> style.
     rows = [place.labels for place in found.rows.values()][:MOST_ROWS]
     entries: style.Entries = []
     for index, (name, column) in enumerate(columns.items()):
-        shift = 0.8 * ((index + 0.5) / len(columns) - 0.5)
+        shift = style.shift(index, len(columns))
         shown = {at + shift: column[row] for at, row in enumerate(rows) if row in column}
         colour, _ = style.look(index)
         entries.append((style.spans(ax, list(shown), list(shown.values()), colour), name))

@@ -86,7 +86,8 @@ def report_html(
     )
     view = StoreView.of(tree)
     # A study's page judges the target for itself, since the options may change that.
-    summary = (summarise_study if view.kind == Kind.STUDY else summarise)(view, level=level)
+    summary_of = summarise_study if view.kind == Kind.STUDY else summarise
+    summary = summary_of(view, level=level)
     if isinstance(summary, Summary):
         sections = study_sections(view, summary, options)
     elif isinstance(summary, ExperimentSummary):

@@ -10,8 +10,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
-from macrorep.analysis.report import report_html
+from macrorep.analysis.plots.saving import Picture
+from macrorep.analysis.report import report_html, sections
 from macrorep.pipeline import Study, open_store, run
 
 NAMES = SimpleNamespace(
@@ -89,10 +91,19 @@ def names():
     return NAMES
 
 
+def _without_rendering(plots):
+    """The plots are made, but not laid out and saved, which takes most of their time."""
+    for plot in plots:
+        plot(ax=Figure().subplots())
+    return Picture(b"<svg/>", 1, 1, False)
+
+
 @pytest.fixture(scope="session")
 def page_of():
-    def make(tree, **choices):
-        with warnings.catch_warnings():
+    def make(tree, *, drawn=True, **choices):
+        with warnings.catch_warnings(), pytest.MonkeyPatch.context() as patch:
+            if not drawn:
+                patch.setattr(sections, "picture", _without_rendering)
             # A part of the page that breaks only warns.
             warnings.simplefilter("error")
             return Page(report_html(tree, **choices))

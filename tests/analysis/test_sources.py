@@ -2,14 +2,13 @@
 
 import subprocess
 import sys
-from functools import partial
 
 import pytest
+from matplotlib.figure import Figure
 
 import macrorep
 from macrorep import AnalysisError, analysis
 from macrorep.analysis import plots
-from macrorep.analysis.plots.saving import picture
 
 
 def as_json(function, **options):
@@ -21,7 +20,19 @@ def as_text(function):
 
 
 def as_picture(plot, *arguments):
-    return lambda source: picture([partial(plot, source, *arguments)]).content
+    """Everything that the plot puts on its axes, without the cost of rendering it."""
+
+    def marks(source):
+        ax = plot(source, *arguments, ax=Figure().subplots())
+        legend = ax.get_legend().get_texts() if ax.get_legend() else []
+        points = [line.get_xydata() for line in ax.lines]
+        points += [patch.get_bbox().get_points() for patch in ax.patches]
+        points += [path.vertices for each in ax.collections for path in each.get_paths()]
+        assert points
+        texts = [ax.xaxis.label, ax.yaxis.label, *ax.get_yticklabels(), *ax.texts, *legend]
+        return [each.tobytes() for each in points], [each.get_text() for each in texts]
+
+    return marks
 
 
 def total(inputs, extra=0.0):

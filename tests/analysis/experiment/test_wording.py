@@ -53,7 +53,7 @@ def test_tables_and_plots_label_the_cases_and_the_store_keeps_their_names(stored
     assert {row["case"] for row in summary.results} == {"inputs.x.n=8", "inputs.x.n=16"}
     ticks = plots.coverage(summary, ax=Figure().subplots()).get_yticklabels()
     assert [each.get_text() for each in ticks] == ["n=8", "n=16"]
-    page = page_of(store)
+    page = page_of(store, drawn=False)
     assert page.repeated == []
     for text in (" ".join(repr(summary).split()), page.sections["answer"]):
         assert '"plugin" (in every case)' in text

@@ -137,9 +137,10 @@ def test_methods_without_draws_say_what_they_cannot_show(stored, page_of):
     methods = {name: {"method": name} for name in ("plugin", "delta", "bootstrap")}
     design = {"draws": 20, "replications": 3}
     tree = open_store(stored(model=total, inputs={"x": data}, methods=methods, design=design))
-    page = page_of(tree, method="plugin")
+    page = page_of(tree, method="plugin", drawn=False)
     assert "not input uncertainty" in page.sections["answer"]
-    assert "90% interval, ignoring input" in " ".join(page.pictures[0])
+    legend = plots.response(tree, method="plugin", ax=Figure().subplots()).get_legend()
+    assert "90% interval, ignoring input" in legend.get_texts()[-1].get_text()
     assert "plugin" not in page.sections["variance"]
     assert "needs draws" in page.sections["collect"]
 
@@ -190,7 +191,8 @@ def test_a_partial_store_says_so(study_tree, page_of, undrawn):
 
 
 def test_a_store_with_no_finished_run(tmp_path, page_of, undrawn):
-    study = Study(model=lambda inputs: 1 / 0, inputs={"x": np.arange(1, 9) / 3})
+    data = {"data": np.arange(1, 9) / 3, "families": ["exponential"]}
+    study = Study(model=lambda inputs: 1 / 0, inputs={"x": data}, design={"draws": 10})
     with pytest.raises(RunError):
         run(study, tmp_path / "store", workers=0, progress=False)
     page = page_of(open_store(tmp_path / "store"))

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 from typer.testing import CliRunner
 
@@ -36,15 +37,19 @@ def study(**keys):
 
 
 @pytest.fixture(scope="module")
-def store(tmp_path_factory):
+def summary(tmp_path_factory):
     path = tmp_path_factory.mktemp("target") / "store"
     keys = {
         "scenarios": {"today": {"servers": 2}},
         "grid": {RATE: [1, 1.3, 2], "servers": [4, 2, 3]},
         "target": {"output": "load", "below": LIMIT},
     }
-    macrorep.run(study(**keys), path, workers=0)
-    return path
+    return macrorep.run(study(**keys), path, workers=0)
+
+
+@pytest.fixture(scope="module")
+def store(summary):
+    return StoreView.of(summary)
 
 
 @pytest.fixture(scope="module")
@@ -110,9 +115,10 @@ def test_with_known_inputs_the_doubt_is_student_s(tmp_path):
     assert not of_run.meeting
 
 
+@macrorep.batch
 def unstable(inputs, servers=1, other=False):
     load = 1 / inputs.gap.mean / servers
-    wait = load / (1 - load) if load < 1 else np.inf
+    wait = np.where(load < 1, load / (1 - load), np.inf)
     return {"wait": wait, "load": load} if other else {"wait": wait}
 
 
@@ -130,9 +136,9 @@ def test_an_infinite_wait_misses_the_target(tmp_path, other):
     assert "failures-miss-target" in [each.code for each in found.warnings]
 
 
-def test_the_shell_asks_the_study_s_target_unless_told_otherwise(store, found):
+def test_the_shell_asks_the_study_s_target_unless_told_otherwise(summary, found):
     def risk(*flags):
-        return CliRunner().invoke(app, ["risk", str(store), "--json", *flags])
+        return CliRunner().invoke(app, ["risk", summary.origin.store, "--json", *flags])
 
     assert json.loads(risk().stdout) == found.to_dict()
     assert "single_run" in json.loads(risk("--output", "gap").stdout)
@@ -164,10 +170,7 @@ def test_a_method_without_draws_gives_no_probability(tmp_path):
         assess_target(summary, below=1)
 
 
-def test_the_plot_has_a_band_for_each_level_of_the_other_factor(store):
-    from matplotlib.figure import Figure
-
-    summary = macrorep.summarise(store)
+def test_the_plot_has_a_band_for_each_level_of_the_other_factor(summary):
     ax = plots.grid(summary, at={RATE: 1.3}, limit=LIMIT, ax=Figure().add_subplot())
     results = [summary.result(scenario=f"gap rate x1.3, servers={count}") for count in (2, 3, 4)]
     assert ax.lines[0].get_xydata().tolist() == [
@@ -185,17 +188,16 @@ def test_one_level_that_does_everywhere_is_named_once(store):
     )
 
 
-def test_the_report_opens_with_the_answer(store, found):
-    view = StoreView.of(store)
-    blocks = list(target_blocks(report_target(view, Options())[0], macrorep.summarise(view)))
+def test_the_report_opens_with_the_answer(store, summary, found):
+    blocks = list(target_blocks(report_target(store, Options())[0], summary))
     assert blocks[:2] == [lead(found.verdict()), found.grid_table()]
     ((figure,),) = (block.figures for block in blocks if isinstance(block, Figures))
     assert (figure.caption, bool(figure.svg)) == ("Mean load by servers", True)
-    assert report_target(view, Options(output="gap")) == (None, [])
+    assert report_target(store, Options(output="gap")) == (None, [])
 
 
-def test_many_scenarios_get_a_table_for_each_output_and_fit_a_terminal(store):
-    text = repr(macrorep.summarise(store))
+def test_many_scenarios_get_a_table_for_each_output_and_fit_a_terminal(store, summary):
+    text = repr(summary)
     headings = [line for line in text.splitlines() if line in ("load:", "gap:") or "Where" in line]
     assert headings == ["load:", "gap:", "Where the variance of load comes from:"]
     assert max(map(len, repr(macrorep.compare(store)).splitlines())) <= 100

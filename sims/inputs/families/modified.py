@@ -188,7 +188,7 @@ class Truncated(_Modified):
 
 
 class WithZeros(_Modified):
-    """Exactly zero with probability `zero_probability`, and otherwise a continuous `base`."""
+    """Exactly zero with probability `zero_probability`, and otherwise a sample of `base`."""
 
     def __init__(self, base: Distribution) -> None:
         super().__init__(base, ("zero_probability", Role.PROBABILITY))
@@ -205,7 +205,10 @@ class WithZeros(_Modified):
     @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         rest = np.log1p(-theta[..., -1]) + self.base.log_density(x, self.inner(theta))
-        return np.where(x == 0, np.log(theta[..., -1]), rest)
+        at_zero = np.log(theta[..., -1])
+        if self.base.discrete:  # A count can be zero by itself too.
+            at_zero = np.logaddexp(at_zero, rest)
+        return np.where(x == 0, at_zero, rest)
 
     def cdf(self, x: Floats, theta: Floats) -> Floats:
         zero = theta[..., -1]

@@ -1,6 +1,6 @@
 """Studies, the Dask graph that runs them, and the store that holds their runs.
 
-Each file here holds the function of its name; `external.py` is for external simulators, and
+Each file here holds the function of its name; `external/` is for external simulators, and
 `new_study.py` starts a study. They build on the folders, where each imports those below it:
 
 engine/   turns plans into tasks, and runs them

@@ -29,6 +29,7 @@ def draws_at_fit(draws: int) -> int:
 def draws_within(runs: int, replications: int) -> int:
     """The most draws that so many runs pay for, together with their draws at the fit."""
     total = runs // replications
+    # The inverse of draws + draws_at_fit(draws), for each side of that function's maximum.
     return max(0, min(total - 2, (10 * total + 9) // 11))
 
 

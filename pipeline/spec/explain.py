@@ -17,6 +17,8 @@ _KeyPath = tuple[int | str, ...]
 def toml_hint(error: tomllib.TOMLDecodeError, text: str) -> str:
     if "\N{NO-BREAK SPACE}" in text:
         return " It has a non-breaking space, as text pasted from a web page may. Retype the space."
+    if text.lstrip().startswith("```"):
+        return " Remove the lines of backticks that came with it."
     if "Unescaped" in str(error) or "hex value" in str(error):
         return " Write a Windows path with / or in 'single quotes'."
     if "Invalid value" in str(error):

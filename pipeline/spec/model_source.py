@@ -3,9 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from macrorep.sims.isolation import load_source
 from macrorep.sims.loading.collector import IsOutput
@@ -13,6 +11,7 @@ from macrorep.sims.loading.model_source import ModelSource
 from macrorep.sims.loading.parts import parts_of
 from macrorep.sims.models import BUILT_IN_NAMES
 
+from .plain import texts_in
 from .study import Study
 
 _COMPILED = re.compile(rb"numba|ctypes|cffi|subprocess|torch|tensorflow|jax")
@@ -32,19 +31,11 @@ def source_of(study: Study, is_output: IsOutput | None = None) -> ModelSource:
 
 def named_in_settings(study: Study) -> list[str]:
     """Files that the model is told of by name, which its source cannot show."""
-
-    def texts(value: Any) -> Iterator[str]:
-        if isinstance(value, str):
-            yield value
-        elif isinstance(value, dict | list):
-            for item in value.values() if isinstance(value, dict) else value:
-                yield from texts(item)
-
     if study.model.use in BUILT_IN_NAMES:
         return []
     names = {
         Path(os.path.normpath(text)).as_posix()
-        for text in texts(study.all_scenarios())
+        for text in texts_in(study.all_scenarios())
         if not os.path.isabs(text)
     }
     return [name for name in sorted(names) if os.path.isfile(study.folder / name)]

@@ -7,7 +7,7 @@ Stores hold these digests, so what the functions here give must never change. Re
 import hashlib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -46,3 +46,12 @@ def unplain(value: Any) -> Any:
     if isinstance(value, list):
         return [unplain(item) for item in value]
     return float(value) if value in ("inf", "-inf") else value
+
+
+def texts_in(value: Any) -> Iterator[str]:
+    """Every text among the values of nested tables and lists."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from texts_in(item)

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     PrivateAttr,
@@ -28,7 +30,12 @@ MAX_REPLICATIONS = 10_000_000
 MAX_MACROREPLICATIONS = 10_000_000
 MAX_OBSERVATIONS = 10_000_000
 
-Whole = Annotated[int, Field(strict=True)]
+
+def _python_integer(value: Any) -> Any:
+    return int(value) if isinstance(value, np.integer) else value
+
+
+Whole = Annotated[int, Field(strict=True), BeforeValidator(_python_integer)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 _OBSERVATIONS: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=1, le=MAX_OBSERVATIONS)])
 #: These say which table and rows are read, or make something other than one value of each row.

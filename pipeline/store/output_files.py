@@ -5,20 +5,21 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 from macrorep.analysis.store.files import patiently
 from macrorep.analysis.store.location import Location
 from macrorep.analysis.store.metadata import METADATA, copy_key, read_metadata
 from macrorep.analysis.store.schema import FORMAT, RootAttributes
 from macrorep.errors import StudyError
+from macrorep.pipeline.spec.plain import texts_in
 
 
 @contextmanager
 def writing(path: Path, *, replace: bool = True) -> Iterator[TextIO]:
     """UTF-8 text that takes the file's place only once it is whole."""
-    if os.path.isdir(path) or (os.path.lexists(path) and not replace):
-        raise StudyError(f"{path} exists, and is left as it is. Choose another name.")
+    if os.path.isdir(path) or not replace:
+        refuse_existing(path)
     refuse_inside_store(path)
     # A device such as /dev/stdout must be written, not replaced, even if it leads to a file.
     is_device = path.parent in (Path("/dev"), Path("/dev/fd")) or not os.path.isfile(path)
@@ -36,6 +37,11 @@ def writing(path: Path, *, replace: bool = True) -> Iterator[TextIO]:
                 draft.unlink(missing_ok=True)
     except OSError as error:
         raise StudyError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def refuse_existing(path: Path) -> None:
+    if os.path.lexists(path):
+        raise StudyError(f"{path} exists, and is left as it is. Choose another name.")
 
 
 def refuse_inside_store(path: Path) -> None:
@@ -68,7 +74,8 @@ def refuse_study_file(path: Path, root: RootAttributes, store: Location) -> None
     """`path` may not be the study file, the data or the model that a store was made from."""
     if not os.path.isfile(path):
         return
-    names = [*_texts(root.study), *root.model.files]
+    # Any text in a study may name a file: data, a true population, a setting, a swept value.
+    names = [*texts_in(root.study), *root.model.files]
     folders = [Path()]
     if root.study_file is not None:
         study_file = Path(store.url, root.study_file) if store.local else Path(root.study_file)
@@ -89,15 +96,6 @@ def refuse_study_file(path: Path, root: RootAttributes, store: Location) -> None
     if was_imported and _has_run_column(path):
         files.append(path)
     refuse_replacing(path, files, "one of the files of this store's study")
-
-
-def _texts(value: Any) -> Iterator[str]:
-    """Any text in a study may name a file: data, a true population, a setting, a swept value."""
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _texts(item)
 
 
 def _has_run_column(path: Path) -> bool:

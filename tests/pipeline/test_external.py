@@ -103,3 +103,11 @@ def test_corrected_responses_replace_a_store_only_when_asked(project):
         import_responses("study.toml", "answers.csv", "in.zarr")
     found = import_responses("study.toml", "answers.csv", "in.zarr", overwrite=True)
     assert found.result().estimate == pytest.approx(2 * first)
+
+
+def test_no_file_of_a_plan_is_written_if_one_exists(project):
+    project.write("plan-service.csv", "mine")
+    study = Study.load("study.toml").changed({"inputs.service.families": ["empirical"]})
+    with pytest.raises(StudyError, match=r"plan-service\.csv exists"):
+        export_plan(study, "plan.csv")
+    assert not (project.folder / "plan.csv").exists()

@@ -89,3 +89,10 @@ def test_methods_inherit_the_design_but_not_another_methods_interval():
     )
     found = {name: (m.draws, m.interval) for name, m in study.all_methods().items()}
     assert found == {"a": (8, "gibbs"), "b": (30, "t")}
+
+
+def test_numpys_whole_numbers_serve_as_pythons_do():
+    study = Study(model={}, seed=np.int64(3), design={"runs": np.int32(100)})
+    assert (type(study.seed), study.design.runs) == (int, 100)
+    with pytest.raises(StudyError, match="greater than or equal to 1"):
+        study.changed({"design.runs": np.int64(0)})

@@ -10,6 +10,8 @@ import pytest
 import xarray as xr
 
 from macrorep.pipeline.cli import main
+from macrorep.pipeline.spec import model_source
+from macrorep.sims.loading.pack import pack_source
 
 STUDY = """\
 seed = 3
@@ -96,6 +98,12 @@ def project(tmp_path, monkeypatch):
     folder.mkdir()
     monkeypatch.chdir(folder)
     return Project(folder)
+
+
+@pytest.fixture
+def no_trial_import(monkeypatch):
+    """Saves the child process in which a model is first imported, where that is not the point."""
+    monkeypatch.setattr(model_source, "load_source", pack_source)
 
 
 @pytest.fixture

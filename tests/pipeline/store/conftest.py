@@ -5,6 +5,11 @@ from pathlib import Path
 import pytest
 
 
+@pytest.fixture(autouse=True)
+def _in_one_process(no_trial_import):
+    pass
+
+
 @pytest.fixture(scope="session")
 def as_version_1():
     """Makes a store what release 0.1.0 would have written: the same files, without the copies."""

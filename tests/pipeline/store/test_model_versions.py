@@ -10,8 +10,6 @@ from macrorep.analysis.store.location import Location
 from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.schema import RootAttributes
 from macrorep.errors import StudyError
-from macrorep.pipeline.spec import model_source
-from macrorep.sims.loading.pack import pack_source
 
 MODEL = """\
 def simulate(inputs):
@@ -26,9 +24,7 @@ EXPERIMENT = {
 
 
 @pytest.fixture
-def run(project, monkeypatch):
-    """Runs the study in this process, without the trial import that costs another."""
-    monkeypatch.setattr(model_source, "load_source", pack_source)
+def run(project):
     project.write("model.py", MODEL)
     project.write("rate.txt", "2\nper hour\n")
     project.edit("study.toml", '["gamma", "lognormal"]', '["exponential"]')

@@ -26,7 +26,7 @@ for requirements in [project["dependencies"], *extras.values()]:
             print(requirement.replace("botocore>=", "boto3=="))
 PYTHON
 python -m pip install --quiet --no-compile --requirement "$scratch/oldest.txt" --editable . \
-    flask flask-cors hypothesis "moto[s3]" odfpy openpyxl pytest xlwt
+    flask flask-cors hypothesis joblib "moto[s3]" odfpy openpyxl pytest xlwt
 
 cd "$scratch"
 for command in $(macrorep --help | sed -n '/^Commands:/,$s/^  \([a-z-]\+\).*/\1/p'); do
@@ -39,4 +39,4 @@ macrorep report results.zarr --out report.html
 
 cd "$root"
 pytest -q tests/test_docstrings.py tests/sims/inputs/reading/test_files.py tests/sims/test_adapters.py \
-    tests/cluster/test_jobqueue.py tests/pipeline/engine/test_compute.py
+    tests/cluster/test_jobqueue.py tests/pipeline/engine/test_compute.py tests/test_model_examples.py

@@ -22,7 +22,7 @@ from .summaries import summarise
 
 def _each_method(view: StoreView) -> Iterator[tuple[Row, MethodRuns]]:
     for name in view.root.methods:
-        yield {"method": name}, view.method_runs(name)
+        yield {"method": name}, view.stored_runs(name)
     for arm in view.arms:
         for index, runs in macroreplications(arm.node, arm.role):
             yield {"case": arm.case.name, "method": arm.name, "macroreplication": index}, runs

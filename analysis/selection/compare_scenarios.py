@@ -315,7 +315,9 @@ def _warnings(
                 'ignores input uncertainty. Use the method "bayes".',
             )
         return
-    yield from few_draws_warnings(len(data.weights), level, has_budget=runs.has_budget)
+    yield from few_draws_warnings(
+        len(data.weights), level, has_budget=runs.has_budget, is_unfinished=runs.is_unfinished
+    )
     if data.counts.max() == 1 and not runs.formula:
         yield CodedWarning(
             "one-replication",

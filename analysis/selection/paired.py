@@ -137,7 +137,7 @@ def _over_draws(whole: MethodRuns, unpaired: int) -> Paired:
     if sum(sizes) < needed:
         raise TooFewRuns(
             f"{sum(sizes)} draws have finished in every scenario, and this comparison needs "
-            f"{needed}. {whole.more_draws}, or let the study finish."
+            f"{needed}. {whole.more_draws}."
         )
     runs = np.concatenate([np.moveaxis(part.response[..., 0], 0, -1) for part in kept])
     runs = runs[np.isfinite(runs[:, :, 0]).any(axis=1)]

@@ -27,7 +27,7 @@ def has_plans(arm: xr.DataTree) -> bool:
 
 def chunk_length(arm: xr.DataTree) -> int:
     """How many macroreplications share a chunk."""
-    return int(arm.dataset["plan"].encoding["chunks"][0])
+    return int(arm.variables["plan"].encoding["chunks"][0])
 
 
 def finished_plans(
@@ -43,7 +43,7 @@ def finished_plans(
     count = min(attrs.macroreplications, arm.sizes["macroreplication"])
     span = span or range(count)
     for start in range(span.start, min(span.stop, count), step):
-        texts = arm.dataset["plan"][start : min(start + step, count)].values
+        texts = arm.variables["plan"][start : min(start + step, count)].values
         for index, text in enumerate(texts, start):
             if text:
                 plan = MacroreplicationRecord.model_validate_json(text)
@@ -76,7 +76,7 @@ class Chunk:
 
     def _row(self, name: str, index: int) -> NDArray[Any]:
         if name not in self._arrays:
-            self._arrays[name] = self._arm.dataset[name][self.start : self.stop].values
+            self._arrays[name] = self._arm.variables[name][self.start : self.stop].values
         row: NDArray[Any] = self._arrays[name][index - self.start]
         return row
 

@@ -22,6 +22,13 @@ if TYPE_CHECKING:
 Parameters = dict[str, dict[str, Floats]]
 
 
+def child(tree: xr.DataTree | None, *path: str) -> xr.DataTree | None:
+    """None if a partial store has not got that far."""
+    for name in path:
+        tree = tree.children.get(name) if tree is not None else None
+    return tree
+
+
 def missing_runs_error(where: str) -> AnalysisError:
     return AnalysisError(
         f"The store is damaged: finished runs are missing from {where}. {how_to_repair()}"
@@ -43,7 +50,9 @@ def checked_part(
     done = status == DONE
     # A draw is described before it is run, so a run without that means a lost chunk.
     undescribed = (batch < 0) | np.isnan(offset) | (family < 0).any(axis=1)
-    if np.isnan(response[done]).all(axis=-1).any() or done[:, undescribed].any():
+    # Only a run that lacks its first output can lack them all.
+    suspect = done & np.isnan(response[..., :1]).all(axis=-1)
+    if np.isnan(response[suspect]).all(axis=-1).any() or done[:, undescribed].any():
         raise missing_runs_error(where)
     response[~done] = np.nan
     return Part(
@@ -73,16 +82,18 @@ def study_part(
     parameters: Callable[[], Parameters] = dict
     if node is not None and _has_arrays(node):
         attrs = PartAttributes.read(node)
-        data = _planned_region(node, record)
-        rows, columns = slice(data.sizes["draw"]), slice(data.sizes["replication"])
+        # Indexing a DataArray is slower, and imports dask.array.
+        arrays = node.variables
+        rows, columns = _planned_region(node, record)
         for layer, name in _planned_layers(node, record, scenarios):
             at = (scenarios.index(name), rows, columns)
-            status[at] = data["status"][layer].values
-            response[at] = in_output_order(data["response"][layer].values, attrs.outputs, outputs)
-        batch[rows] = data["batch"].values
-        offset[rows] = data["offset"].values
-        family[rows] = data["family"].values
-        parameters = partial(_study_parameters, data, attrs, draws)
+            status[at] = arrays["status"][layer, rows, columns].values
+            stored = arrays["response"][layer, rows, columns].values
+            response[at] = in_output_order(stored, attrs.outputs, outputs)
+        batch[rows] = arrays["batch"][rows].values
+        offset[rows] = arrays["offset"][rows].values
+        family[rows] = arrays["family"][rows].values
+        parameters = partial(_study_parameters, arrays["parameters"][rows], attrs, draws)
     return checked_part(
         record,
         where=record.name if node is None else node.path,
@@ -111,9 +122,9 @@ def finished_runs(node: xr.DataTree | None, record: PartRecord, scenarios: Seque
     """How many of a planned part's runs are done or have failed. No response is read."""
     if node is None or not _has_arrays(node):
         return 0
-    status = _planned_region(node, record)["status"]
+    status, (rows, columns) = node.variables["status"], _planned_region(node, record)
     layers = _planned_layers(node, record, scenarios)
-    return sum(int(np.count_nonzero(status[layer].values)) for layer, _ in layers)
+    return sum(int(np.count_nonzero(status[layer, rows, columns].values)) for layer, _ in layers)
 
 
 def _has_arrays(node: xr.DataTree) -> bool:
@@ -121,8 +132,10 @@ def _has_arrays(node: xr.DataTree) -> bool:
     return bool(node.attrs) and names <= set(node.data_vars) and node.sizes["output"] > 0
 
 
-def _planned_region(node: xr.DataTree, record: PartRecord) -> xr.Dataset:
-    return node.to_dataset().isel(draw=slice(record.draws), replication=slice(record.replications))
+def _planned_region(node: xr.DataTree, record: PartRecord) -> tuple[slice, slice]:
+    """The draws and the replications that are both planned and stored."""
+    _, draws, replications = node.variables["status"].shape
+    return slice(min(draws, record.draws)), slice(min(replications, record.replications))
 
 
 def _planned_layers(
@@ -135,9 +148,9 @@ def _planned_layers(
     return [(layer, name) for layer, name in enumerate(stored) if name in wanted]
 
 
-def _study_parameters(data: xr.Dataset, attrs: PartAttributes, draws: int) -> Parameters:
-    table = np.full((draws, data.sizes["parameter"]), np.nan)
-    table[: data.sizes["draw"]] = data["parameters"].values
+def _study_parameters(stored: xr.Variable, attrs: PartAttributes, draws: int) -> Parameters:
+    table = np.full((draws, stored.shape[1]), np.nan)
+    table[: len(stored)] = stored.values
     found: Parameters = {}
     for (name, parameter), column in zip(attrs.parameters, table.T, strict=True):
         found.setdefault(name, {})[parameter] = column

@@ -56,10 +56,16 @@ class MethodRuns:
     places: Mapping[str, Place] = field(default_factory=dict)
     #: Whether the key `runs` limits it.
     has_budget: bool = False
+    #: Whether it was stopped, or is still running.
+    is_unfinished: bool = False
+    #: Finished runs that `parts` leave out until earlier ones have finished.
+    out_of_turn: int = 0
 
     @property
     def more_draws(self) -> str:
         """How to get them, as a sentence without its full stop."""
+        if self.is_unfinished:
+            return "Let the study finish"
         return "Raise runs" if self.has_budget else "Raise draws"
 
     def cells(self) -> Iterator[tuple[int, int]]:
@@ -106,7 +112,7 @@ class MethodRuns:
 
     @property
     def finished(self) -> int:
-        return self.count(DONE) + self.count(FAILED)
+        return self.count(DONE) + self.count(FAILED) + self.out_of_turn
 
     @property
     def spread_parts(self) -> list[Part]:

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -15,8 +15,9 @@ from macrorep.messages import CodedWarning, distinct
 
 from .arms import finished_plans, has_plans
 from .fit_report import FitReport
+from .in_turn import in_turn
 from .outputs import in_order
-from .parts import finished_runs, study_part
+from .parts import child, finished_runs, study_part
 from .runs import MethodRuns, choice
 from .schema import (
     FORMAT,
@@ -99,13 +100,6 @@ class Progress:
     planned: int
 
 
-def _child(tree: xr.DataTree | None, *path: str) -> xr.DataTree | None:
-    """None if a partial store has not got that far."""
-    for name in path:
-        tree = tree.children.get(name) if tree is not None else None
-    return tree
-
-
 class StoreView(StoredStudy):
     """A store's attributes, runs, completeness and warnings. Runs are read once, when needed."""
 
@@ -173,7 +167,7 @@ class StoreView(StoredStudy):
     # A study's inputs
 
     def input_node(self, name: str) -> xr.DataTree | None:
-        return _child(self.tree, Holds.INPUTS, self.root.inputs[name])
+        return child(self.tree, Holds.INPUTS, self.root.inputs[name])
 
     @cached_property
     def inputs(self) -> dict[str, InputAttributes]:
@@ -207,25 +201,33 @@ class StoreView(StoredStudy):
     # A study's runs
 
     def method_runs(self, method: str | None = None, *, needs_draws: bool = False) -> MethodRuns:
-        """The runs of a method: by default the first, or the first that draws inputs."""
+        """The runs of a method: by default the first, or the first that draws inputs.
+
+        Of a study that has not finished, they are those that are a fair sample.
+        """
         names = list(self.root.methods)
         if method is None:
             drawing = [name for name in names if self.role(name) in SPREAD_ROLES]
             method = drawing[0] if needs_draws and drawing else names[0]
         if choice("method", method, names) not in self._runs:
-            self._runs[method] = self._read_runs(method)
+            runs = self.stored_runs(method)
+            if runs.is_unfinished and self.kind == Kind.STUDY:
+                fair = replace(runs, parts=[in_turn(part) for part in runs.parts])
+                runs = replace(fair, out_of_turn=runs.finished - fair.finished)
+            self._runs[method] = runs
         return self._runs[method]
 
     def _method(self, name: str) -> tuple[xr.DataTree | None, MethodAttributes]:
         """A method that has not been begun has no group, and no parts."""
-        node = _child(self.tree, Holds.METHODS, self.root.methods[name])
+        node = child(self.tree, Holds.METHODS, self.root.methods[name])
         attrs = MethodAttributes.read_if_there(node)
         if attrs is None:
             keys = self.method_keys(name)
             attrs = MethodAttributes(name=name, method=keys.method, interval=keys.interval)
         return node, attrs
 
-    def _read_runs(self, name: str) -> MethodRuns:
+    def stored_runs(self, name: str) -> MethodRuns:
+        """Every run that a method has stored. Each call reads them."""
         keys, scenarios = self.method_keys(name), tuple(self.root.scenarios)
         node, attrs = self._method(name)
         outputs = in_order(attrs.outputs, attrs.first_outputs)
@@ -237,7 +239,7 @@ class StoreView(StoredStudy):
             scenarios=scenarios,
             outputs=tuple(outputs),
             parts=[
-                study_part(_child(node, record.group), record, scenarios, outputs)
+                study_part(child(node, record.group), record, scenarios, outputs)
                 for record in attrs.parts
             ],
             planned=sum(record.runs(len(scenarios)) for record in attrs.parts),
@@ -245,6 +247,7 @@ class StoreView(StoredStudy):
             inputs=self.inputs,
             places=self.root.output_places,
             has_budget=keys.runs is not None,
+            is_unfinished=not (attrs.complete or self.root.complete),
         )
 
     @cached_property
@@ -259,7 +262,7 @@ class StoreView(StoredStudy):
 
     def _cases(self) -> Iterator[tuple[CaseAttributes, xr.DataTree]]:
         for group in self.root.cases.values():
-            if (node := _child(self.tree, Holds.CASES, group)) is not None and node.attrs:
+            if (node := child(self.tree, Holds.CASES, group)) is not None and node.attrs:
                 yield CaseAttributes.read(node), node
 
     @cached_property
@@ -268,7 +271,7 @@ class StoreView(StoredStudy):
         found = []
         for case, parent in self._cases():
             for name, group in case.methods.items():
-                node = _child(parent, group)
+                node = child(parent, group)
                 if node is None or not has_plans(node):
                     continue
                 attrs = ArmAttributes.read(node)
@@ -281,7 +284,7 @@ class StoreView(StoredStudy):
                         interval=attrs.interval,
                         outputs=in_order(attrs.outputs, attrs.first_outputs),
                         node=node,
-                        truth=_child(parent, case.truth) if case.truth else None,
+                        truth=child(parent, case.truth) if case.truth else None,
                     )
                     found.append(arm)
         return found
@@ -307,7 +310,7 @@ class StoreView(StoredStudy):
             node, attrs = self._method(name)
             scenarios = self.root.scenarios
             finished = sum(
-                finished_runs(_child(node, record.group), record, scenarios)
+                finished_runs(child(node, record.group), record, scenarios)
                 for record in attrs.parts
             )
             planned = sum(record.runs(len(scenarios)) for record in attrs.parts)
@@ -356,8 +359,15 @@ class StoreView(StoredStudy):
         if damage := damage_of(self.tree):
             found.append(damaged_warning(damage))
         if self._is_partial:
-            counts = self.finished, self.planned, self.unit
-            found.append(partial_warning(self.kind, *counts, was_complete=self.root.complete))
+            partial = partial_warning(
+                self.kind,
+                self.finished,
+                self.planned,
+                self.unit,
+                was_complete=self.root.complete,
+                out_of_turn=sum(runs.out_of_turn for runs in self._runs.values()),
+            )
+            found.append(partial)
         for runs in methods:
             if failed := runs.count(FAILED):
                 where = f' of the method "{runs.name}"' if len(self.root.methods) > 1 else ""

@@ -39,7 +39,13 @@ WRITTEN_BY = {
 
 
 def partial_warning(
-    kind: Kind, finished: int, planned: int, unit: str, *, was_complete: bool = False
+    kind: Kind,
+    finished: int,
+    planned: int,
+    unit: str,
+    *,
+    was_complete: bool = False,
+    out_of_turn: int = 0,
 ) -> CodedWarning:
     if was_complete:
         return CodedWarning(
@@ -48,11 +54,13 @@ def partial_warning(
             f"{planned:,} {unit}, so it is damaged. {how_to_repair()}",
         )
     again = "the study" if kind in (Kind.STUDY, Kind.EXPERIMENT) else command(WRITTEN_BY[kind])
-    return CodedWarning(
-        PARTIAL,
-        f"This store is partial: it holds {finished:,} of the {planned:,} {unit} planned so far. "
-        f"Run {again} again to resume.",
-    )
+    text = f"This store is partial: it holds {finished:,} of the {planned:,} {unit} planned so far."
+    if out_of_turn:
+        text += (
+            f" {out_of_turn:,} of them finished ahead of earlier ones, and are left out for now, "
+            "since quick runs are not a fair sample."
+        )
+    return CodedWarning(PARTIAL, f"{text} Run {again} again to resume.")
 
 
 def how_to_repair() -> str:
@@ -80,12 +88,16 @@ def failed_warning(
     )
 
 
-def few_draws_warnings(draws: int, level: float, *, has_budget: bool) -> Iterator[CodedWarning]:
+def few_draws_warnings(
+    draws: int, level: float, *, has_budget: bool, is_unfinished: bool = False
+) -> Iterator[CodedWarning]:
     # The extremes of n draws hold (n - 1) / (n + 1) of their distribution.
     needed = math.ceil(round((1 + level) / (1 - level), 6))
     if 0 < draws < needed:
         advice = f"Raise draws to {needed:,} or more."
-        if has_budget:
+        if is_unfinished:
+            advice = "Let the study finish."
+        elif has_budget:
             advice = f"Raise runs, so that they pay for {needed:,} draws or more."
         yield CodedWarning(
             "few-draws",

@@ -97,6 +97,19 @@ def test_a_store_whose_writer_did_not_finish_is_partial(store):
     assert not view.complete
 
 
+def test_a_stopped_study_sets_aside_runs_that_finished_early_and_exports_them(store):
+    tree = with_status(store, NOT_RUN).tree
+    tree.attrs["complete"] = tree["methods/ours"].attrs["complete"] = False
+    view = StoreView.of(tree)
+    runs = view.method_runs("ours")
+    # The scenario's other 17 runs all come after one of the three.
+    assert (runs.out_of_turn, runs.planned - runs.finished) == (17, 3)
+    assert "17 of them finished ahead" in view.warnings()[0]
+    assert len(list(macrorep.analysis.rows(view))) == view.planned - 3
+    with pytest.raises(AnalysisError, match="Let the study finish"):
+        macrorep.compare(view)
+
+
 def test_failed_runs_are_finished_and_are_warned_of_in_the_callers_terms(store):
     view = with_status(store, FAILED)
     assert view.complete

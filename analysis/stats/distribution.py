@@ -61,19 +61,21 @@ def _quantiles(
     # A tail keeps a tenth of its probability, since its very end may have next to no weight.
     moved = (asked + (asked - 0.5) / draws).clip(asked / 10, 1 - (1 - asked) / 10)
     cumulative = weights.cumsum(axis=1)
-    rows = np.arange(len(values))[:, None]
-    last = np.count_nonzero(weights, axis=1, keepdims=True) - 1
+    last = (weights > 0).sum(axis=1, keepdims=True) - 1
     held = np.minimum([each.searchsorted(moved) for each in cumulative], last)
-    before, after = np.maximum(held - 1, 0), np.minimum(held + 1, last)
-    own = values[rows, held]
-    tied = (before < held) & (values[rows, before] == own)
-    tied |= (after > held) & (values[rows, after] == own)
+    # From here on, positions count through all of the rows.
+    first = values.shape[1] * np.arange(len(values))[:, None]
+    held, last = first + held, first + last
+    before, after = np.maximum(held - 1, first), np.minimum(held + 1, last)
+    own, weight = values.take(held), weights.take(held)
+    tied = (before < held) & (values.take(before) == own)
+    tied |= (after > held) & (values.take(after) == own)
     # A value stands in the middle of its weight, and a straight line leads to its neighbour.
-    past_middle = moved - (cumulative[rows, held] - weights[rows, held] / 2)
+    past_middle = moved - (cumulative.take(held) - weight / 2)
     neighbour = np.where(past_middle < 0, before, after)
-    step = (weights[rows, held] + weights[rows, neighbour]) / 2
+    step = (weight + weights.take(neighbour)) / 2
     way = np.minimum(np.abs(past_middle), step) / step
-    found: Floats = np.where(tied, own, own + way * (values[rows, neighbour] - own))
+    found: Floats = np.where(tied, own, own + way * (values.take(neighbour) - own))
     return found
 
 

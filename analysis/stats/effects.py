@@ -23,7 +23,7 @@ def chance_of_effect(strata: Sequence[Stratum]) -> float:
         return 1.0
     scores = normal_scores(draws.means)
     chances = [
-        _by_strongest_term(parameter_terms(strata), scores),
+        _by_strongest_term(parameter_terms(strata).values, scores),
         _by_regression(_input_means(strata), scores),
         _by_halves(draws),
     ]

@@ -7,7 +7,8 @@ import numpy as np
 
 from macrorep.errors import TooFewRuns
 
-from .strata import Floats, Stratum, mean_of, probabilities, uncertain, with_role
+from .reuse import remembered
+from .strata import Design, Floats, Stratum, designs, mean_of, probabilities, uncertain, with_role
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ def fitted_point(strata: Sequence[Stratum]) -> Stratum | None:
     return None
 
 
+@remembered
 def pooled_means(strata: Sequence[Stratum]) -> Floats:
     return np.concatenate([stratum.means for stratum in strata])
 
@@ -84,7 +86,7 @@ def variance_split(strata: Sequence[Stratum]) -> VarianceSplit:
     point = fitted_point(strata)
     if point is None:
         raise TooFewRuns("No runs have finished.")
-    stochastic = point.error_of_mean()[0] * int(point.counts.sum())
+    stochastic = point.error_of_mean()[0] * point.runs
     steps = with_role(strata, "delta")
     return VarianceSplit(
         model=0.0, parameter=_delta_variance(steps[0]) if steps else 0.0, stochastic=stochastic
@@ -112,18 +114,27 @@ def _sampled_model_variance(stratum: Stratum) -> float:
     With few combinations this is a one-way analysis of variance. With many, hardly any occurs
     twice, so only each input's main effect can be seen; interactions count as parameter variance.
     """
-    varying = stratum.family[:, np.ptp(stratum.family, axis=0) > 0]
-    if not varying.size:
+    design = _family_indicators(designs([stratum]))
+    if design is None:
         return 0.0
-    cells, cell = np.unique(varying, axis=0, return_inverse=True)
-    factors = [cell.ravel()] if len(cells) <= stratum.draws // 8 else list(varying.T)
-    design = np.hstack([factor[:, None] == np.unique(factor) for factor in factors]).astype(float)
     centred = stratum.means - stratum.mean
     coefficients, _, rank, _ = np.linalg.lstsq(design, centred)
     if rank >= stratum.draws:
         return 0.0
     residual = np.sum((centred - design @ coefficients) ** 2) / (stratum.draws - rank)
     return max(0.0, stratum.variance_of_means - float(residual))
+
+
+@remembered
+def _family_indicators(alone: Sequence[Design]) -> Floats | None:
+    """(draw, column). None if all draws have the same families."""
+    family = alone[0].family
+    varying = family[:, np.ptp(family, axis=0) > 0]
+    if not varying.size:
+        return None
+    cells, cell = np.unique(varying, axis=0, return_inverse=True)
+    factors = [cell.ravel()] if len(cells) <= len(family) // 8 else list(varying.T)
+    return np.hstack([factor[:, None] == np.unique(factor) for factor in factors]).astype(float)
 
 
 def _delta_variance(stratum: Stratum) -> float:

@@ -1,7 +1,9 @@
 """Functions of an input's draw, by which a regression can tell that input's effect."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -25,14 +27,26 @@ _MOST_LEVERAGE = 0.95
 
 def normal_scores(values: Floats) -> Floats:
     """Normal scores, which keep the powers of a long-tailed column in bounds."""
+    order = values.argsort()
+    ordered = values[order]
+    if (ordered[1:] > ordered[:-1]).all():
+        scores = np.empty(len(values))
+        scores[order] = _untied_scores(len(values))
+        return scores
     _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
-    scores: Floats = special.ndtri((np.cumsum(counts) - counts / 2)[position] / len(values))
+    tied: Floats = special.ndtri((np.cumsum(counts) - counts / 2)[position] / len(values))
+    return tied
+
+
+@lru_cache(maxsize=2)
+def _untied_scores(count: int) -> Floats:
+    scores: Floats = special.ndtri((np.arange(count) + 0.5) / count)
     return scores
 
 
 def basis(features: Sequence[Floats], weights: Floats) -> Floats:
     """Uncorrelated columns with mean 0 and variance 1 that span the features."""
-    columns = np.array([values for values in features if _varies(values)])
+    columns = _varying(features, len(weights))
     if not len(columns):
         return np.empty((len(weights), 0))
     centred = (columns - (columns @ weights)[:, None]).T
@@ -43,8 +57,13 @@ def basis(features: Sequence[Floats], weights: Floats) -> Floats:
     return found
 
 
-def _varies(values: Floats) -> bool:
-    return bool(np.isfinite(values).all() and np.ptp(values) > 1e-12 * np.abs(values).max())
+def _varying(features: Sequence[Floats], draws: int) -> Floats:
+    """(feature, draw): those that are finite and not constant."""
+    rows = np.reshape(features, (len(features), draws))
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    lowest, highest = rows.min(axis=1), rows.max(axis=1)
+    varying: Floats = rows[highest - lowest > 1e-12 * np.maximum(highest, -lowest)]
+    return varying
 
 
 def _moderate(values: Floats, weights: Floats) -> Floats:
@@ -91,7 +110,7 @@ def _families(columns: Columns) -> list[Floats]:
     return [(codes == code).astype(float) for code in np.unique(codes)]
 
 
-def _candidates(columns: Columns, weights: Floats, *, curved: bool) -> list[Floats]:
+def _candidates(columns: Columns, weights: Floats, *, curved: bool) -> Floats:
     """All that may describe an input's effect, the shape of its distribution included."""
     features = standard_features(columns, weights, 3 if curved else 2)
     mean, sd = features[:2]
@@ -101,46 +120,78 @@ def _candidates(columns: Columns, weights: Floats, *, curved: bool) -> list[Floa
         features += [_where_known(values, each) for each in families for values in (mean, sd)]
     everywhere = np.ones(len(weights))
     features += [_where_known(v, everywhere) for key, v in columns.items() if key.startswith(ABOVE)]
-    return [values for values in features if _varies(values)]
+    return _varying(features, len(weights))
 
 
 def chosen_bases(
-    inputs: Sequence[Columns], weights: Floats, responses: Floats, *, curved: bool = True
+    inputs: Sequence[Columns], weights: Floats, responses: Floats
 ) -> list[Floats] | None:
-    """For each input, a basis for its effect on the (draw, response) means.
+    """See `Features.chosen_bases`."""
+    return Features(inputs, weights).chosen_bases(responses)
 
-    Every input gets the standard features that there are draws enough for. Any other feature has
-    to earn its place, so that one input among a hundred can have all that it needs. None means
-    that there are too few draws even for the inputs' means.
+
+class Features:
+    """All that may describe each input's effect on some draws, ready for any response.
+
+    Unless `curved`, powers and normal scores are left out.
     """
-    draws = len(weights)
-    for detail in (2, 1, 0):
-        bases = [basis(standard_features(each, weights, detail), weights) for each in inputs]
-        if sum(each.shape[1] for each in bases) + 1 <= draws / (2 + 2 * detail):
-            break
-    else:
-        return None
-    rows = slice(None, None, math.ceil(draws / _DRAWS_TO_CHOOSE))
-    offered = [
-        np.array([values[rows] for values in _candidates(each, weights, curved=curved)])
-        for each in inputs
-    ]
-    places = [(owner, index) for owner, own in enumerate(offered) for index in range(len(own))]
-    if not places:
+
+    def __init__(self, inputs: Sequence[Columns], weights: Floats, *, curved: bool = True) -> None:
+        self._weights = weights
+        self._offered = lambda owner: _candidates(inputs[owner], weights, curved=curved)
+        # Only those of the inputs that need them are kept in full.
+        self._needed = cache(self._offered)
+        self._inputs = inputs
+        self._rows = slice(None, None, math.ceil(len(weights) / _DRAWS_TO_CHOOSE))
+
+    def chosen_bases(self, responses: Floats) -> list[Floats] | None:
+        """For each input, a basis for its effect on the (draw, response) means.
+
+        Every input gets the standard features that there are draws enough for. Any other feature
+        has to earn its place, so that one input among a hundred can have all that it needs. None
+        means that there are too few draws even for the inputs' means.
+        """
+        if self._standard is None:
+            return None
+        bases = list(self._standard)
+        places, start = self._search
+        if start is None:
+            return bases
+        search = copy.copy(start)
+        chosen = [places[found] for each in responses[self._rows].T for found in search.add(each)]
+        for owner in {owner for owner, _ in chosen}:
+            more = self._needed(owner)[[index for each, index in chosen if each == owner]]
+            bases[owner] = basis([*bases[owner].T, *more], self._weights)
         return bases
-    search = _ForwardSelection(
-        np.hstack(bases)[rows], np.vstack([own for own in offered if len(own)]), weights[rows]
-    )
-    chosen = [places[found] for response in responses[rows].T for found in search.add(response)]
-    for owner in {owner for owner, _ in chosen}:
-        candidates = _candidates(inputs[owner], weights, curved=curved)
-        more = [candidates[index] for each, index in chosen if each == owner]
-        bases[owner] = basis([*bases[owner].T, *more], weights)
-    return bases
+
+    @cached_property
+    def _standard(self) -> list[Floats] | None:
+        weights = self._weights
+        for detail in (2, 1, 0):
+            bases = [
+                basis(standard_features(each, weights, detail), weights) for each in self._inputs
+            ]
+            if sum(each.shape[1] for each in bases) + 1 <= len(weights) / (2 + 2 * detail):
+                return bases
+        return None
+
+    @cached_property
+    def _search(self) -> tuple[list[tuple[int, int]], "_ForwardSelection | None"]:
+        """Each candidate's input and its index there, and a search that has taken none yet."""
+        rows = self._rows
+        offered = [self._offered(owner)[:, rows].copy() for owner in range(len(self._inputs))]
+        places = [(owner, index) for owner, own in enumerate(offered) for index in range(len(own))]
+        if not places or self._standard is None:
+            return places, None
+        design = np.hstack(self._standard)[rows]
+        return places, _ForwardSelection(design, np.vstack(offered), self._weights[rows])
 
 
 class _ForwardSelection:
-    """Adds to a weighted regression, one by one, the candidates that noise cannot account for."""
+    """Adds to a weighted regression, one by one, the candidates that noise cannot account for.
+
+    No array is changed in place, so a shallow copy is a search of its own.
+    """
 
     def __init__(self, design: Floats, candidates: Floats, weights: Floats) -> None:
         """`design` is (draw, column), and `candidates` is (candidate, draw)."""
@@ -165,7 +216,7 @@ class _ForwardSelection:
                 break
             axis = self._axis(found)
             self._axes = np.column_stack([self._axes, axis])
-            self._sizes -= (self._candidates @ axis) ** 2
+            self._sizes = self._sizes - (self._candidates @ axis) ** 2
             left = left - axis * (axis @ left)
             chosen.append(found)
         return chosen
@@ -175,7 +226,9 @@ class _ForwardSelection:
         gains /= self._sizes.clip(1e-8)
         degrees = len(left) - self._axes.shape[1] - 1
         clear = (gains > least) & (gains * degrees > self._threshold * (left @ left - gains))
-        leverage = np.sum(self._axes**2, axis=1)
+        if not clear.any():
+            return None
+        leverage = np.einsum("ij,ij->i", self._axes, self._axes)
         for candidate in np.argsort(-gains)[: np.count_nonzero(clear)].tolist():
             # A feature must not get in by fitting the noise of one or two draws.
             axis = self._axis(candidate)

@@ -6,12 +6,14 @@ another matter: most of its runs are far out.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .distribution import order_statistics
-from .strata import Floats, Stratum, draw_weights, in_a_row
+from .reuse import remembered
+from .strata import Floats, Stratum, draw_weights, in_a_row, median_of
 from .wild_draws import fences
 
 #: Jumps matter once they carry this share of the 90% range of the draws' middle runs.
@@ -34,7 +36,7 @@ class Jumps:
 
 def find_jumps(strata: Sequence[Stratum], fewest: int = _ENOUGH) -> Jumps | None:
     """Split the runs, if at least `fewest` jumps of ordinary draws carry part of the mean."""
-    parts = _split(in_a_row(strata), draw_weights(strata), fewest)
+    parts = _split(strata, fewest)
     if parts is None:
         return None
     steady, jumps = parts
@@ -43,9 +45,8 @@ def find_jumps(strata: Sequence[Stratum], fewest: int = _ENOUGH) -> Jumps | None
 
 def too_few_jumps(strata: Sequence[Stratum]) -> bool:
     """Whether jumps would move the interval far, but are too few to be told from giant runs."""
-    draws, weights = in_a_row(strata), draw_weights(strata)
-    serious = _split(draws, weights, fewest=1, carrying=_SERIOUS) is not None
-    return serious and _split(draws, weights, _ENOUGH) is None
+    serious = _split(strata, fewest=1, carrying=_SERIOUS) is not None
+    return serious and _split(strata, _ENOUGH) is None
 
 
 def jumps_hide_an_end(strata: Sequence[Stratum]) -> bool:
@@ -53,40 +54,41 @@ def jumps_hide_an_end(strata: Sequence[Stratum]) -> bool:
 
     A penalty for overload is such a jump. Only those of ordinary draws are split from the runs.
     """
-    draws, weights = in_a_row(strata), draw_weights(strata)
-    if not draws.squares.any() or _split(draws, weights, _ENOUGH) is not None:
+    found = _distances(strata)
+    if found is None or _split(strata, _ENOUGH) is not None:
         return False
-    found = _Distances.of(draws, weights)
-    sizes = np.nanmean(np.abs(found.jumps(weights)), axis=1)
+    sizes = np.nansum(np.abs(found.jumps), axis=1) / in_a_row(strata).counts
     usual = found.middles[found.ordinary]
     for end in found.middles < usual.min(), found.middles > usual.max():
         seldom = np.count_nonzero(sizes[end]) < end.sum() / 2
-        if found.limit and seldom and np.average(sizes[end], weights=weights[end]) > found.range:
+        if seldom and sizes[end] @ found.weights[end] > found.range * found.weights[end].sum():
             return True
     return False
 
 
-def apart_from_jumps(draws: Stratum, weights: Floats) -> list[tuple[Stratum, NDArray[np.bool_]]]:
-    """The parts that add up to the runs, each with the draws in which it has a giant run.
+def apart_from_jumps(strata: Sequence[Stratum]) -> list[tuple[Stratum, NDArray[np.bool_]]]:
+    """The parts that add up to the runs, in a row, each with the draws that have a giant run.
 
     A giant run's noise and bias must not be taken for those of the draw's neighbours.
     """
-    giant = _has_giant_run(draws, weights)
-    if giant is None:
-        return [(draws, np.zeros(draws.draws, dtype=bool))]
-    parts = _split(draws, weights, _ENOUGH)
-    if parts is None:
-        return [(draws, giant)]
+    draws, giant = in_a_row(strata), _has_giant_run(strata)
     none = np.zeros(draws.draws, dtype=bool)
-    steady, jumps = (replace(draws, response=part) for part in parts)
+    if giant is None:
+        return [(draws, none)]
+    split = find_jumps(strata)
+    if split is None:
+        return [(draws, giant)]
     # The jumps are held to the fourth largest, so what is giant is left in the steady part.
-    giant = _has_giant_run(steady, weights)
-    return [(steady, none if giant is None else giant), (jumps, none)]
+    giant = _has_giant_run(split.steady)
+    return [
+        (in_a_row(split.steady), none if giant is None else giant),
+        (in_a_row(split.jumps), none),
+    ]
 
 
-def _has_giant_run(draws: Stratum, weights: Floats) -> NDArray[np.bool_] | None:
+def _has_giant_run(strata: Sequence[Stratum]) -> NDArray[np.bool_] | None:
     """Which draws have one of the few largest jumps. None if even those carry little."""
-    parts = _split(draws, weights, fewest=1)
+    parts = _split(strata, fewest=1)
     if parts is None:
         return None
     sizes = np.nanmax(np.abs(parts[1]), axis=1)
@@ -95,25 +97,21 @@ def _has_giant_run(draws: Stratum, weights: Floats) -> NDArray[np.bool_] | None:
 
 
 def _split(
-    draws: Stratum, weights: Floats, fewest: int, carrying: float = _MATERIAL
+    strata: Sequence[Stratum], fewest: int, carrying: float = _MATERIAL
 ) -> tuple[Floats, Floats] | None:
     """The steady part of each run, and its jump. None unless the jumps are `carrying` that share.
 
     No jump counts for more than the `fewest`-th largest, so a giant run stays with its own draw.
     """
-    if not draws.squares.any():
+    found = _distances(strata)
+    if found is None or len(found.sizes) < fewest:
         return None
-    found = _Distances.of(draws, weights)
-    sizes = found.sizes[found.sizes > found.limit]
-    # With no limit the events are all that varies, and nothing hides them.
-    if not found.limit or len(sizes) < fewest:
+    largest = np.sort(found.sizes)[-fewest]
+    if np.minimum(found.sizes, largest) @ found.shares <= carrying * found.range:
         return None
-    jumps = found.jumps(weights).clip(-sizes[-fewest], sizes[-fewest])
-    carried = np.average(np.nanmean(np.abs(jumps), axis=1), weights=weights * found.ordinary)
-    if carried <= carrying * found.range:
-        return None
+    jumps = found.jumps.clip(-largest, largest)
     rest = found.middles[:, None] + (found.distances - jumps)
-    return np.where(jumps == 0, draws.response, rest), jumps
+    return np.where(jumps == 0, in_a_row(strata).response, rest), jumps
 
 
 @dataclass(frozen=True)
@@ -121,44 +119,62 @@ class _Distances:
     """How far each run lies from its draw's middle run."""
 
     middles: Floats
+    weights: Floats
     distances: Floats
     #: The 90% range of the middle runs, and which of them are in their middle 80%.
     range: float
     ordinary: NDArray[np.bool_]
-    #: The ordinary draws' distances without their signs, in rising order.
+    #: A longer distance is a jump.
+    limit: float
+    #: The ordinary draws' jumps, without their signs, and the weight of each in those draws' mean.
     sizes: Floats
+    shares: Floats
 
-    @classmethod
-    def of(cls, draws: Stratum, weights: Floats) -> "_Distances":
-        middles = _middle_runs(draws)
-        low, first, last, high = order_statistics(middles, weights, [0.05, 0.1, 0.9, 0.95])
-        ordinary = (first <= middles) & (middles <= last)
-        distances = draws.response - middles[:, None]
-        sizes = np.abs(distances[ordinary])
-        return cls(
-            middles=middles,
-            distances=distances,
-            range=high - low,
-            ordinary=ordinary,
-            sizes=np.sort(sizes[np.isfinite(sizes)]),
-        )
-
-    @property
-    def limit(self) -> float:
-        return float(_RANGES * self.range + _QUARTILES * self.sizes[3 * len(self.sizes) // 4])
-
-    def jumps(self, weights: Floats) -> Floats:
+    @cached_property
+    def jumps(self) -> Floats:
         """The distances beyond the limit, and 0 for the others. A wild draw has none."""
-        wild = self.middles != self.middles.clip(*fences(self.middles, weights))
+        wild = self.middles != self.middles.clip(*fences(self.middles, self.weights))
         stays = (np.abs(self.distances) <= self.limit) | wild[:, None]
         return np.where(stays & np.isfinite(self.distances), 0, self.distances)
+
+
+@remembered
+def _distances(strata: Sequence[Stratum]) -> _Distances | None:
+    """None if no run can be a jump."""
+    draws, weights = in_a_row(strata), draw_weights(strata)
+    if not draws.squares.any():
+        return None
+    middles = _middle_runs(draws)
+    low, first, last, high = order_statistics(middles, weights, [0.05, 0.1, 0.9, 0.95])
+    distances = draws.response - middles[:, None]
+    lengths = np.abs(distances)
+    ordinary = (first <= middles) & (middles <= last)
+    usual = lengths[ordinary]
+    usual = usual[np.isfinite(usual)]
+    quartile = 3 * len(usual) // 4
+    limit = float(_RANGES * (high - low) + _QUARTILES * np.partition(usual, quartile)[quartile])
+    is_beyond = lengths > limit
+    # With no limit the events are all that varies, and nothing hides them.
+    if not limit or not is_beyond.any():
+        return None
+    rows, columns = np.nonzero(is_beyond & ordinary[:, None])
+    return _Distances(
+        middles=middles,
+        weights=weights,
+        distances=distances,
+        range=high - low,
+        ordinary=ordinary,
+        limit=limit,
+        sizes=lengths[rows, columns],
+        shares=weights[rows] / draws.counts[rows] / weights[ordinary].sum(),
+    )
 
 
 def _middle_runs(draws: Stratum) -> Floats:
     """Each draw's median run. Of two middle runs, it is the one nearer to the other draws'."""
     runs, rows = np.sort(draws.response, axis=1), np.arange(draws.draws)
     lower, upper = runs[rows, (draws.counts - 1) // 2], runs[rows, draws.counts // 2]
-    typical = np.sort(np.append(lower, upper))[draws.draws - 1 : draws.draws + 1].mean()
+    typical = median_of(np.concatenate([lower, upper]))
     middles: Floats = np.minimum(np.maximum(lower, typical), upper)
     return middles
 

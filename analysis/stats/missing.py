@@ -56,7 +56,13 @@ class Existence:
         return self.empty_draws > FEW_EMPTY_DRAWS and self.lone_draws > _FEW_LONE_DRAWS
 
 
+def _none_lack(parts: Sequence[Part], scenario: int, output: int) -> bool:
+    return all(part.is_complete[scenario, output] for part in parts)
+
+
 def existence(parts: Sequence[Part], scenario: int, output: int) -> Existence:
+    if _none_lack(parts, scenario, output):
+        return Existence()
     spread = [part for part in parts if part.role in SPREAD_ROLES]
     weights, figures = [], []
     for part in spread or parts:
@@ -112,6 +118,8 @@ def failures(parts: Sequence[Part], scenario: int, output: int, *, may_lack: boo
 
 def given_existence(parts: Sequence[Part], scenario: int, output: int) -> list[Part]:
     """The parts, with each input model's probability given that a draw has the output."""
+    if _none_lack(parts, scenario, output):
+        return list(parts)
     done = [any_run(succeeded(part.status[scenario])) for part in parts]
     found = [any_run(np.isfinite(part.response[scenario, :, :, output])) for part in parts]
     return _reweighted(parts, done, found)
@@ -128,7 +136,7 @@ def _reweighted(parts: Sequence[Part], done: Sequence[Mask], found: Sequence[Mas
     if not total or all(share == 1 for share in shares.values()):
         return list(parts)
     return [
-        replace(part, probability=float(part.probability * shares[index] / total))
+        part.with_probability(float(part.probability * shares[index] / total))
         if index in shares
         else part
         for index, part in enumerate(parts)
@@ -139,12 +147,12 @@ def strata_of(parts: Sequence[Part], scenario: int, output: int) -> list[Stratum
     """One output's runs in one scenario, given that it exists."""
     strata = []
     for part in given_existence(parts, scenario, output):
-        response, done = part.response[scenario, :, :, output], succeeded(part.status[scenario])
-        if part.role == "delta" and np.isnan(response[done]).any():
+        response, status = part.response[scenario, :, :, output], part.status[scenario]
+        if part.role == "delta" and np.isnan(response[succeeded(status)]).any():
             # The steps are paired with the fit. The fit's own runs come first, as they are.
             at_fit = np.where(part.offset[:, None] == 0, response, np.nan)
             strata.append(replace(part.stratum_of(at_fit), role="point"))
-            response = _filled_part(part, response, done)
+            response = _filled_part(part, response, succeeded(status))
         strata.append(part.stratum_of(response))
     return strata
 
@@ -221,6 +229,6 @@ def run_weights(parts: Sequence[Part], scenario: int, output: int) -> Floats:
         if part.role in SPREAD_ROLES and np.count_nonzero(found) >= 2:
             shares = found[found > 0] / done[found > 0]
             weights.append(part.probability * shares / np.count_nonzero(done))
-    in_a_row = np.concatenate(weights)
-    normalised: Floats = in_a_row / in_a_row.sum()
+    pooled = np.concatenate(weights)
+    normalised: Floats = pooled / pooled.sum()
     return normalised

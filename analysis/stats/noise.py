@@ -5,15 +5,28 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from .estimates import pooled_means
 from .jumps import Jumps, find_jumps
-from .strata import Floats, Stratum, draw_weights, in_a_row, uncertain, variance_of, with_role
+from .reuse import remembered
+from .strata import (
+    Floats,
+    Stratum,
+    draw_weights,
+    in_a_row,
+    median_of,
+    uncertain,
+    variance_of,
+    with_role,
+)
 from .wild_draws import fences
 
 #: The bounds lie so many standard errors from the estimate.
 _ERRORS = 2.0
+#: (split, run): three ways to divide each four runs in a row into halves.
+_SIDES = np.array([[0, 1, 0, 1], [0, 0, 1, 1], [0, 1, 1, 0]], dtype=bool)
 
 
 @dataclass(frozen=True)
@@ -51,7 +64,12 @@ def signal_share(strata: Sequence[Stratum]) -> SignalShare:
     spread = uncertain(strata)
     if not any(stratum.noise_is_known for stratum in spread):
         return _by_runs_at_fit(spread, with_role(strata, "point"))
-    if not any(stratum.squares.any() for stratum in spread):
+    return _by_halves(spread)
+
+
+@remembered
+def _by_halves(spread: Sequence[Stratum]) -> SignalShare:
+    if not in_a_row(spread).squares.any():
         return _NO_NOISE
     halves, weights = _halves(spread)
     by_rank = _agreement(halves, weights, _normal_scores)
@@ -77,19 +95,25 @@ def _with_jumps(split: Jumps) -> SignalShare:
 def _halves(strata: Sequence[Stratum]) -> tuple[Floats, Floats]:
     """(split, half, draw) means and the draws' weights, for the draws that every split divides."""
     draws = in_a_row(strata)
-    runs, counts = draws.response, draws.counts
+    splits = 3 if median_of(draws.counts) >= 4 else 1
+    rows = draws.counts > splits // 2 + 1
+    runs, weights = draws.response[rows], draw_weights(strata)[rows]
+    finished = np.isfinite(runs)
+    if finished.all():
+        finished = finished[:1]
     # Numbering only the finished runs keeps the halves even where some have failed.
-    place = np.cumsum(np.isfinite(runs), axis=1) - 1
-    splits = [place % 2]
-    if np.median(counts) >= 4:
-        splits += [place // 2 % 2, (place + place // 2) % 2]
-    rows = counts > len(splits) // 2 + 1
-    halves = [
-        [Stratum.of(np.where(split == side, runs, np.nan)[rows]).means for side in (0, 1)]
-        for split in splits
-    ]
-    weights = draw_weights(strata)[rows]
-    return np.array(halves), weights / weights.sum()
+    sides = _SIDES[:splits, (finished.cumsum(axis=1) - 1) % 4]
+    in_half = np.stack([finished & ~sides, finished & sides], axis=1)
+    return _means_where(runs, in_half), weights / weights.sum()
+
+
+def _means_where(runs: Floats, chosen: NDArray[np.bool_]) -> Floats:
+    """As `Stratum.means`, for several choices of each draw's runs at once."""
+    # NumPy finds a maximum much faster across rows than along short ones.
+    base = np.where(np.swapaxes(chosen, -1, -2), runs.T.copy(), -np.inf).max(axis=-2)
+    totals = np.where(chosen, runs - base[..., None], 0).sum(axis=-1)
+    means: Floats = base + totals / chosen.sum(axis=-1)
+    return means
 
 
 def _normal_scores(values: Floats, weights: Floats) -> Floats:
@@ -109,26 +133,28 @@ def _agreement(
 ) -> SignalShare:
     """The halves' correlation r gives a share of 2r / (1 + r) for the whole (Spearman-Brown)."""
     splits = len(halves)
-    masses = np.tile(weights, 2 * splits) / (2 * splits)
+    masses = np.concatenate([weights / (2 * splits)] * (2 * splits))
     scores = scale(halves.ravel(), masses)
     scores = scores - scores[0]
-    first, second = np.moveaxis((scores - np.sum(masses * scores)).reshape(halves.shape), 1, 0)
-    sums, gaps = ((first + second) ** 2).mean(axis=0), ((first - second) ** 2).mean(axis=0)
-    between, within = float(np.sum(weights * sums)), float(np.sum(weights * gaps))
+    scores = (scores - (masses * scores).sum()).reshape(halves.shape)
+    first, second = scores[:, 0], scores[:, 1]
+    sums = ((first + second) ** 2).sum(axis=0) / splits
+    gaps = ((first - second) ** 2).sum(axis=0) / splits
+    between, within = float((weights * sums).sum()), float((weights * gaps).sum())
     if not between:
         return SignalShare(value=0.0, lower=0.0, upper=1.0)
     if not within:
         return _NO_NOISE
     # The error of log(within / between), which is at least what it would be for normal runs.
-    observed = np.sum((weights * (gaps / within - sums / between)) ** 2)
-    normal = 2 * (1 + 1 / splits) * np.sum(weights**2)
+    observed = ((weights * (gaps / within - sums / between)) ** 2).sum()
+    normal = 2 * (1 + 1 / splits) * (weights**2).sum()
     reach = math.exp(_ERRORS * math.sqrt(max(observed, normal)))
     return _share(within / between, reach, 1 / reach)
 
 
 def _by_runs_at_fit(spread: Sequence[Stratum], points: Sequence[Stratum]) -> SignalShare:
     """The noise at the fit stands for that of every draw. The bounds are those of an F ratio."""
-    if not points or points[0].counts.sum() < 2:
+    if not points or points[0].runs < 2:
         return _UNKNOWN
     runs = points[0].response[np.isfinite(points[0].response)]
     weights = draw_weights(spread)

@@ -1,7 +1,9 @@
 """Each input's share of the input variance, from the draws that were run anyway."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -9,17 +11,20 @@ from macrorep.errors import AnalysisError, TooFewRuns
 from macrorep.group_names import by_input
 
 from .estimates import pooled_means
-from .features import Columns, basis, chosen_bases, standard_features
+from .features import Columns, Features, basis, standard_features
+from .reuse import remembered
 from .strata import (
     SPREAD_ROLES,
+    Design,
     Floats,
     Ints,
     Part,
     Stratum,
-    draw_weights,
+    designs,
     probabilities,
     usable,
     variance_of,
+    with_role,
 )
 from .wild_draws import draws_are_wild, tamed
 
@@ -27,6 +32,8 @@ from .wild_draws import draws_are_wild, tamed
 _ERRORS_TO_LEAD = 2.0
 #: A variance of so many standard errors is a slope of twice as many.
 _ERRORS_TO_SHOW = 1.5
+#: An eigenvalue that is less than this share of the largest counts as 0.
+_SINGULAR = 1e-10
 
 
 @dataclass(frozen=True)
@@ -44,55 +51,81 @@ class PooledDraws:
     noise_error: float = 0.0
     #: Whether wild draws were moved in to the fences, because they carried the variance.
     tamed: bool = False
+    #: Those of `parameters`, where other responses have them too.
+    features: Features | None = field(default=None, repr=False)
+
+    @cached_property
+    def _curved_fit(self) -> "Additive":
+        features = self.features or Features(list(self.parameters.values()), self.weights)
+        return _additive(self, features)
+
+    @cached_property
+    def _linear_fit(self) -> "Additive":
+        return _additive(self, Features(list(self.parameters.values()), self.weights, curved=False))
 
 
 def pool_draws(
     parts: Sequence[Part], scenario: int, output: int, inputs: Sequence[str], *, tame: bool = False
 ) -> PooledDraws:
-    at_fit = [part.response[scenario, ..., output] for part in parts if part.role == "point"]
-    parts = [part for part in parts if part.role in SPREAD_ROLES]
-    if not parts:
+    strata = [part.stratum(scenario, output) for part in parts]
+    return pool_strata(strata, inputs, tame=tame)
+
+
+def pool_strata(strata: Sequence[Stratum], inputs: Sequence[str], *, tame: bool) -> PooledDraws:
+    """With `tame`, wild draws that carry the variance are moved in to the fences."""
+    spread = usable(with_role(strata, *SPREAD_ROLES))
+    if not spread:
         raise AnalysisError(
             'This needs draws of the inputs: use the method "bayes" or "bootstrap".'
         )
-    every = [part.stratum(scenario, output) for part in parts]
-    parts = [part for part, stratum in zip(parts, every, strict=True) if stratum.draws >= 2]
-    strata = usable(every)
-    weights = draw_weights(strata)
-    wild = tame and draws_are_wild(strata)
+    weights, parameters, features = _pooled_inputs(
+        designs(spread), tuple(inputs), tuple(stratum.probability for stratum in spread)
+    )
+    wild = tame and draws_are_wild(spread)
     if wild:
-        strata = tamed(strata)
+        spread = tamed(spread)
+    noise, noise_error = _noise(spread, with_role(strata, "point"))
+    return PooledDraws(
+        means=pooled_means(spread),
+        weights=weights,
+        noise=noise,
+        replications=sum(stratum.runs for stratum in spread) / len(weights),
+        parameters=parameters,
+        noise_error=noise_error,
+        tamed=wild,
+        features=features,
+    )
+
+
+@remembered
+def _pooled_inputs(
+    strata: Sequence[Design], inputs: Sequence[str], chances: Sequence[float]
+) -> tuple[Floats, dict[str, Columns], Features]:
+    """The draws' weights, parameters and features. `chances` are the strata's probabilities."""
     tables = [stratum.parameters() for stratum in strata]
-    parameters = {}
+    parameters: dict[str, Columns] = {}
     for name in inputs:
         column = list(tables[0]).index(name)
         own = [
-            {**table[name], "family": _family_codes(part.families[name], stratum.family[:, column])}
-            for part, stratum, table in zip(parts, strata, tables, strict=True)
+            {**table[name], "family": _family_codes(each.families[name], each.family[:, column])}
+            for each, table in zip(strata, tables, strict=True)
         ]
         parameters[name] = {
             key: np.concatenate([each.get(key, np.nan * each["family"]) for each in own])
             for key in dict.fromkeys(key for each in own for key in each)
         }
-    noise, noise_error = _noise(strata, at_fit)
-    return PooledDraws(
-        means=pooled_means(strata),
-        weights=weights,
-        noise=noise,
-        replications=float(np.mean(np.concatenate([stratum.counts for stratum in strata]))),
-        parameters=parameters,
-        noise_error=noise_error,
-        tamed=wild,
-    )
+    sizes = [len(stratum.batch) for stratum in strata]
+    weights = np.repeat(np.divide(chances, sizes), sizes)
+    return weights, parameters, Features(list(parameters.values()), weights)
 
 
-def _noise(strata: Sequence[Stratum], at_fit: Sequence[Floats]) -> tuple[float, float]:
+def _noise(strata: Sequence[Stratum], at_fit: Sequence[Stratum]) -> tuple[float, float]:
     """The noise and its error. With one replication a draw, only runs at the fit show it.
 
     The error is that of normal runs. Skewed noise moves the draw means' variance in step with it.
     """
     if at_fit and not any(stratum.within_degrees for stratum in strata):
-        runs = at_fit[0][np.isfinite(at_fit[0])]
+        runs = at_fit[0].response[np.isfinite(at_fit[0].response)]
         if len(runs) > 1:
             return variance_of(runs), variance_of(runs) * (2 / (len(runs) - 1)) ** 0.5
     terms = [
@@ -139,7 +172,7 @@ def _fit(bases: Sequence[Floats], data: PooledDraws) -> Additive:
     weights, root = data.weights, np.sqrt(data.weights)
     design = np.hstack([np.ones((len(root), 1)), *bases]) * root[:, None]
     target = (data.means - weights @ data.means) * root
-    inverse = np.linalg.pinv(design.T @ design, rcond=1e-10, hermitian=True) @ design.T
+    inverse = _inverse(design.T @ design) @ design.T
     coefficients = inverse @ target
     leverage = np.minimum(np.einsum("ij,ji->i", design, inverse), 0.95)
     residuals = (target - design @ coefficients) / np.sqrt(1 - leverage)
@@ -147,30 +180,44 @@ def _fit(bases: Sequence[Floats], data: PooledDraws) -> Additive:
     ends = np.cumsum([1, *(block.shape[1] for block in bases)])
     columns = dict(zip(data.parameters, map(np.arange, ends[:-1], ends[1:]), strict=True))
     blocks = dict(zip(data.parameters, bases, strict=True))
-    terms = {}
+    positions = {name: index for index, name in enumerate(data.parameters)}
+    variances, noise = np.empty((2, len(bases)))
+    influence = np.zeros((len(bases) + 1, len(root) + 1))
     for names in by_input(data.parameters).values():
         together = np.concatenate([columns[name] for name in names])
         whole = np.hstack([blocks[name] for name in names])
         function = whole @ coefficients[together]
         for name in names:
             own, block = columns[name], blocks[name]
-            # Each basis is orthonormal, so this is the identity for an input without groups.
-            overlap = (block.T * weights) @ whole if len(names) > 1 else np.eye(len(own))
-            slopes, of_whole = overlap @ coefficients[together], overlap @ inverse[together]
+            slopes, of_whole = coefficients[together], inverse[together]
+            # Each basis is orthonormal, so an input without groups overlaps only itself.
+            if len(names) > 1:
+                overlap = (block.T * weights) @ whole
+                slopes, of_whole = overlap @ slopes, overlap @ of_whole
             variance = coefficients[own] @ slopes
             through_draw = weights * ((block @ coefficients[own]) * function - variance)
             through_slopes = (slopes @ inverse[own] + coefficients[own] @ of_whole) * residuals
-            added = np.sum((inverse[own] * of_whole) @ squares)
-            terms[name] = variance - added, max(added, 0.0), through_draw + through_slopes
-    variances, noise, influence = map(list, zip(*map(terms.get, data.parameters), strict=True))
-    influence.append((squares - weights * squares.sum()) / np.sqrt(1 - leverage))
-    through_noise = np.append(np.zeros(len(bases)), data.noise_error)
+            added = ((inverse[own] * of_whole) @ squares).sum()
+            index = positions[name]
+            variances[index], noise[index] = variance - added, max(added, 0.0)
+            influence[index, :-1] = through_draw + through_slopes
+    influence[-1, :-1] = (squares - weights * squares.sum()) / np.sqrt(1 - leverage)
+    influence[-1, -1] = data.noise_error
     return Additive(
-        variances=_not_negative(np.array(variances)),
-        fitting_noise=np.array(noise),
+        variances=_not_negative(variances),
+        fitting_noise=noise,
         unexplained=max(0.0, float(squares.sum()) - data.noise),
-        influence=np.vstack([np.transpose(influence), through_noise]),
+        influence=influence.T,
     )
+
+
+def _inverse(products: Floats) -> Floats:
+    """The pseudo-inverse. Far from singular, that is the plain one, which takes a fifth as long."""
+    with suppress(np.linalg.LinAlgError):
+        plain: Floats = np.linalg.inv(products)
+        if np.abs(plain).max() * products.trace() * len(products) < 1 / _SINGULAR:
+            return plain
+    return np.linalg.pinv(products, rcond=_SINGULAR, hermitian=True)
 
 
 def _not_negative(estimates: Floats) -> Floats:
@@ -208,8 +255,11 @@ def feature_bases(data: PooledDraws) -> list[Floats]:
 
 
 def additive(data: PooledDraws, *, curved: bool = True) -> Additive:
-    inputs = list(data.parameters.values())
-    bases = chosen_bases(inputs, data.weights, data.means[:, None], curved=curved)
+    return data._curved_fit if curved else data._linear_fit
+
+
+def _additive(data: PooledDraws, features: Features) -> Additive:
+    bases = features.chosen_bases(data.means[:, None])
     if bases is None:
         raise _too_few(data)
     return _fit(bases, data)

@@ -1,7 +1,7 @@
 """The runs of one input model, and the random-effects estimates that come from them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from macrorep.errors import TooFewRuns
+
+from .reuse import remembered
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -34,14 +36,23 @@ NOT_RUN, DONE, FAILED = 0, 1, 2
 
 def mean_of(values: Floats) -> float:
     """Measured from the first value, so that a constant is its own mean to the last bit."""
-    return float(values[0] + (values - values[0]).mean())
+    return float(values[0] + (values - values[0]).sum() / len(values))
+
+
+def median_of(values: Floats | Ints) -> float:
+    """As NumPy's, in a third of the time."""
+    ordered = np.sort(values)
+    return float((ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2)
 
 
 def variance_of(values: Floats) -> float:
-    return float((values - values[0]).var(ddof=1))
+    """With n - 1 as divisor. That of a constant is exactly 0."""
+    deviations = values - values[0]
+    deviations = deviations - deviations.sum() / len(values)
+    return float((deviations * deviations).sum() / (len(values) - 1))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stratum:
     """One output of one scenario under one input model. Every draw has a finished run."""
 
@@ -56,6 +67,10 @@ class Stratum:
     parameters: Callable[[], ParameterTable] = dict
     #: Whether it is known that more replications would be the same as the one that was made.
     formula: bool = False
+    #: For each input, the families that `family` counts along.
+    families: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    #: The part whose draws these are, unless some were left out.
+    part: "Part | None" = field(default=None, repr=False)
 
     @classmethod
     def of(
@@ -87,6 +102,7 @@ class Stratum:
             offset=self.offset[rows],
             family=self.family[rows],
             parameters=parameters,
+            part=None,
         )
 
     @property
@@ -95,6 +111,8 @@ class Stratum:
 
     @cached_property
     def counts(self) -> Ints:
+        if self.runs == self.response.size:
+            return np.full(self.draws, self.response.shape[1])
         counts: Ints = np.isfinite(self.response).sum(axis=1)
         return counts
 
@@ -102,43 +120,53 @@ class Stratum:
     def means(self) -> Floats:
         # Measuring from a run of the draw makes identical replications give exactly no spread.
         base: Floats = np.fmax.reduce(self.response, axis=1, initial=-np.inf)
-        means: Floats = base + np.nansum(self.response - base[:, None], axis=1) / self.counts
+        means: Floats = base + self._sums(self.response - base[:, None]) / self.counts
         return means
 
     @cached_property
     def squares(self) -> Floats:
         """Each draw's sum of squared deviations from its mean."""
-        squares: Floats = np.nansum((self.response - self.means[:, None]) ** 2, axis=1)
-        return squares
+        return self._sums((self.response - self.means[:, None]) ** 2)
 
-    @property
+    def _sums(self, values: Floats) -> Floats:
+        """Over each draw's finished runs."""
+        is_full = self.runs == self.response.size
+        sums: Floats = values.sum(axis=1) if is_full else np.nansum(values, axis=1)
+        return sums
+
+    @cached_property
+    def runs(self) -> int:
+        """How many have finished."""
+        return np.count_nonzero(np.isfinite(self.response))
+
+    @cached_property
     def mean(self) -> float:
         """The posterior mean under this input model (β)."""
         return mean_of(self.means)
 
     @property
     def within_degrees(self) -> int:
-        return int(self.counts.sum()) - self.draws
+        return self.runs - self.draws
 
     @property
     def noise_is_known(self) -> bool:
         return self.formula or self.within_degrees > 0
 
-    @property
+    @cached_property
     def within_draw_variance(self) -> float:
         """The variance of one run at a fixed draw (τ²); NaN where the noise is not known."""
         if not self.noise_is_known:
             return np.nan
         return float(self.squares.sum()) / max(self.within_degrees, 1)
 
-    @property
+    @cached_property
     def noise(self) -> float:
         """What simulation adds to the variance of the draw means (τ²/m); 0 when it is unknown."""
         if not self.within_degrees:
             return 0.0
-        return self.within_draw_variance * float(np.mean(1 / self.counts))
+        return self.within_draw_variance * float((1 / self.counts).sum() / self.draws)
 
-    @property
+    @cached_property
     def variance_of_means(self) -> float:
         """σ² + τ²/m."""
         self.require(2)
@@ -155,18 +183,20 @@ class Stratum:
         Stratified and antithetic draws are independent only from batch to batch. A single batch
         is treated as independent draws, which overstates the error of a Latin hypercube.
         """
+        return self._error_of_mean
+
+    @cached_property
+    def _error_of_mean(self) -> tuple[float, float]:
         if self.role == "point":
             runs = self.response[np.isfinite(self.response)]
             if len(runs) < 2:
                 raise TooFewRuns("A standard error needs two finished runs. Raise draws.")
             return variance_of(runs) / len(runs), len(runs) - 1.0
-        _, batch, sizes = np.unique(self.batch, return_inverse=True, return_counts=True)
-        if len(sizes) in (1, self.draws):
+        batch, others, degrees = _batches(designs([self]))
+        if len(others) in (1, self.draws):
             return self.variance_of_means / self.draws, self.draws - 1.0
-        share = sizes / self.draws
         totals = np.bincount(batch, self.means - self.mean)
-        variance = np.sum(totals**2 / (1 - share)) / self.draws**2
-        return float(variance), max(1.0, float(1 / np.sum(share**2)) - 1)
+        return float((totals**2 / others).sum() / self.draws**2), degrees
 
     def require(self, draws: int) -> None:
         if self.draws < draws:
@@ -176,7 +206,7 @@ class Stratum:
             )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Part:
     """Every scenario and output of one input model, as a method planned it."""
 
@@ -200,6 +230,16 @@ class Part:
         """Fetched once for all scenarios and outputs."""
         return self.parameters()
 
+    @cached_property
+    def is_complete(self) -> NDArray[np.bool_]:
+        """(scenario, output): whether every run is done, and has the output."""
+        found = np.array([np.isfinite(layer).all(axis=(0, 1)) for layer in self.response])
+        complete: NDArray[np.bool_] = found & (self.status == DONE).all(axis=(1, 2))[:, None]
+        return complete
+
+    def with_probability(self, probability: float) -> "Part":
+        return replace(self, probability=probability, parameters=lambda: self._parameter_table)
+
     def stratum(self, scenario: int, output: int) -> Stratum:
         return self.stratum_of(self.response[scenario, :, :, output])
 
@@ -213,15 +253,35 @@ class Part:
             name=self.name,
             role=self.role,
             probability=self.probability,
-            response=response,
+            response=np.ascontiguousarray(response),
             batch=self.batch,
             offset=self.offset,
             family=self.family,
             parameters=lambda: self._parameter_table,
             formula=self.formula,
+            families=self.families,
+            part=self,
         )
-        finished = np.isfinite(response).any(axis=1)
-        return whole if finished.all() else whole.take(np.flatnonzero(finished))
+        if whole.runs == response.size > 0 or whole.counts.all():
+            return whole
+        return whole.take(np.flatnonzero(whole.counts))
+
+
+#: Some draws, whatever their responses: it has their `batch`, `family`, `families` and `parameters`.
+Design = Part | Stratum
+
+
+def designs(strata: Sequence[Stratum]) -> list[Design]:
+    """What is `remembered` of these serves every scenario and output in which no draw is lost."""
+    return [stratum.part or stratum for stratum in strata]
+
+
+@remembered
+def _batches(alone: Sequence[Design]) -> tuple[Ints, Floats, float]:
+    """Each draw's batch, the share of draws outside each batch, and the degrees of freedom."""
+    _, batch, sizes = np.unique(alone[0].batch, return_inverse=True, return_counts=True)
+    shares = sizes / len(batch)
+    return batch, 1 - shares, max(1.0, float(1 / np.sum(shares**2)) - 1)
 
 
 def with_role(strata: Sequence[Stratum], *roles: Role) -> list[Stratum]:
@@ -240,6 +300,7 @@ def probabilities(strata: Sequence[Stratum]) -> Floats:
     return np.array([stratum.probability for stratum in strata])
 
 
+@remembered
 def draw_weights(strata: Sequence[Stratum]) -> Floats:
     """Each draw's share of its input model's probability, with the strata in a row."""
     sizes = [stratum.draws for stratum in strata]
@@ -248,8 +309,11 @@ def draw_weights(strata: Sequence[Stratum]) -> Floats:
 
 def in_a_row(strata: Sequence[Stratum]) -> Stratum:
     """The runs of every stratum as those of one."""
-    if len(strata) == 1:
-        return strata[0]
+    return strata[0] if len(strata) == 1 else _joined(strata)
+
+
+@remembered
+def _joined(strata: Sequence[Stratum]) -> Stratum:
     ends = np.cumsum([stratum.draws for stratum in strata])
     response = np.full((ends[-1], max(stratum.response.shape[1] for stratum in strata)), np.nan)
     for stratum, end in zip(strata, ends, strict=True):
@@ -260,7 +324,7 @@ def in_a_row(strata: Sequence[Stratum]) -> Stratum:
 def usable(strata: Sequence[Stratum]) -> list[Stratum]:
     """Without the input models that have too few finished runs, and the rest scaled up to one."""
     spread = with_role(strata, *SPREAD_ROLES)
-    others = [s for s in strata if s.role not in SPREAD_ROLES and s.counts.sum() >= 2]
+    others = [s for s in strata if s.role not in SPREAD_ROLES and s.runs >= 2]
     kept = [stratum for stratum in spread if stratum.draws >= 2]
     if spread and not kept:
         raise TooFewRuns("Too few draws have finished.")

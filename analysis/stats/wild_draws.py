@@ -7,7 +7,8 @@ import numpy as np
 
 from .distribution import order_statistics
 from .estimates import pooled_means
-from .strata import Floats, Stratum, draw_weights
+from .reuse import remembered
+from .strata import Floats, Stratum, draw_weights, in_a_row, probabilities
 
 #: The fences lie beyond these quantiles by the distance between them: 4.9 sd out, for a normal.
 _LEVELS = (0.05, 0.95)
@@ -32,28 +33,37 @@ def carry_variance(values: Floats, weights: Floats) -> bool:
 
 
 def _variance(values: Floats, weights: Floats) -> float:
-    return float(np.sum(weights * (values - np.sum(weights * values)) ** 2))
+    return float((weights * (values - (weights * values).sum()) ** 2).sum())
 
 
+@remembered
 def ordinary_halves(strata: Sequence[Stratum]) -> tuple[Floats, Floats]:
     """Means of half of a draw's runs, where the other half puts it in the middle 80%; and weights.
 
     They are chosen without a look at their own runs, so they hold any rare event that every draw
     may have. With one replication a draw there are none.
     """
-    strata = [each.take(np.flatnonzero(each.counts > 1)) for each in strata if each.within_degrees]
-    if not strata:
+    draws = in_a_row(strata)
+    rows = draws.counts > 1
+    if not rows.any():
         return np.empty(0), np.empty(0)
-    halves = np.hstack([_half_means(stratum.response) for stratum in strata])
-    least, most = np.quantile(halves, [0.1, 0.9], method="nearest")
+    halves = _half_means(draws.response[rows])
+    # NumPy's quantiles by the method "nearest", in a fifth of the time.
+    last = halves.size - 1
+    least, most = np.sort(halves, axis=None)[[round(0.1 * last), round(0.9 * last)]]
     ordinary = ((least <= halves) & (halves <= most))[::-1]
-    weights = np.tile(draw_weights(strata), (2, 1))[ordinary]
+    models = np.repeat(np.arange(len(strata)), [stratum.draws for stratum in strata])[rows]
+    weights = probabilities(strata)[models] / np.bincount(models)[models]
+    weights = np.array([weights, weights])[ordinary]
     return halves[ordinary], weights / weights.sum()
 
 
 def _half_means(runs: Floats) -> Floats:
-    sides = np.cumsum(np.isfinite(runs), axis=1) % 2
-    return np.array([np.nanmean(np.where(sides == side, runs, np.nan), axis=1) for side in (0, 1)])
+    finished = np.isfinite(runs)
+    odd = np.logical_xor.accumulate(finished, axis=1)
+    halves = np.array([finished & ~odd, finished & odd])
+    means: Floats = np.where(halves, runs, 0).sum(axis=2) / halves.sum(axis=2)
+    return means
 
 
 def draws_are_wild(strata: Sequence[Stratum]) -> bool:

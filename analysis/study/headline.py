@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from macrorep.analysis.stats.estimates import pooled_means
-from macrorep.analysis.stats.strata import Stratum, draw_weights
+from macrorep.analysis.stats.reuse import remembered
+from macrorep.analysis.stats.strata import Stratum, draw_weights, median_of
 from macrorep.analysis.stats.wild_draws import ordinary_halves
 
 #: A long tail has pulled the mean away once it is this share of the interval from the median.
@@ -16,13 +17,14 @@ _POINT_MASS = 0.1
 _FROM_TAIL = 0.25
 
 
+@remembered
 def few_draws_carry_mean(strata: Sequence[Stratum]) -> bool:
     """Whether the most extreme 1% of draws hold over a quarter of the absolute deviation.
 
     They hold 4% of a normal's and 7% of an exponential's, so a quarter suggests there is no mean.
     """
     means = pooled_means(strata)
-    deviations = np.sort(np.abs(means - np.median(means)) * draw_weights(strata))
+    deviations = np.sort(np.abs(means - median_of(means)) * draw_weights(strata))
     extreme = deviations[-max(1, len(means) // 100) :]
     return bool(extreme.sum() > max(0.25, 12 / len(means)) * deviations.sum())
 
@@ -38,9 +40,11 @@ def tail_pulls_mean(
     if draw_weights(strata)[pooled_means(strata) == median].sum() > _POINT_MASS:
         return False
     far = few_draws_carry_mean(strata) or abs(mean - median) > max(_FAR * length, 2 * median_se)
+    if not far:
+        return False
     halves, weights = ordinary_halves(strata)
-    if not far or not len(halves):
-        return far
+    if not len(halves):
+        return True
     ordinary = weights @ halves
     # What chance alone would do, in leaving a fifth of the halves out.
     error = np.sqrt(np.sum((weights * (halves - ordinary)) ** 2) / 5)

@@ -27,7 +27,7 @@ def naive_interval(
     if point is None or runs.role == "point" or not runs.inputs:
         return None
     centre = weighted_mean([point])
-    count = count or sum(int(stratum.counts.sum()) for stratum in strata)
+    count = count or sum(stratum.runs for stratum in strata)
     squares = centre.standard_error**2 * (centre.degrees + 1) * centre.degrees
     variance = _pooled_with_nearest(squares, centre.degrees, centre.value, uncertain(strata))
     half = float(special.stdtrit(count - 1, tails(level)[1])) * math.sqrt(variance / count)
@@ -42,7 +42,7 @@ def _pooled_with_nearest(
     squares: float, degrees: float, centre: float, spread: Sequence[Stratum]
 ) -> float:
     """The variance of a run. Too few runs at the fit borrow from the draws that are most alike."""
-    if spread:
+    if spread and degrees < _ENOUGH_DEGREES:
         their_squares = np.concatenate([stratum.squares for stratum in spread])
         counts = np.concatenate([stratum.counts for stratum in spread])
         for draw in np.argsort(np.abs(pooled_means(spread) - centre))[: len(counts) // 2]:

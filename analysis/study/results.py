@@ -11,10 +11,9 @@ from macrorep.analysis.stats.denoising.posterior import MeanResponse
 from macrorep.analysis.stats.estimates import VarianceSplit, estimate, variance_split
 from macrorep.analysis.stats.intervals import Interval
 from macrorep.analysis.stats.jumps import find_jumps
-from macrorep.analysis.stats.missing import given_existence
 from macrorep.analysis.stats.noise import noise_ratio
 from macrorep.analysis.stats.outlook import Help, what_would_help, what_would_help_at_fit
-from macrorep.analysis.stats.shares import PooledDraws, Shares, input_shares, pool_draws
+from macrorep.analysis.stats.shares import PooledDraws, Shares, input_shares, pool_strata
 from macrorep.analysis.stats.strata import DONE, FAILED, Stratum, uncertain, usable
 from macrorep.analysis.store.runs import MethodRuns
 from macrorep.errors import TooFewRuns
@@ -144,16 +143,22 @@ def result(
     level: float,
     interval: str,
     fragile: Sequence[str] = (),
+    strata: Sequence[Stratum] | None = None,
 ) -> Result:
-    """`fragile` names the inputs whose data a few large values carry."""
-    strata = usable(runs.strata(scenario, output))
+    """`fragile` names the inputs whose data a few large values carry.
+
+    Whoever has `runs.strata(scenario, output)` gives them, so that no work on them is done twice.
+    """
+    strata = usable(strata or runs.strata(scenario, output))
     mean = estimate(strata)
     spread = uncertain(strata)
     interval = intervals.applicable(interval, strata)
     response = MeanResponse(strata) if spread else None
+    levels = [0.5, *intervals.tails(level)]
+    quantiles = response.distribution.quantile(levels).tolist() if response else []
     # Denoising takes much of the time, so it is not done again for the credible interval.
-    if response is not None and interval == intervals.CREDIBLE:
-        ends = Interval(*response.distribution.quantile(intervals.tails(level)).tolist())
+    if quantiles and interval == intervals.CREDIBLE:
+        ends = Interval(*quantiles[1:])
     else:
         ends = intervals.interval(interval, strata, level)
     kind = intervals.INTERVALS[interval]
@@ -164,7 +169,7 @@ def result(
     if not has_inputs:
         covers = _MODELS_MEAN
     place = runs.places.get(runs.outputs[output])
-    found = sum(int(np.isfinite(part.response[scenario, ..., output]).sum()) for part in runs.parts)
+    found, failed, missing = _counts(runs, scenario, output)
     basics = Result(
         method=runs.name,
         scenario=runs.scenarios[scenario],
@@ -177,7 +182,7 @@ def result(
         covers=covers,
         variance=variance_split(strata),
         runs=found,
-        failed=runs.count(FAILED, scenario),
+        failed=failed,
         diagnostics=ends.diagnostics,
         naive=naive_interval(runs, strata, level, count=found),
         target=target,
@@ -185,13 +190,13 @@ def result(
         table=place.table if place else None,
         labels=place.labels if place else (),
         exists=runs.existence(scenario, output).share,
-        missing=runs.count(DONE, scenario) - found,
+        missing=missing,
         has_inputs=has_inputs,
     )
     if response is None:
         return replace(basics, would_help=what_would_help_at_fit(strata) if ends.length else None)
-    median_se, lower_se, upper_se = response.errors([0.5, *intervals.tails(level)]).tolist()
-    median, low, high = response.distribution.quantile([0.5, *intervals.tails(level)]).tolist()
+    median_se, lower_se, upper_se = response.errors(levels).tolist()
+    median, low, high = quantiles
     # A draw that only a jump has put far out is not an extreme draw.
     split = find_jumps(spread)
     steady = spread if split is None else split.steady
@@ -199,8 +204,7 @@ def result(
     pulled = runs.role == "posterior" and tail_pulls_mean(
         spread, mean=mean.value, median=median, median_se=median_se, length=high - low
     )
-    parts = given_existence(runs.parts, scenario, output)
-    draws = pool_draws(parts, scenario, output, list(runs.inputs), tame=True)
+    draws = pool_strata(strata, list(runs.inputs), tame=True)
     length = high - low if target is intervals.Target.ESTIMATE else ends.length
     would_help = what_would_help(strata, draws, length=length, level=level) if length else None
     inputs_matter = basics.variance.input > 0 or would_help in (Help.DATA, Help.MOSTLY_DATA)
@@ -219,6 +223,14 @@ def result(
         would_help=would_help,
         fragile_inputs=[name for name in fragile if length and _may_matter(name, shares)],
     )
+
+
+def _counts(runs: MethodRuns, scenario: int, output: int) -> tuple[int, int, int]:
+    """How many runs gave the output, how many failed, and how many succeeded without it."""
+    if all(part.is_complete[scenario, output] for part in runs.parts):
+        return sum(part.status[scenario].size for part in runs.parts), 0, 0
+    found = sum(int(np.isfinite(part.response[scenario, ..., output]).sum()) for part in runs.parts)
+    return found, runs.count(FAILED, scenario), runs.count(DONE, scenario) - found
 
 
 def _may_matter(name: str, shares: Shares | None) -> bool:

@@ -381,14 +381,17 @@ def _method_results(
         if runs.outputs[column] not in outputs:
             continue
         name = _result_name(runs, row, column, with_method=named)
+        strata = runs.strata(row, column)
         try:
-            found = result(runs, row, column, level=level, interval=interval, fragile=fragile)
+            found = result(
+                runs, row, column, level=level, interval=interval, fragile=fragile, strata=strata
+            )
         except TooFewRuns as error:
             own = [no_result(name, runs.existence(row, column), error)]
         else:
             own = [
                 *existence_warnings(view, found, name, runs.existence(row, column)),
-                *warnings_of(found, name, runs.strata(row, column)),
+                *warnings_of(found, name, strata),
             ]
             results.append(replace(found, rough=any(each.code in ROUGH for each in own)))
         warnings += [(runs.outputs[column], runs.scenarios[row], each) for each in own]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -11,12 +11,22 @@ from macrorep.analysis.stats.distribution import Distribution, quantiles_by_row
 from macrorep.analysis.stats.estimates import fitted_point
 from macrorep.analysis.stats.jumps import apart_from_jumps
 from macrorep.analysis.stats.resampling import RESAMPLES, resampled_draws, standard_errors
-from macrorep.analysis.stats.strata import Floats, Stratum, draw_weights, in_a_row, uncertain
+from macrorep.analysis.stats.reuse import read_only, remembered
+from macrorep.analysis.stats.strata import (
+    Design,
+    Floats,
+    Ints,
+    Stratum,
+    designs,
+    draw_weights,
+    in_a_row,
+    uncertain,
+)
 
 from .exact_draws import has_noise, in_point_mass, single_runs_have_noise
 from .scale import on_stabilising_scale
-from .shrinkage import shrink
-from .trend import parameter_terms, predicted_scores
+from .shrinkage import Shrinkage
+from .trend import Terms, parameter_terms, predicted_scores
 
 #: About this many points stand for the noisy draws, and fewer in each resample.
 _POINTS = 3200
@@ -55,17 +65,17 @@ class MeanResponse:
         self._at_fit = np.empty(0) if self._draws.within_degrees else _runs_at_fit(strata)
         self._effective_draws = 1 / float(self._weights @ self._weights)
         self._range = _range_of(self._draws.response)
-        functions = np.empty((0, self._draws.draws))
+        functions = Terms(np.empty((0, self._draws.draws)))
         if self._draws.draws >= _FEWEST_DRAWS_FOR_TREND:
             functions = parameter_terms(self._strata)
         self._terms = [
             _Term(runs, functions, self._weights * ~giant, self._at_fit)
-            for runs, giant in apart_from_jumps(self._draws, draw_weights(self._strata))
+            for runs, giant in apart_from_jumps(self._strata)
         ]
         #: Which draws, in a row, have noise taken out.
-        self.noisy = np.any([term.noisy for term in self._terms], axis=0)
+        self.noisy = np.logical_or.reduce([term.noisy for term in self._terms])
         #: Which show none. A few draws are neither: their noise cannot be told from their mean.
-        self.exact = np.all([term.exact for term in self._terms], axis=0)
+        self.exact = np.logical_and.reduce([term.exact for term in self._terms])
 
     @cached_property
     def distribution(self) -> Distribution:
@@ -88,45 +98,63 @@ class MeanResponse:
         return standard_errors(np.concatenate(found))
 
     def _resampled_points(self, count: int) -> Iterator[tuple[Floats, Floats]]:
-        rng = np.random.default_rng(0)
-        at_once = max(1, _DRAWS_AT_ONCE // len(self._weights))
-        for done in range(0, count, at_once):
-            size = min(at_once, count - done)
-            repeats = resampled_draws(self._strata, size, rng)
-            at_fit = rng.choice(self._at_fit, (size, len(self._at_fit)))
-            yield self._points(repeats, at_fit, _POINTS_IN_RESAMPLE)
+        arguments = designs(self._strata), count, len(self._at_fit)
+        is_small = count * len(self._weights) <= _DRAWS_AT_ONCE
+        for repeats, picks in _kept_resamples(*arguments) if is_small else _resamples(*arguments):
+            yield self._points(repeats, self._at_fit[picks], _POINTS_IN_RESAMPLE)
 
     def _points(self, repeats: Floats, at_fit: Floats, points: int) -> tuple[Floats, Floats]:
         """(resample, point) values and their weights."""
-        weights, noisy = self._weights * repeats, self.noisy
-        values = np.tile(self._draws.means[~noisy], (len(repeats), 1))
-        if not noisy.any():
-            return values, weights
-        per_draw = math.ceil(points / noisy.sum())
-        moved = np.zeros((len(repeats), noisy.sum(), per_draw))
-        for index, term in enumerate(self._terms):
-            moved += term.points(repeats, at_fit, per_draw, shuffled=index > 0)[:, noisy]
-        moved = moved.clip(*self._range).reshape(len(repeats), -1)
-        masses = np.repeat(weights[:, noisy] / per_draw, per_draw, axis=1)
-        return np.hstack([values, moved]), np.hstack([weights[:, ~noisy], masses])
+        weights, means = self._weights * repeats, self._draws.means
+        noisy, exact = np.flatnonzero(self.noisy), np.flatnonzero(~self.noisy)
+        if not len(noisy):
+            return np.tile(means, (len(repeats), 1)), weights
+        per_draw = math.ceil(points / len(noisy))
+        first, *others = self._terms
+        moved = first.points(repeats, at_fit, per_draw, shuffled=False)
+        for term in others:
+            moved += term.points(repeats, at_fit, per_draw, shuffled=True)
+        masses = weights / per_draw
+        if len(exact):
+            moved, masses = moved[..., noisy], masses[:, noisy]
+        values = moved.clip(*self._range).swapaxes(1, 2).reshape(len(repeats), -1)
+        masses = masses.repeat(per_draw, axis=1) if per_draw > 1 else masses
+        if not len(exact):
+            return values, masses
+        staying = np.tile(means[exact], (len(repeats), 1))
+        return np.hstack([staying, values]), np.hstack([weights[:, exact], masses])
+
+
+def _resamples(strata: Sequence[Design], count: int, at_fit: int) -> Iterator[tuple[Floats, Ints]]:
+    """For some resamples at a time: how often each draw counts, and which runs at the fit do."""
+    rng = np.random.default_rng(0)
+    at_once = max(1, _DRAWS_AT_ONCE // sum(len(stratum.batch) for stratum in strata))
+    for done in range(0, count, at_once):
+        size = min(at_once, count - done)
+        yield resampled_draws(strata, size, rng), rng.choice(at_fit, (size, at_fit))
+
+
+@remembered
+def _kept_resamples(strata: Sequence[Design], count: int, at_fit: int) -> list[tuple[Floats, Ints]]:
+    return list(_resamples(strata, count, at_fit))
 
 
 class _Term:
     """The runs, or one part of each, ready to be denoised. A draw of no weight stays as it is."""
 
-    def __init__(self, draws: Stratum, functions: Floats, weights: Floats, at_fit: Floats) -> None:
+    def __init__(self, draws: Stratum, functions: Terms, weights: Floats, at_fit: Floats) -> None:
         if draws.within_degrees:
             self.exact = ~has_noise(draws)
         else:
             self.exact = ~single_runs_have_noise(draws.means, at_fit)
         rows = np.flatnonzero(~self.exact & (weights > _NEGLIGIBLE))
-        scores = predicted_scores(functions[:, rows], draws.means[rows])
+        scores = predicted_scores(functions, draws, rows)
         massed = in_point_mass(draws, rows, np.zeros(len(rows)) if scores is None else scores)
         if massed.any():
             self.exact[rows[massed]] = True
             rows = rows[~massed]
-            scores = predicted_scores(functions[:, rows], draws.means[rows])
-        self._searched = scores is not None
+            scores = predicted_scores(functions, draws, rows)
+        searched = scores is not None
         if scores is None:
             scores = np.zeros(len(rows))
         # Without replications, only a trend can tell a draw's mean from its noise.
@@ -135,35 +163,35 @@ class _Term:
         order = np.lexsort((draws.means[rows], scores))
         self.noisy = np.zeros(draws.draws, dtype=bool)
         self.noisy[rows] = True
-        self._rows, self._scores = rows[order], scores[order]
-        self._means, self._weights = draws.means, weights[self._rows]
-        runs = draws.response[self._rows]
-        self._range = _range_of(runs)
-        self._on_scale = on_stabilising_scale(Stratum.of(runs))
+        self._rows, self._means = rows[order], draws.means
+        self._shrinkage: Shrinkage | None = None
+        if len(rows):
+            runs = draws.response[self._rows]
+            self._range = _range_of(runs)
+            self._shrinkage = Shrinkage(
+                on_stabilising_scale(Stratum.of(runs)),
+                scores=scores[order],
+                searched=searched,
+                weights=weights[self._rows],
+            )
 
     def points(self, repeats: Floats, at_fit: Floats, per_draw: int, *, shuffled: bool) -> Floats:
-        """(resample, draw, point) values. Shuffled points are independent of another term's."""
-        values = np.tile(self._means[:, None], (len(repeats), 1, per_draw))
-        if not len(self._rows):
+        """(resample, point, draw) values. Shuffled points are independent of another term's."""
+        values = np.empty((len(repeats), per_draw, len(self._means)))
+        values[:] = self._means
+        if self._shrinkage is None:
             return values
-        shrunk = shrink(
-            self._on_scale,
-            scores=self._scores,
-            searched=self._searched,
-            weights=self._weights,
-            repeats=repeats[:, self._rows],
-            at_fit=at_fit,
-        )
-        normal = _normal_points(len(self._rows), per_draw)
-        if shuffled:
-            normal = np.random.default_rng(0).permuted(normal)
-        moving = self._rows[~shrunk.still]
-        values[:, moving] = shrunk.at(normal)[:, ~shrunk.still].clip(*self._range)
+        shrunk = self._shrinkage.of(repeats.take(self._rows, axis=1), at_fit)
+        normal = _normal_points(len(self._rows), per_draw, shuffled)
+        values[..., self._rows] = shrunk.at(normal).clip(*self._range)
+        still = self._rows[self._shrinkage.still]
+        values[..., still] = self._means[still]
         return values
 
 
 def _range_of(runs: Floats) -> tuple[float, float]:
-    return np.nanmin(runs, initial=np.inf), np.nanmax(runs, initial=-np.inf)
+    lowest = np.fmin.reduce(runs, axis=None, initial=np.inf)
+    return lowest, np.fmax.reduce(runs, axis=None, initial=-np.inf)
 
 
 def _runs_at_fit(strata: Sequence[Stratum]) -> Floats:
@@ -190,8 +218,11 @@ def events_too_rare(strata: Sequence[Stratum]) -> bool:
     return bool(weights[agree & MeanResponse(strata).noisy].sum() > 0.5)
 
 
-def _normal_points(draws: int, per_draw: int) -> Floats:
-    """(draw, point) normal scores, spread evenly in each draw and over neighbouring draws."""
+@lru_cache(maxsize=4)
+def _normal_points(draws: int, per_draw: int, shuffled: bool) -> Floats:
+    """(point, draw) normal scores, spread evenly in each draw and over neighbouring draws."""
     offsets = ((np.arange(draws) - (draws - 1) / 2) * _GOLDEN_RATIO + 0.5) % 1
     scores: Floats = special.ndtri((np.arange(per_draw) + offsets[:, None]) / per_draw)
-    return scores
+    if shuffled:
+        scores = np.random.default_rng(0).permuted(scores)
+    return read_only(scores.T.copy())

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macrorep.analysis.stats.strata import Floats, Ints, Stratum
+from macrorep.analysis.stats.strata import Floats, Ints, Stratum, median_of
 
 #: Fewer standard deviations than this cannot show how the noise changes.
 _MIN_SPREADS = 20
@@ -63,10 +63,10 @@ def on_stabilising_scale(draws: Stratum) -> OnScale:
 def _leave_one_out(draws: Stratum) -> Floats:
     """Each draw's mean without each of its runs; its whole mean for a missing or only run."""
     means, others = draws.means[:, None], np.maximum(draws.counts - 1, 1)[:, None]
-    without: Floats = np.where(
-        np.isnan(draws.response), means, means + (means - draws.response) / others
-    )
-    return without
+    without: Floats = means + (means - draws.response) / others
+    if draws.runs == without.size:
+        return without
+    return np.where(np.isnan(draws.response), means, without)
 
 
 def _levels_and_spreads(draws: Stratum) -> tuple[Floats, Floats]:
@@ -92,7 +92,7 @@ def _stabilising_scale(draws: Stratum, without_each: Floats) -> Scale:
         return Scale()
     lowest_mean = min(means.min(), without_each.min())
     highest_mean = max(means.max(), without_each.max())
-    median = float(np.median(means))
+    median, count = median_of(means), len(means)
     best, lowest = Scale(), float(np.log(sds.mean()))
     for side, edge in ((1, lowest_mean), (-1, highest_mean)):
         origins = edge - side * abs(median - edge) * _GAPS
@@ -100,7 +100,7 @@ def _stabilising_scale(draws: Stratum, without_each: Floats) -> Scale:
         if not len(origins):
             continue
         distances = side * (means - origins[:, None])
-        loss = np.log(distances).mean(axis=1) + np.log((sds / distances).mean(axis=1))
+        loss = np.log(distances).sum(axis=1) / count + np.log((sds / distances).sum(axis=1) / count)
         if loss.min() < lowest:
             best, lowest = Scale(float(origins[loss.argmin()]), side), float(loss.min())
     return best

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from macrorep.analysis.stats.strata import Floats, Ints
 
 from .scale import OnScale, Scale
-from .trend import Neighbourhoods
+from .trend import Cells, Neighbourhoods
 
 #: A local estimate overrules a pooled one once they differ by so many standard errors.
 _SIGNIFICANT = 2.0
@@ -31,78 +30,113 @@ class Shrunk:
     deviations: Floats
     lowest: Floats
     highest: Floats
-    #: The draws whose neighbours' runs all have the same value as their own.
-    still: NDArray[np.bool_]
 
     def at(self, normal_scores: Floats) -> Floats:
-        """(resample, draw, point) responses, from (draw, point) standard normal scores."""
-        values = self.centres[..., None] + self.deviations[..., None] * normal_scores
-        values = np.minimum(np.maximum(values, self.lowest[..., None]), self.highest[..., None])
+        """(resample, point, draw) responses, from (point, draw) standard normal scores."""
+        values = self.centres[:, None] + self.deviations[:, None] * normal_scores
+        values = np.minimum(np.maximum(values, self.lowest[:, None]), self.highest[:, None])
         return self.scale.back(values)
 
 
-def shrink(
-    draws: OnScale,
-    *,
-    scores: Floats,
-    searched: bool,
-    weights: Floats,
-    repeats: Floats,
-    at_fit: Floats,
-) -> Shrunk:
-    """Move each draw towards the trend, until the spread around it has lost the noise.
+class Shrinkage:
+    """Moves each draw towards the trend, until the spread around it has lost the noise.
 
     The draws are sorted by their `scores`. These are all 0 if there is no trend, and `searched`
-    says whether one was looked for. `repeats` is (resample, draw): how often each draw counts.
-    `at_fit` is (resample, run): the runs at the best fit, which are used if no draw has two runs.
+    says whether one was looked for.
     """
-    near = Neighbourhoods(scores, weights, repeats)
-    counts, scale, means = draws.counts, draws.scale, draws.means
-    unit = float(np.ptp(means) + np.sqrt(draws.squares.max())) or 1.0
-    origin = means[len(means) // 2]
-    squares = draws.squares / unit**2
-    levels, trend = near.line((means - origin) / unit)
-    residuals = (means - origin) / unit - trend
 
-    if counts.max() > 1:
-        run_variance = near.mean(squares) / (near.mean(counts - 1) + _TINY)
-    else:
-        run_variance = _one_run_variance(near, levels, residuals, (at_fit - origin) / unit)
-    noise = run_variance * near.mean(1 / counts) + _TINY
-    scatter = near.mean(residuals**2) / np.maximum(1 - 1 / near.draws, 0.1) + _TINY
-    if len(near.centres) > 1:
-        signal = _signal_around_trend(near, levels, scatter, noise, runs=float(counts.mean()))
-    elif searched:
-        signal = _signal_without_trend(scatter, noise, near.draws, runs=float(counts.mean()))
-    else:
-        signal = _signal_of_few_draws(scatter, noise, near.draws)
+    def __init__(self, draws: OnScale, *, scores: Floats, searched: bool, weights: Floats) -> None:
+        self._draws, self._searched, self._weights = draws, searched, weights
+        self._cells = Cells.of(scores)
+        means, counts = draws.means, draws.counts
+        self._unit = float(means.max() - means.min() + np.sqrt(draws.squares.max())) or 1.0
+        self._origin = means[len(means) // 2]
+        self._squares = draws.squares / self._unit**2
+        self._runs = float(counts.sum() / len(counts))
+        self._is_balanced = bool((counts == counts[0]).all())
+        self._least_noise, self._most_noise = _bounds_of_noise(self._squares, counts)
+        varies = self._squares > 0
+        varies[1:] |= means[1:] != means[:-1]
+        #: The draws whose neighbours' runs all have the same value as their own.
+        self.still = ~self._cells.any(varies)
 
-    own_noise = near.by_draw(run_variance) / counts + _TINY
-    trend_error = near.by_draw(near.leverage * (signal + noise))
-    signal = near.by_draw(signal)
-    noise_share = own_noise / (signal + own_noise)
+    def of(self, repeats: Floats, at_fit: Floats) -> Shrunk:
+        """`repeats` is (resample, draw): how often each draw counts.
+
+        `at_fit` is (resample, run): the runs at the best fit, for when no draw has two runs.
+        """
+        near = Neighbourhoods(self._cells, self._weights, repeats)
+        counts, scale, means = self._draws.counts, self._draws.scale, self._draws.means
+        unit = self._unit
+        standard = (means - self._origin) / unit
+        levels, trend = near.line(standard)
+        residuals = standard - trend
+
+        if self._runs > 1:
+            run_variance = near.mean(self._squares) / (self._mean(near, counts - 1) + _TINY)
+        else:
+            at_fit = (at_fit - self._origin) / unit
+            run_variance = _one_run_variance(near, levels, residuals, at_fit)
+        noise = run_variance * self._mean(near, 1 / counts) + _TINY
+        signal = self._signal(near, levels, residuals, noise)
+        own_noise, kept, unseen, deviations = self._shrinking_by_draw(
+            near, run_variance, signal, near.leverage * (signal + noise)
+        )
+        # A draw may move by its neighbours' noise, unless its own runs contradict that.
+        bounded = np.minimum(np.maximum(own_noise, self._least_noise), self._most_noise)
+        reach = unit * _FURTHEST * np.sqrt(bounded)
+
+        residuals *= unit
+        centres = means - (1 - kept) * residuals
+        if scale.side:
+            replicated = self._mean(near, np.sign(counts - 1))
+            bias = near.by_draw(near.mean(self._draws.biases) / (replicated + _TINY)) / counts
+            # A residual that noise cannot explain says nothing of the bias.
+            before = scale.side * np.minimum(np.maximum(residuals, -reach), reach)
+            after = kept * before + unit**2 / 2 * unseen
+            centres -= bias * _factor_that_keeps_mean(near, before, after, -scale.side * bias)
+        return Shrunk(
+            scale=scale,
+            centres=centres,
+            deviations=unit * deviations,
+            lowest=means - reach,
+            highest=means + reach,
+        )
+
+    def _mean(self, near: Neighbourhoods, of_counts: Floats | Ints) -> Floats | float:
+        """Of a function of each draw's number of runs."""
+        return float(of_counts[0]) if self._is_balanced else near.mean(of_counts)
+
+    def _signal(
+        self, near: Neighbourhoods, levels: Floats, residuals: Floats, noise: Floats
+    ) -> Floats:
+        scatter = near.mean(residuals**2) / np.maximum(1 - 1 / near.draws, 0.1) + _TINY
+        if len(self._cells.centres) > 1:
+            return _signal_around_trend(near, levels, scatter, noise, runs=self._runs)
+        if self._searched:
+            return _signal_without_trend(scatter, noise, near.draws, runs=self._runs)
+        return _signal_of_few_draws(scatter, noise, near.draws)
+
+    def _shrinking_by_draw(self, near: Neighbourhoods, *by_cell: Floats) -> list[Floats]:
+        """`_shrinking` for each draw. Where all have as many runs, a cell's draws share theirs."""
+        counts = self._draws.counts
+        if self._is_balanced:
+            return [near.by_draw(each) for each in _shrinking(counts[:1], *by_cell)]
+        return _shrinking(counts, *map(near.by_draw, by_cell))
+
+
+def _shrinking(
+    counts: Ints, run_variance: Floats, signal: Floats, trend_error: Floats
+) -> list[Floats]:
+    """A draw's noise, the share of its residual that it keeps, the variance of the signal that the
+    residual does not show, and the standard deviation of its blur.
+    """
+    noise = run_variance / counts + _TINY
+    noise_share = noise / (signal + noise)
     # A residual that is nearly all noise says nothing of the signal's shape, which is then normal.
     unseen = (noise_share**2) ** 2
     kept = np.sqrt((1 - noise_share) * (1 - unseen))
-    reach = unit * _reach(squares, counts, own_noise)
-    variances = signal * unseen + trend_error * noise_share
-
-    centres = means - unit * (1 - kept) * residuals
-    if scale.side:
-        run_bias = near.mean(draws.biases) / (near.mean(np.sign(counts - 1)) + _TINY)
-        bias = near.by_draw(run_bias) / counts
-        # A residual that noise cannot explain says nothing of the bias.
-        before = scale.side * np.minimum(np.maximum(unit * residuals, -reach), reach)
-        after = kept * before + unit**2 * signal * unseen / 2
-        centres -= bias * _factor_that_keeps_mean(near, before, after, -scale.side * bias)
-    return Shrunk(
-        scale=scale,
-        centres=centres,
-        deviations=unit * np.sqrt(variances),
-        lowest=means - reach,
-        highest=means + reach,
-        still=~near.any((squares > 0) | (np.diff(means, prepend=means[0]) != 0)),
-    )
+    return [noise, kept, signal * unseen, np.sqrt(signal * unseen + trend_error * noise_share)]
 
 
 def _factor_that_keeps_mean(
@@ -118,15 +152,13 @@ def _factor_that_keeps_mean(
     return near.by_draw(factor.clip(*_BIAS_FACTORS))
 
 
-def _reach(squares: Floats, counts: Ints, typical_noise: Floats) -> Floats:
-    """How far each draw may move: by its neighbours' noise, unless its own runs contradict that."""
+def _bounds_of_noise(squares: Floats, counts: Ints) -> tuple[Floats, Floats]:
+    """The least and the most noise in each draw's mean that its own runs allow."""
     degrees = np.maximum(counts - 1, 1)
     measured = squares / degrees / counts
     # A sample variance is seldom less than this share of the true one, even if noise is skewed.
     seldom = 0.01 * 1e-4 ** (2 / degrees)
-    most = np.where(squares > 0, measured / seldom, np.inf)
-    reach: Floats = _FURTHEST * np.sqrt(np.minimum(np.maximum(typical_noise, measured), most))
-    return reach
+    return measured, np.where(squares > 0, measured / seldom, np.inf)
 
 
 def _variance_of_log_ratio(draws: Floats, runs: float) -> Floats:
@@ -156,7 +188,7 @@ def _signal_around_trend(
     expected = np.maximum(scatter, noise)
     for _ in range(2):
         pulls = near.masses / np.maximum(expected, least)
-        factor = np.sum(pulls * (scatter - noise), axis=1) / np.sum(pulls * steepness, axis=1)
+        factor = (pulls * (scatter - noise)).sum(axis=1) / (pulls * steepness).sum(axis=1)
         expected = noise + np.maximum(factor, 0)[:, None] * steepness
     return np.maximum(_moved_if_significant(expected, scatter, variance_of_log) - noise, 0)
 

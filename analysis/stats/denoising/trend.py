@@ -5,13 +5,15 @@ The parameters are reduced to one score for each draw, and the trend is a local 
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
 from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
 
 from macrorep.analysis.stats.features import normal_scores
-from macrorep.analysis.stats.strata import Floats, Ints, Stratum
+from macrorep.analysis.stats.reuse import remembered
+from macrorep.analysis.stats.strata import Design, Floats, Ints, Stratum, designs
 
 #: With fewer draws, the error of a trend is larger than what it would save.
 _FEWEST_DRAWS = 30
@@ -24,10 +26,40 @@ _RIDGE = 1e-3
 _MOMENTS = ("implied_mean", "implied_sd")
 
 
-def parameter_terms(strata: Sequence[Stratum]) -> Floats:
-    """(term, draw): functions of the draws' parameters and families, with the strata in a row."""
+class Terms:
+    """Functions of the draws' parameters and families."""
+
+    def __init__(self, values: Floats) -> None:
+        #: (term, draw).
+        self.values = values
+
+    def among(self, rows: Ints) -> Floats:
+        """Those that vary among these draws, centred and scaled. The rows are in order."""
+        if len(rows) == self.values.shape[1]:
+            return self._among_all
+        return _standardised(self.values[:, rows])
+
+    @cached_property
+    def _among_all(self) -> Floats:
+        return _standardised(self.values)
+
+
+def _standardised(terms: Floats) -> Floats:
+    terms = terms[np.ptp(terms, axis=1) > 0]
+    terms -= terms.mean(axis=1, keepdims=True)
+    terms /= np.abs(terms).max(axis=1, keepdims=True)
+    return terms
+
+
+def parameter_terms(strata: Sequence[Stratum]) -> Terms:
+    """With the strata in a row."""
+    return _parameter_terms(designs(strata))
+
+
+@remembered
+def _parameter_terms(strata: Sequence[Design]) -> Terms:
     tables = [stratum.parameters() for stratum in strata]
-    sizes = [stratum.draws for stratum in strata]
+    sizes = [len(stratum.batch) for stratum in strata]
     terms = [np.empty((0, sum(sizes)))]
     for name in tables[0]:
         own = [table[name] for table in tables]
@@ -42,7 +74,7 @@ def parameter_terms(strata: Sequence[Stratum]) -> Floats:
     for labels in (models, *np.concatenate([stratum.family for stratum in strata]).T):
         if labels.any():
             terms.append((labels == np.unique(labels)[:, None]).astype(float))
-    return np.concatenate(terms)
+    return Terms(np.concatenate(terms))
 
 
 def _columns(
@@ -57,22 +89,20 @@ def _columns(
     return columns
 
 
-def predicted_scores(terms: Floats, means: Floats) -> Floats | None:
-    """Where the parameters place each of these draws among them, as a normal score.
+def predicted_scores(functions: Terms, draws: Stratum, rows: Ints) -> Floats | None:
+    """Where the parameters place the draws of these rows among them, as a normal score.
 
     The draw means are replaced by their normal scores, so that a wild draw has no pull. Terms join
     the regression one at a time, while they explain more than chance would. If none does, every
     score is 0. None means that the draws are too few to look, or their parameters do not vary.
     """
-    count = len(means)
+    count = len(rows)
     if count < _FEWEST_DRAWS:
         return None
-    terms = terms[np.ptp(terms, axis=1) > 0]
+    terms = functions.among(rows)
     if not len(terms):
         return None
-    terms -= terms.mean(axis=1, keepdims=True)
-    terms /= np.abs(terms).max(axis=1, keepdims=True)
-    left = normal_scores(means)
+    left = normal_scores(draws.means[rows])
     left -= left.mean()
     fitted = np.zeros(count)
     chance = math.log(max(count, len(terms) ** 2))
@@ -94,23 +124,47 @@ def predicted_scores(terms: Floats, means: Floats) -> Floats | None:
     return normal_scores(fitted.round(9))
 
 
+class Cells:
+    """Draws, which come sorted by score, cut into narrow cells.
+
+    Each cell's neighbourhood takes in the cells around it.
+    """
+
+    def __init__(self, scores: Floats) -> None:
+        reach = _REACH * (400 / len(scores)) ** 0.2
+        cells = np.round(scores * _CELLS_PER_REACH / reach)
+        sizes = np.bincount((cells - cells[0]).astype(int))
+        self.scores = scores
+        self.sizes = sizes[sizes > 0]
+        self.starts = self.sizes.cumsum() - self.sizes
+        self.centres = np.add.reduceat(scores, self.starts) / self.sizes
+        distances = (self.centres - self.centres[:, None]) / reach
+        #: (cell, cell): how much each counts in the other's neighbourhood.
+        self.kernel = np.maximum(1 - distances**2, 0) ** 2
+
+    @staticmethod
+    def of(scores: Floats) -> "Cells":
+        """Normal scores without ties are the same for every response, and so are their cells."""
+        return _cells_of(scores.tobytes())
+
+    def any(self, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """For each draw, whether any draw in its cell's neighbourhood is flagged."""
+        return (np.add.reduceat(flags, self.starts) @ self.kernel > 0).repeat(self.sizes)
+
+
+@lru_cache(maxsize=2)
+def _cells_of(scores: bytes) -> Cells:
+    return Cells(np.frombuffer(scores))
+
+
 class Neighbourhoods:
     """Weighted averages among draws of similar score.
 
-    The draws, which come sorted by score, are cut into narrow cells, and each cell's neighbourhood
-    takes in the cells around it. Arrays are (resample, draw) or (resample, cell).
+    Arrays are (resample, draw) or (resample, cell).
     """
 
-    def __init__(self, scores: Floats, weights: Floats, repeats: Floats) -> None:
-        reach = _REACH * (400 / len(scores)) ** 0.2
-        cells = np.round(scores * _CELLS_PER_REACH / reach)
-        self._sizes = np.bincount((cells - cells[0]).astype(int))
-        self._sizes = self._sizes[self._sizes > 0]
-        self._starts = self._sizes.cumsum() - self._sizes
-        self.scores = scores
-        self.centres = np.add.reduceat(scores, self._starts) / self._sizes
-        distances = (self.centres - self.centres[:, None]) / reach
-        self._kernel = np.maximum(1 - distances**2, 0) ** 2
+    def __init__(self, cells: Cells, weights: Floats, repeats: Floats) -> None:
+        self._cells, self._kernel = cells, cells.kernel
         # The floor leaves no neighbourhood empty in a resample.
         self._weights = weights * np.maximum(repeats, 1e-9)
         #: The weight of each cell's own draws.
@@ -119,41 +173,38 @@ class Neighbourhoods:
         squares = self._sums(self._weights * weights) @ self._kernel**2
         #: How many draws each neighbourhood is worth.
         self.draws = np.maximum(self._totals**2 / squares, 1)
-        self._middle = self.mean(scores)
-        self._width = self.mean(scores**2) - self._middle**2 + _RIDGE
+        self._middle = self.mean(cells.scores)
+        self._width = self.mean(cells.scores**2) - self._middle**2 + _RIDGE
 
     def _sums(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self._starts, axis=1)
+        return np.add.reduceat(values, self._cells.starts, axis=1)
 
     def mean(self, values: Floats | Ints) -> Floats:
         """For each cell, the mean of the values in its neighbourhood."""
         means: Floats = self._sums(self._weights * values) @ self._kernel / self._totals
         return means
 
-    def any(self, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """For each draw, whether any draw in its cell's neighbourhood is flagged."""
-        return np.repeat(np.add.reduceat(flags, self._starts) @ self._kernel > 0, self._sizes)
-
     def by_draw(self, values: Floats) -> Floats:
         """For each draw, its cell's value."""
-        return np.repeat(values, self._sizes, axis=1)
+        return values.repeat(self._cells.sizes, axis=1)
 
     def line(self, values: Floats) -> tuple[Floats, Floats]:
         """Each neighbourhood's least-squares line, at the cell's centre and at its draws."""
-        mean = self.mean(values)
-        slope = (self.mean(values * self.scores) - self._middle * mean) / self._width
+        mean, scores = self.mean(values), self._cells.scores
+        slope = (self.mean(values * scores) - self._middle * mean) / self._width
         intercept = mean - slope * self._middle
-        at_draws = self.by_draw(intercept) + self.by_draw(slope) * self.scores
-        return intercept + slope * self.centres, at_draws
+        at_draws = self.by_draw(intercept) + self.by_draw(slope) * scores
+        return intercept + slope * self._cells.centres, at_draws
 
     def steepness(self, levels: Floats) -> Floats:
         """The square of each neighbourhood's slope, through the cells' levels."""
-        slopes = np.gradient(levels, self.centres, axis=1)
+        slopes = np.gradient(levels, self._cells.centres, axis=1)
         squares: Floats = ((self.masses * slopes) @ self._kernel / self._totals) ** 2
         return squares
 
     @property
     def leverage(self) -> Floats:
         """About the variance of `line` at each centre, if the values have a variance of 1."""
-        leverage: Floats = (1 + (self.centres - self._middle) ** 2 / self._width) / self.draws
+        distances = self._cells.centres - self._middle
+        leverage: Floats = (1 + distances**2 / self._width) / self.draws
         return leverage

@@ -27,6 +27,7 @@ def summarise(
     interval: str | None = None,
     executor: Executor | None = None,
     output: str | None = None,
+    workers: int | None = None,
 ) -> AnySummary:
     """Give a store's results. Nothing is simulated.
 
@@ -44,6 +45,9 @@ def summarise(
         gives one.
     output : str, optional
         In a study, the one output or table to give. A long table is then printed in full.
+    workers : int, optional
+        The most processes for a study that has 400 results or more. By default one for each core,
+        up to 8. With 0 or 1, none is started.
 
     Returns
     -------
@@ -62,7 +66,8 @@ def summarise(
     kind = view.kind
     if kind == Kind.STUDY:
         return with_verdict(
-            summarise_study(view, level=level, interval=interval, output=output), view
+            summarise_study(view, level=level, interval=interval, output=output, workers=workers),
+            view,
         )
     if output is not None:
         raise AnalysisError(f'A store of the kind "{kind}" has no choice of output.')

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -240,6 +240,15 @@ class Part:
     def with_probability(self, probability: float) -> "Part":
         return replace(self, probability=probability, parameters=lambda: self._parameter_table)
 
+    def piece(self, scenarios: slice, outputs: Sequence[int]) -> "Part":
+        """Some of its scenarios and outputs, which can be pickled without the store."""
+        return replace(
+            self,
+            response=self.response[scenarios].take(outputs, axis=-1),
+            status=self.status[scenarios],
+            parameters=partial(dict, self._parameter_table),
+        )
+
     def stratum(self, scenario: int, output: int) -> Stratum:
         return self.stratum_of(self.response[scenario, :, :, output])
 
@@ -267,7 +276,7 @@ class Part:
         return whole.take(np.flatnonzero(whole.counts))
 
 
-#: Some draws, whatever their responses: it has their `batch`, `family`, `families` and `parameters`.
+#: Some draws, of which only `batch`, `family`, `families` and `parameters` are to be used.
 Design = Part | Stratum
 
 

@@ -1,7 +1,7 @@
 """The dependence in an input's fit, in words."""
 
 from macrorep.analysis.display.numbers import percent
-from macrorep.analysis.store.schema import DependenceReport, FitReport
+from macrorep.analysis.store.fit_report import DependenceReport, FitReport
 
 _MODELS = {
     "normal_copula": "correlated normal scores",

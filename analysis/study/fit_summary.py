@@ -8,7 +8,7 @@ from typing import Any
 from macrorep.analysis.display.document import Block, Paragraph, Table
 from macrorep.analysis.display.numbers import level_text, listed, rounded, span
 from macrorep.analysis.display.result import Shown
-from macrorep.analysis.store.schema import (
+from macrorep.analysis.store.fit_report import (
     SPLICED,
     ArrivalsReport,
     DependenceReport,
@@ -20,8 +20,8 @@ from macrorep.messages import CodedWarning
 
 from .dependence_summary import dependence_sentence
 
-#: A categorical input can have hundreds.
 ABOUT_SPLICED = f"The {SPLICED} input allows for values larger than any that were seen."
+#: A categorical input can have hundreds.
 _PARAMETERS_SHOWN = 12
 
 

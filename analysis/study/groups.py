@@ -11,7 +11,7 @@ from macrorep.analysis.display.numbers import (
     rounded,
     span,
 )
-from macrorep.analysis.store.schema import SPLICED, FitReport, GroupReport
+from macrorep.analysis.store.fit_report import SPLICED, FitReport, GroupReport
 from macrorep.group_names import by_input
 
 from .results import Result

@@ -1,24 +1,27 @@
 """What a summary says of outputs that some runs lack."""
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from macrorep.analysis.stats.missing import Existence
-from macrorep.analysis.store.view import StoreView
 from macrorep.analysis.store.warnings import empty_draw_warnings, missing_warnings, share_text
 from macrorep.errors import TooFewRuns
 from macrorep.messages import CodedWarning
 
 from .results import Result
 
+if TYPE_CHECKING:  # A worker need not import xarray.
+    from macrorep.analysis.store.view import StoreView
+
 #: A mean of fewer runs than this has only a rough interval.
 _ENOUGH_RUNS = 30
 
 
 def existence_warnings(
-    view: StoreView, found: Result, name: str, existence: Existence
+    found: Result, name: str, existence: Existence, *, allows_missing: bool
 ) -> Iterator[CodedWarning]:
     """Where the study expects missing values, the table's own column is enough."""
-    if not view.allows_missing:
+    if not allows_missing:
         yield from missing_warnings(name, [existence])
     yield from empty_draw_warnings(name, [existence])
     if found.missing > found.runs and found.runs < _ENOUGH_RUNS:
@@ -36,7 +39,7 @@ def no_result(name: str, existence: Existence, error: TooFewRuns) -> CodedWarnin
     return CodedWarning("no-result", f"There is no result for {name}. {reason}")
 
 
-def never_returned(view: StoreView, outputs: Sequence[str]) -> Iterator[CodedWarning]:
+def never_returned(view: "StoreView", outputs: Sequence[str]) -> Iterator[CodedWarning]:
     """Where outputs may be missing, a misspelt name is known only once all runs are made."""
     if not (view.allows_missing and view.complete):
         return

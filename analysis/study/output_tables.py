@@ -1,5 +1,6 @@
 """The results of a model's own tables and curves, shown as tables again."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -14,7 +15,7 @@ from macrorep.analysis.store.schema import Place
 from macrorep.analysis.store.warnings import share_text
 
 from .results import Result
-from .tables import figure_columns, rough_mark
+from .tables import figure_columns, rough_mark, varying_names
 from .wording import interval_text
 
 #: A curve with more points, or another table with more rows, is abridged.
@@ -106,7 +107,7 @@ def table_columns(results: Sequence[Result], table: OutputTable) -> dict[str, Co
 
 def _column_names(results: Sequence[Result]) -> list[str]:
     """For each result, what tells its scenario and its method from the others'."""
-    keys = [key for key in ("scenario", "method") if len({getattr(r, key) for r in results}) > 1]
+    keys = varying_names(results)[::-1]
     return [", ".join(getattr(result, key) for key in keys) for result in results]
 
 
@@ -125,7 +126,7 @@ def with_headline(columns: Mapping[str, Column], headline: Headline) -> dict[str
 
 
 def table_frame(results: Sequence[Result], table: OutputTable) -> pd.DataFrame:
-    keys = [key for key in ("method", "scenario") if len({getattr(r, key) for r in results}) > 1]
+    keys = varying_names(results)
     own = [
         column[row]
         for column in table_columns(results, table).values()
@@ -202,7 +203,7 @@ def _side_by_side(
         yield Table(["", *map(", ".join, rows)], body)
         return
     label_names = grid.table.label_names
-    for some in np.array_split(np.array(names, dtype=object), -(-len(names) // _COLUMNS)):
+    for some in np.array_split(np.array(names, dtype=object), math.ceil(len(names) / _COLUMNS)):
         body = [
             [*_label_cells(row, grid.table), *(_cell(columns[name].get(row)) for name in some)]
             for row in rows
@@ -220,7 +221,10 @@ def _cell(result: Result | None) -> str:
     error = result.median_se if result.headline_is == "median" else result.estimate_se
     # The figure has no more digits than its interval.
     error = max(error or 0.0, result.lower_se or 0.0, result.upper_se or 0.0)
-    text = rounded(result.headline, min(error, (result.upper - result.lower) / 2))
+    # A mean that a few runs have carried far outside the interval has only its own digits.
+    if result.lower <= result.headline <= result.upper:
+        error = min(error, (result.upper - result.lower) / 2)
+    text = rounded(result.headline, error)
     if result.lower < result.upper:
         text += f" ({interval_text(result)}){rough_mark(result)}"
     if result.exists < 1:

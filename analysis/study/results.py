@@ -126,6 +126,9 @@ class Result:
     missing: int = 0
     rough: bool = False
     has_inputs: bool = field(default=True, repr=False)
+    #: For the wording: whether more runs are to come, and whether too few of the draws count.
+    is_partial: bool = field(default=False, repr=False)
+    has_few_draws: bool = field(default=False, repr=False)
 
     @property
     def headline(self) -> float:
@@ -192,6 +195,7 @@ def result(
         exists=runs.existence(scenario, output).share,
         missing=missing,
         has_inputs=has_inputs,
+        is_partial=runs.is_unfinished,
     )
     if response is None:
         return replace(basics, would_help=what_would_help_at_fit(strata) if ends.length else None)

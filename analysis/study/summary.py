@@ -1,53 +1,36 @@
 """A study's results, from its store alone."""
 
-import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from macrorep.analysis.display.document import Block, Paragraph, Table, heading, note
+from macrorep.analysis.display.document import Block, Paragraph, Table
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats import intervals
-from macrorep.analysis.store.folding import MANY_SCENARIOS, folded
+from macrorep.analysis.store.folding import folded
 from macrorep.analysis.store.notes import MethodNotes
 from macrorep.analysis.store.outputs import OutputTable, one_output, outputs_named, tables_of
 from macrorep.analysis.store.runs import MethodRuns, choice
 from macrorep.analysis.store.schema import Kind, Place
 from macrorep.analysis.store.view import FromStore, StoreLike, StoreView
 from macrorep.errors import TooFewRuns
-from macrorep.messages import CodedWarning, advice
+from macrorep.messages import CodedWarning
 
 from . import tables, wording
-from .groups import shares_by_group
-from .missing_outputs import existence_warnings, never_returned, no_result
-from .output_tables import (
-    fits_on_its_side,
-    is_abridged,
-    outputs_by_scenario,
-    table_blocks,
-    table_frame,
-)
-from .results import Result, result
-from .warnings import (
-    ROUGH,
-    CellWarning,
-    interval_warnings,
-    method_warnings,
-    result_warnings,
-    without_flat_points,
-    without_marked_cells,
-)
+from .layout import Layout, how_to_see_all as how_to_see_all
+from .method_results import Request, method_results, workers_for
+from .missing_outputs import never_returned
+from .output_tables import table_frame
+from .results import Result
+from .warnings import interval_warnings, method_warnings, without_flat_points, without_marked_cells
 
 #: The warnings of a fit which say that a few large values carry its data.
 _FRAGILE = frozenset({"few-values-carry-mean", "very-heavy-tail"})
-#: With more cells than this, the variance is split for only the plain outputs and the first.
-_CELLS_SPLIT = 8
-#: Of many scenarios, so many are featured; and so many plain outputs each get a table of them all.
-_FEATURED, _OUTPUTS_IN_FULL = 3, 3
+#: Of many scenarios, so many are featured.
+_FEATURED = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +84,9 @@ class Summary(Shown, FromStore):
     places: Mapping[str, Place] = field(default_factory=dict, repr=False)
     whole: bool = field(default=False, repr=False)
     verdict: Verdict | None = field(default=None, repr=False)
+    #: For the wording of a partial store: how many runs have finished, and how many are planned.
+    finished: int = field(default=0, repr=False)
+    planned: int = field(default=0, repr=False)
 
     def result(
         self, output: str | None = None, *, scenario: str | None = None, method: str | None = None
@@ -176,96 +162,44 @@ class Summary(Shown, FromStore):
             )
             return
         if not self.complete:
-            yield Paragraph("Partial results.")
-        yield from self.result_blocks()
-        first = self.lead()
+            yield Paragraph(wording.partial_results(self.finished, self.planned))
+        layout = self._layout()
+        yield from layout.result_blocks()
         if self.inputs:
-            yield from self._variance_blocks(first)
+            yield from layout.variance_blocks(list(self.inputs))
         named = len({result.scenario for result in self.results}) > 1
-        answer = wording.answer(first, self.level, named=named)
-        yield Paragraph(f"{answer} {wording.advice(first)}".strip())
+        answer = wording.answer(layout.lead, self.level, named=named)
+        yield Paragraph(f"{answer} {wording.advice(layout.lead)}".strip())
         if self.verdict:
             yield from self.verdict.blocks
 
-    def _variance_blocks(self, first: Result) -> Iterator[Block]:
-        # An output that is never twice in one draw cannot show how much of it is noise.
-        split = [r for r in self.results if r.exists == 1 or not math.isnan(r.variance.stochastic)]
-        if self._has_many_scenarios:
-            split = [each for each in self._of_featured(split) if each.output == first.output]
-        elif sum(output in self.places for output in self._outputs) > _CELLS_SPLIT:
-            split = [each for each in split if not each.table or each.output == first.output]
-        if not split:
-            return
-        table = tables.variance_table(split, list(self.inputs))
-        if self._has_many_scenarios:
-            yield heading(f"Where the variance of {first.output} comes from:")
-            yield from tables.split_by_input(tables.without_lone_output(table))
-        else:
-            yield heading("Where the variance comes from:")
-            yield table
-        yield from shares_by_group(first)
-        if text := tables.tamed_note(split):
-            yield note(text)
+    def result_blocks(self) -> Iterator[Block]:
+        """The plain outputs, and then the model's own tables. What is long is abridged."""
+        if self.results:
+            yield from self._layout().result_blocks()
 
-    @property
-    def _has_many_scenarios(self) -> bool:
-        return len({each.scenario for each in self.results}) >= MANY_SCENARIOS
+    def _layout(self) -> Layout:
+        return Layout(
+            results=self.results,
+            level=self.level,
+            places=self.places,
+            output_tables=self.output_tables(),
+            lead=self.lead(),
+            featured=self.featured,
+            whole=self.whole,
+        )
 
     @property
     def featured(self) -> list[str]:
         """The scenarios to show where there is no room for all: those of the verdict, if any."""
         every = list(dict.fromkeys(each.scenario for each in self.results))
-        if not self._has_many_scenarios:
+        if not tables.has_many_scenarios(self.results):
             return every
         named = [name for name in self.verdict.scenarios if name in every] if self.verdict else []
         if len(named) > _FEATURED:
             return [named[round(at)] for at in np.linspace(0, len(named) - 1, _FEATURED)]
         # Alone, a scenario's figures would stand under no name.
         return named if len(named) > 1 else list(dict.fromkeys([*named, *every]))[:_FEATURED]
-
-    def _of_featured(self, results: Sequence[Result]) -> list[Result]:
-        """All of them, if one output was asked for."""
-        if self.whole:
-            return list(results)
-        return [each for name in self.featured for each in results if each.scenario == name]
-
-    def result_blocks(self) -> Iterator[Block]:
-        """The plain outputs, and then the model's own tables. What is long is abridged."""
-        plain = [each for each in self.results if each.table is None]
-        long = [name for name, table in self.output_tables().items() if is_abridged(table)]
-        if self._has_many_scenarios and not self.whole:
-            yield from self._abridged_blocks(plain, long)
-            return
-        yield from tables.plain_blocks(plain, self.level)
-        yield from table_blocks(self.results, self.places, self.level, whole=self.whole)
-        yield from tables.notes(self.results)
-        if long and not self.whole:
-            yield note(f"For every row of a table, use {how_to_see_all(long[0])}.")
-
-    def _abridged_blocks(self, plain: Sequence[Result], long: Sequence[str]) -> Iterator[Block]:
-        """For many scenarios. What would take several screens is given for the featured ones."""
-        first, own_tables = self.lead().output, self.output_tables()
-        others = [each for each in plain if each.output != first]
-        if len({each.output for each in plain}) <= _OUTPUTS_IN_FULL:
-            others = []
-        cut = list(dict.fromkeys(each.output for each in others))
-        shown = [each for each in plain if each.output not in cut]
-        yield from tables.plain_blocks(shown, self.level)
-        if others:
-            shown += self._of_featured(others)
-            yield from outputs_by_scenario(self._of_featured(others), self.level)
-        for name, table in own_tables.items():
-            cells = [each for each in self.results if each.table == name]
-            if len(own_tables) > _OUTPUTS_IN_FULL or not fits_on_its_side(table):
-                cut.append(name)
-                cells = self._of_featured(cells)
-            shown += cells
-            yield from table_blocks(cells, self.places, self.level)
-        yield from tables.notes(shown)
-        if cut:
-            name = [*long, *cut][0]
-            how = how_to_see_all(name) if name in own_tables else _one_output(name)
-            yield note(f"For every row and scenario of an output, use {how}.")
 
     def lead(self, output: str | None = None) -> Result:
         """Pick the result to speak of first.
@@ -306,37 +240,32 @@ def _first_output(results: Sequence[Result], places: Mapping[str, Place]) -> str
     return others[0].output if others else str(results[0].table)
 
 
-def how_to_see_all(table: str) -> str:
-    """What gives every row of a table, in the caller's terms."""
-    return advice(shell=_one_output(table), python=f"`summary.frame({table!r})`")
-
-
-def _one_output(name: str) -> str:
-    return advice(
-        shell=f"`macrorep summary` with --output {name}",
-        python=f"`macrorep.summarise(store, output={name!r})`",
-    )
-
-
 def summarise_study(
     store: StoreLike,
     *,
     level: float | None = None,
     interval: str | None = None,
     output: str | None = None,
+    workers: int | None = None,
 ) -> Summary:
+    """See `summarise`. This leaves out the verdict on a target."""
     view = StoreView.of(store, Kind.STUDY)
     level, places = view.level(level), view.root.output_places
-    every = [view.method_runs(name) for name in view.root.methods]
-    own = {runs.name: (runs.method, runs.interval) for runs in every}
-    chosen = intervals.for_methods(interval, own, view.root.method_roles)
     outputs = view.outputs
     wanted = set(outputs if output is None else outputs_named(output, outputs, places))
+    # Any workers start while the runs are read.
+    with workers_for(
+        len(wanted) * len(view.root.scenarios) * len(view.root.methods), workers
+    ) as pool:
+        every = [view.method_runs(name) for name in view.root.methods]
+        own = {runs.name: (runs.method, runs.interval) for runs in every}
+        chosen = intervals.for_methods(interval, own, view.root.method_roles)
+        by_method = [
+            method_results(runs, wanted, _request(view, runs, level, chosen[runs.name]), pool)
+            for runs in every
+        ]
     results, warnings = [], list(never_returned(view, outputs))
-    for runs in every:
-        found, about_cells = _method_results(
-            view, runs, wanted, level=level, interval=chosen[runs.name], named=len(every) > 1
-        )
+    for runs, (found, about_cells) in zip(every, by_method, strict=True):
         results += found
         about_cells = without_flat_points(about_cells, runs)
         if output is None and found:
@@ -346,7 +275,7 @@ def summarise_study(
             about_cells = without_marked_cells(about_cells, found, spoken_of)
         warnings += folded(about_cells, places)
         warnings += method_warnings(view, runs)
-        warnings += interval_warnings(view, runs, chosen[runs.name], level)
+        warnings += interval_warnings(runs, chosen[runs.name], level)
     return Summary(
         level=level,
         results=results,
@@ -355,47 +284,22 @@ def summarise_study(
         warnings=view.summary_warnings(*every, own=warnings),
         places=places,
         whole=output is not None,
+        finished=view.finished,
+        planned=view.planned,
         origin=view.origin,
     )
 
 
-def _method_results(
-    view: StoreView,
-    runs: MethodRuns,
-    outputs: Collection[str],
-    *,
-    level: float,
-    interval: str,
-    named: bool,
-) -> tuple[list[Result], list[CellWarning]]:
-    """With `named`, the warnings name the method."""
-    fragile = _fragile_inputs(view)
-    warnings_of = partial(
-        result_warnings,
-        has_budget=view.method_keys(runs.name).runs is not None,
+def _request(view: StoreView, runs: MethodRuns, level: float, interval: str) -> Request:
+    return Request(
+        level=level,
+        interval=interval,
+        fragile=_fragile_inputs(view),
         unaffected=MethodNotes.model_validate(runs.notes).unaffected or (),
+        allows_missing=view.allows_missing,
+        names_scenario=len(runs.scenarios) > 1,
+        names_method=len(view.root.methods) > 1,
     )
-    results: list[Result] = []
-    warnings: list[CellWarning] = []
-    for row, column in runs.cells():
-        if runs.outputs[column] not in outputs:
-            continue
-        name = _result_name(runs, row, column, with_method=named)
-        strata = runs.strata(row, column)
-        try:
-            found = result(
-                runs, row, column, level=level, interval=interval, fragile=fragile, strata=strata
-            )
-        except TooFewRuns as error:
-            own = [no_result(name, runs.existence(row, column), error)]
-        else:
-            own = [
-                *existence_warnings(view, found, name, runs.existence(row, column)),
-                *warnings_of(found, name, strata),
-            ]
-            results.append(replace(found, rough=any(each.code in ROUGH for each in own)))
-        warnings += [(runs.outputs[column], runs.scenarios[row], each) for each in own]
-    return results, warnings
 
 
 def _inputs(view: StoreView) -> dict[str, dict[str, Any]]:
@@ -411,13 +315,3 @@ def _fragile_inputs(view: StoreView) -> list[str]:
         for name, attrs in view.inputs.items()
         if _FRAGILE.intersection(attrs.report.warning_codes)
     ]
-
-
-def _result_name(runs: MethodRuns, scenario: int, output: int, *, with_method: bool) -> str:
-    """Just enough for a warning to tell this result from the others."""
-    name = f'"{runs.outputs[output]}"'
-    if len(runs.scenarios) > 1:
-        name += f' in "{runs.scenarios[scenario]}"'
-    if with_method:
-        name += f' by "{runs.name}"'
-    return name

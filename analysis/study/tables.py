@@ -34,21 +34,24 @@ def variance_fractions(result: Result) -> tuple[float, float, float]:
     return split.model / total, split.parameter / total, split.stochastic / total
 
 
-def _names(results: Sequence[Result]) -> list[str]:
-    """The columns that tell the rows apart."""
-    varying = [key for key in ("method", "scenario") if len({getattr(r, key) for r in results}) > 1]
-    return [*varying, "output"]
+def has_many_scenarios(results: Sequence[Result]) -> bool:
+    return len({each.scenario for each in results}) >= MANY_SCENARIOS
+
+
+def varying_names(results: Sequence[Result]) -> list[str]:
+    """Of "method" and "scenario", those in which the results differ."""
+    return [key for key in ("method", "scenario") if len({getattr(r, key) for r in results}) > 1]
 
 
 def results_table(results: Sequence[Result], level: float) -> Table:
-    names = _names(results)
+    names = [*varying_names(results), "output"]
     columns = {name: [getattr(result, name) for result in results] for name in names}
     return Table.from_columns(columns | figure_columns(results, level), len(names))
 
 
 def plain_blocks(results: Sequence[Result], level: float) -> Iterator[Block]:
     """Outputs that are no table's cells: together, or one by one if the scenarios are many."""
-    if len({each.scenario for each in results}) >= MANY_SCENARIOS:
+    if has_many_scenarios(results):
         for output in dict.fromkeys(each.output for each in results):
             own = [each for each in results if each.output == output]
             yield heading(f"{output}:")
@@ -113,7 +116,7 @@ def figure_columns(results: Sequence[Result], level: float) -> dict[str, list[st
 
 def variance_table(results: Sequence[Result], inputs: Sequence[str]) -> Table:
     """One run's variance by source, then the input variance by input."""
-    names = _names(results)
+    names = [*varying_names(results), "output"]
     header = [*names, *_SOURCES]
     rows = [
         [*(getattr(result, name) for name in names), *map(percent, variance_fractions(result))]

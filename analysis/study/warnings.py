@@ -1,8 +1,8 @@
 """What a study's summary warns of, beyond the store's own warnings."""
 
-import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,19 +10,31 @@ from macrorep.analysis.display.numbers import level_text, percent
 from macrorep.analysis.stats.intervals import CREDIBLE
 from macrorep.analysis.stats.jumps import jumps_hide_an_end, too_few_jumps
 from macrorep.analysis.stats.outlook import Help
-from macrorep.analysis.stats.strata import SPREAD_ROLES, Stratum, uncertain, usable, with_role
+from macrorep.analysis.stats.strata import (
+    SPREAD_ROLES,
+    Stratum,
+    draw_weights,
+    uncertain,
+    usable,
+    with_role,
+)
 from macrorep.analysis.store.notes import MethodNotes
 from macrorep.analysis.store.outputs import tables_of
 from macrorep.analysis.store.runs import MethodRuns
-from macrorep.analysis.store.view import StoreView
-from macrorep.analysis.store.warnings import IDENTICAL_REPLICATIONS
+from macrorep.analysis.store.warnings import IDENTICAL_REPLICATIONS, few_draws_warnings
 from macrorep.messages import CodedWarning
 
 from .results import Result
+from .wording import LET_IT_FINISH
 
-CONSTANT_RESPONSE = "constant-response"
+if TYPE_CHECKING:  # A worker need not import xarray.
+    from macrorep.analysis.store.view import StoreView
+
+CONSTANT_RESPONSE, FEW_DRAWS = "constant-response", "few-draws"
 #: The warnings which say that a result's figures are rough.
 ROUGH = frozenset({"noise-dominates", "extreme-draws", "rare-runs"})
+#: The same in a partial store.
+ROUGH_SO_FAR = ROUGH | {FEW_DRAWS, "input-models-left-out"}
 #: While fewer of a table's cells than this are rough, a mark on each takes the place of a warning.
 _MANY_ROUGH = 0.5
 #: A Gibbs chain that is worth fewer independent values than this gives a rough interval.
@@ -51,7 +63,9 @@ def result_warnings(
         )
     if found.noise_ratio and found.would_help in (Help.RUNS, Help.UNKNOWN):
         advice = "Raise replications, or max_replications if they are automatic."
-        if found.output in unaffected:
+        if found.is_partial:
+            advice = LET_IT_FINISH
+        elif found.output in unaffected:
             advice = (
                 "The inputs showed no effect on it, so no runs were added for its sake. To look "
                 "for a smaller effect, set replications."
@@ -124,7 +138,7 @@ def without_marked_cells(
     ]
 
 
-def method_warnings(view: StoreView, runs: MethodRuns) -> Iterator[CodedWarning]:
+def method_warnings(view: "StoreView", runs: MethodRuns) -> Iterator[CodedWarning]:
     spread = runs.spread_parts
     if spread and not runs.formula and all(part.response.shape[2] == 1 for part in spread):
         yield CodedWarning(
@@ -145,21 +159,32 @@ def method_warnings(view: StoreView, runs: MethodRuns) -> Iterator[CodedWarning]
         )
 
 
-def interval_warnings(
-    view: StoreView, runs: MethodRuns, interval: str, level: float
+def interval_warnings(runs: MethodRuns, interval: str, level: float) -> Iterator[CodedWarning]:
+    if interval == CREDIBLE:
+        yield from few_draws_warnings(_planned_draws(runs), level, has_budget=runs.has_budget)
+
+
+def usable_draws_warnings(
+    runs: MethodRuns, found: Result, name: str, strata: Sequence[Stratum], level: float
 ) -> Iterator[CodedWarning]:
-    draws = sum(len(part.batch) for part in runs.spread_parts)
-    # The extremes of n draws hold (n - 1) / (n + 1) of their distribution.
-    needed = math.ceil(round((1 + level) / (1 - level), 6))
-    if interval == CREDIBLE and 0 < draws < needed:
-        advice = f"Raise draws to {needed:,} or more."
-        if view.method_keys(runs.name).runs is not None:
-            advice = f"Raise runs, so that they pay for {needed:,} draws or more."
+    """Draws that are still to come, have failed, or lack the output leave fewer than planned."""
+    if found.interval != CREDIBLE:
+        return
+    weights = draw_weights(uncertain(usable(strata)))
+    if len(weights) == _planned_draws(runs):
+        return
+    # Those that finish first may be spread over the input models far from their probabilities.
+    worth = round(1 / float(weights @ weights))
+    if any(few_draws_warnings(worth, level, has_budget=runs.has_budget)):
         yield CodedWarning(
-            "few-draws",
-            f"{draws:,} draws cannot show where the ends of a {level_text(level)} interval lie, so "
-            f"it may be too short. {advice}",
+            FEW_DRAWS,
+            f"Only {len(weights):,} draws count for {name}. They cannot show where the ends of a "
+            f"{level_text(level)} interval lie, so it may be too short. {runs.more_draws}.",
         )
+
+
+def _planned_draws(runs: MethodRuns) -> int:
+    return sum(len(part.batch) for part in runs.spread_parts)
 
 
 def _replications_identical(runs: MethodRuns) -> bool:

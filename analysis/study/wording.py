@@ -1,5 +1,7 @@
 """A study's results in plain words."""
 
+from collections.abc import Iterator
+
 from macrorep.analysis.display.numbers import level_text, listed, rounded, span, with_error
 from macrorep.analysis.stats.intervals import CREDIBLE, Target
 from macrorep.analysis.stats.outlook import Help
@@ -11,6 +13,7 @@ from .results import Result
 _LARGE_ERROR = 0.1
 #: Endpoints whose errors differ by more than this factor are rounded each to its own.
 _UNEVEN = 5
+LET_IT_FINISH = "Let the study finish."
 
 
 def interval_text(result: Result, *, joiner: str = "to") -> str:
@@ -23,8 +26,32 @@ def interval_text(result: Result, *, joiner: str = "to") -> str:
     return span(result.lower, result.upper, max(errors, default=None), joiner=joiner)
 
 
+def partial_results(finished: int, planned: int) -> str:
+    if finished >= planned:
+        return "Partial results."
+    return f"Partial results, from {finished:,} of the {planned:,} runs planned so far."
+
+
 def answer(result: Result, level: float, *, named: bool) -> str:
     """The interval, and what ignoring input uncertainty would have claimed."""
+    if result.is_partial and result.has_few_draws:
+        return f"Too few draws have finished for a {level_text(level)} interval."
+    text = _interval_sentence(result, level, named=named)
+    if result.is_partial:
+        text = f"So far, {text[0].lower()}{text[1:]}"
+        if result.lower_se and result.upper_se:
+            text += (
+                f" Its ends have Monte Carlo errors of {_two_digits(result.lower_se)} and "
+                f"{_two_digits(result.upper_se)}."
+            )
+    return " ".join([text, *_remarks(result)])
+
+
+def _two_digits(value: float) -> str:
+    return rounded(float(f"{value:.2g}"))
+
+
+def _interval_sentence(result: Result, level: float, *, named: bool) -> str:
     name = result.output
     if result.table and not name.startswith(result.table):  # A Series gives its labels alone.
         name = f"{result.table}[{name}]"
@@ -55,25 +82,30 @@ def answer(result: Result, level: float, *, named: bool) -> str:
             f"The {level_text(level)} {result.interval} interval for {name}{where} is "
             f"{interval_text(result)}. It covers {result.covers}."
         )
+    return text
+
+
+def _remarks(result: Result) -> Iterator[str]:
     if result.fragile_inputs:
         names = listed([f'"{name}"' for name in result.fragile_inputs])
-        text += (
-            f" The truth may well lie outside it: a few large values carry the data of {names}, "
+        yield (
+            f"The truth may well lie outside it: a few large values carry the data of {names}, "
             "and another sample could differ widely."
         )
     if result.headline_is == "median":
-        text += (
-            f" The figure to quote is the median, {with_error(result.median, result.median_se)}: "
+        yield (
+            f"The figure to quote is the median, {with_error(result.median, result.median_se)}: "
             "draws far out in one tail pull the mean away."
         )
     if result.naive is not None:
         claimed = span(result.naive.lower, result.naive.upper)
-        text += f" Ignoring input uncertainty would have claimed about {claimed}."
-    return text
+        yield f"Ignoring input uncertainty would have claimed about {claimed}."
 
 
 def advice(result: Result) -> str:
     """Whether more runs or more data would help."""
+    if result.is_partial:
+        return LET_IT_FINISH
     if result.would_help is None:
         return ""
     if result.target is Target.ESTIMATE and result.variance.input:

@@ -13,11 +13,18 @@ OVER = "macroreplication"
 
 def averaged(data: xr.Dataset) -> xr.Dataset:
     """Each variable's mean over the macroreplications that have it, and NAME_se beside it."""
-    count = data.count(OVER)
-    mean = data.sum(OVER) / count.where(count > 0)
-    squares = ((data - mean) ** 2).sum(OVER)
-    error = (squares / (count * (count - 1)).where(count > 1)) ** 0.5
-    return mean.merge(error.rename({name: f"{name}_se" for name in data.data_vars}))
+    means, errors = {}, {}
+    # In NumPy, since xarray's alignment takes far longer than the arithmetic.
+    for name in data.data_vars:
+        variable = data.variables[name].transpose(OVER, ...)
+        values, dimensions = variable.values, variable.dims[1:]
+        count = np.count_nonzero(~np.isnan(values), axis=0)
+        mean = np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)
+        squares = np.nansum((values - mean) ** 2, axis=0)
+        means[name] = dimensions, mean
+        variance = squares / np.where(count > 1, count * (count - 1), np.nan)
+        errors[f"{name}_se"] = dimensions, np.sqrt(variance)
+    return data.drop_dims(OVER).assign({**means, **errors})
 
 
 def combine(pieces: Mapping[tuple[str, str], xr.Dataset]) -> xr.Dataset:

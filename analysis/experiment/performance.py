@@ -9,11 +9,13 @@ from .datasets import OVER, averaged
 
 
 def _losses(outcomes: xr.Dataset) -> xr.Dataset:
-    truth = outcomes["true_value"]
-    error = outcomes["estimate"] - truth
+    # Bare variables need no alignment, which takes far longer than the arithmetic.
+    given = outcomes.variables
+    truth = given["true_value"]
+    error = given["estimate"] - truth
     # A method that is exact must not miss by rounding.
     slack = 1e-12 * abs(truth)
-    low, high = outcomes["upper"] < truth - slack, outcomes["lower"] > truth + slack
+    low, high = given["upper"] < truth - slack, given["lower"] > truth + slack
     losses = {
         "bias": error,
         "risk": error**2,
@@ -21,11 +23,12 @@ def _losses(outcomes: xr.Dataset) -> xr.Dataset:
         "coverage": ~(low | high),
         "too_low": low,
         "too_high": high,
-        "length": outcomes["upper"] - outcomes["lower"],
+        "length": given["upper"] - given["lower"],
     }
     if "median" in outcomes:  # Outcomes that release 0.1 made have none.
-        losses["median_risk"] = (outcomes["median"] - truth) ** 2
-    return xr.Dataset(losses).astype(float).where(error.notnull())
+        losses["median_risk"] = (given["median"] - truth) ** 2
+    counted = {name: each.astype(float).where(error.notnull()) for name, each in losses.items()}
+    return xr.Dataset(counted, outcomes["estimate"].coords)
 
 
 def performance(outcomes: xr.Dataset) -> xr.Dataset:

@@ -9,6 +9,7 @@ from hypothesis import given, settings, strategies as st
 from scipy import stats
 
 from macrorep.analysis import AnalysisError
+from macrorep.analysis.selection import denoising
 from macrorep.analysis.selection.compare_scenarios import compare_runs
 from macrorep.analysis.selection.directions import noise_edge
 from macrorep.analysis.stats.strata import DONE, FAILED, NOT_RUN, Part
@@ -65,6 +66,12 @@ def linear(seed, means, slopes, *, noise, common=0.0, draws=400, replications=4)
     return truth[..., None] + own + common * rng.standard_normal((draws, replications)), theta
 
 
+@pytest.fixture
+def few_points(monkeypatch):
+    """For a test that averages many studies, and so needs no fine cloud of points in each."""
+    monkeypatch.setattr(denoising, "_POINTS", 2000)
+
+
 def normal_loss(gap, sd):
     return sd * stats.norm.pdf(gap / sd) - gap * stats.norm.sf(gap / sd)
 
@@ -76,7 +83,7 @@ def assert_unbiased(found, expected):
 
 
 @pytest.mark.parametrize(("noise", "common"), [(0.0, 0.0), (2.0, 0.0), (1.0, 30.0)])
-def test_two_scenarios_match_the_closed_forms(noise, common):
+def test_two_scenarios_match_the_closed_forms(noise, common, few_points):
     found = []
     for seed in range(15):
         runs = linear(seed, [0, 0.5], [[3, 1], [3.8, 1.6]], noise=noise, common=common, draws=1000)
@@ -97,7 +104,7 @@ def test_two_scenarios_match_the_closed_forms(noise, common):
     assert_unbiased(found, expected + [normal_loss(0.5, np.sqrt(v)) for v in (a + b, a, b)])
 
 
-def test_four_scenarios_match_brute_force():
+def test_four_scenarios_match_brute_force(few_points):
     means, slopes = np.array([0, 0.2, 0.4, 1]), np.array([[0, 0], [1, 0], [1, 1], [-1, 2]])
     truth = means + np.random.default_rng(0).standard_normal((10**6, 2)) @ slopes.T
     wins = np.bincount(truth.argmax(axis=1)) / len(truth)
@@ -110,7 +117,7 @@ def test_four_scenarios_match_brute_force():
 
 
 @pytest.mark.parametrize("count", [2, 4])
-def test_scenarios_that_differ_only_by_noise_show_no_input_uncertainty(count):
+def test_scenarios_that_differ_only_by_noise_show_no_input_uncertainty(count, few_points):
     results = [
         compared(part(*linear(seed, [0] * count, [[2, 1]] * count, noise=3))) for seed in range(30)
     ]
@@ -122,7 +129,7 @@ def test_scenarios_that_differ_only_by_noise_show_no_input_uncertainty(count):
     assert any("more runs would remove" in result.sentence() for result in results)
 
 
-def test_a_constant_gap_shows_through_heavy_noise():
+def test_a_constant_gap_shows_through_heavy_noise(few_points):
     # One draw's difference has noise 3.5 times the gap, so raw draw means would give 61%.
     results = [
         compared(part(*linear(seed, [0, 1], [[2, 1]] * 2, noise=5, draws=1000)))
@@ -134,7 +141,7 @@ def test_a_constant_gap_shows_through_heavy_noise():
     assert "Raise replications" in results[0].warnings[0]
 
 
-def test_an_interaction_counts_though_no_input_explains_it():
+def test_an_interaction_counts_though_no_input_explains_it(few_points):
     found = []
     for seed in range(15):
         response, theta = linear(seed, [0, 0.3], np.zeros((2, 2)), noise=0.5, draws=1000)
@@ -292,7 +299,7 @@ def test_bad_options_are_refused(options, message):
         compared(part(*linear(0, [0, 1], np.eye(2), noise=1, draws=60)), **options)
 
 
-def test_input_uncertainty_that_noise_hides_is_not_ruled_out():
+def test_input_uncertainty_that_noise_hides_is_not_ruled_out(few_points):
     exact, results = stats.norm.sf(0.8), []
     for seed in range(10):
         runs = linear(seed, [0, 0.16], [[0, 0], [0.2, 0]], noise=1, draws=100, replications=2)
@@ -323,7 +330,7 @@ def with_one_replication(seed, gap, slope, noise, replications=1):
     return compared(part(*runs), part(*at_fit, role="point"), baseline="s0")
 
 
-def test_with_one_replication_the_runs_at_the_fit_show_the_noise():
+def test_with_one_replication_the_runs_at_the_fit_show_the_noise(few_points):
     found = [with_one_replication(seed, 0.5, 1, 1) for seed in range(12)]
     figures = [(each.standing("s1").probability_better, each.perfect_information) for each in found]
     # With the noise left in, these would be 0.39 and 0.47.
@@ -336,7 +343,7 @@ def test_one_replication_of_pure_noise_calls_for_runs_and_they_settle_it():
         assert with_one_replication(seed, 0.5, 0, 1, replications=4).limited_by is None
 
 
-def test_the_error_of_perfect_information_includes_that_of_the_denoising():
+def test_the_error_of_perfect_information_includes_that_of_the_denoising(few_points):
     studies = [linear(seed, [0, 0.55], [[0, 0], [1, 0]], noise=2.7) for seed in range(24)]
     found = [compared(part(*each)) for each in studies]
     spread = np.std([each.perfect_information for each in found], ddof=1)
@@ -344,7 +351,7 @@ def test_the_error_of_perfect_information_includes_that_of_the_denoising():
     assert claimed == pytest.approx(spread, rel=3 / np.sqrt(2 * 23))
 
 
-def test_a_count_that_is_mostly_zero_in_both_scenarios_is_mostly_a_tie():
+def test_a_count_that_is_mostly_zero_in_both_scenarios_is_mostly_a_tie(few_points):
     errors = []
     for seed in range(6):
         rng = np.random.default_rng(seed)

@@ -15,15 +15,7 @@ from macrorep.analysis.stats.strata import RELEASED_METHOD_ROLES, Role
 from macrorep.errors import StudyError
 from macrorep.messages import command
 
-from .fit_report import (
-    SPLICED as SPLICED,
-    ArrivalsReport as ArrivalsReport,
-    DependenceReport as DependenceReport,
-    FitReport as FitReport,
-    GroupReport as GroupReport,
-    ParameterInterval as ParameterInterval,
-    TailReport as TailReport,
-)
+from .fit_report import FitReport as FitReport
 from .records import Record, WithWarnings as WithWarnings
 
 FORMAT: Final = "macrorep"

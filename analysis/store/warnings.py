@@ -20,7 +20,8 @@ BIAS = "That biases the results if failure depends on the response."
 IDENTICAL_REPLICATIONS = CodedWarning(
     "identical-replications",
     "Every replication of a draw gave identical results: the model seems to reseed itself. "
-    "Remove its seed and take all randomness from inputs.NAME.sample() and inputs.rng.",
+    "Remove its seed and take all randomness from inputs.NAME.sample() and inputs.rng, or in an "
+    "external simulator from each run's seed. For a formula, set replications = 1.",
 )
 NOT_REPRODUCIBLE = CodedWarning(
     "not-reproducible",

@@ -65,6 +65,7 @@ def test_risk_gives_the_chance_with_the_failures_too(view, unstable):
     assert warnings["few-in-tail"].endswith("Raise runs.")
 
 
+@pytest.mark.parametrize("study", [True], indirect=True)
 def test_select_says_how_often_its_choice_fails(study, tmp_path):
     found = macrorep.select(study, tmp_path / "store", budget=80, workers=0, progress=False)
     unstable = unstable_share(StoreView.of(found).method_runs().parts[0])

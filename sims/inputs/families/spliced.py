@@ -35,7 +35,8 @@ class GeneralisedPareto(Distribution):
     def _hazard(x: Floats, theta: Floats) -> Floats:
         """Minus the logarithm of the survival function."""
         scaled, shape = np.maximum(x, 0) / theta[..., 0], theta[..., 1]
-        return np.where(shape == 0, scaled, np.log1p(np.maximum(shape * scaled, -1)) / shape)
+        hazard = np.log1p(np.maximum(shape * scaled, -1)) / shape
+        return hazard if shape.all() else np.where(shape == 0, scaled, hazard)
 
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         inside = -(1 + theta[..., 1]) * self._hazard(x, theta) - np.log(theta[..., 0])
@@ -145,17 +146,30 @@ class Spliced(Finite):
 
 def _gammas(seeds: Floats, shapes: Floats) -> Floats:
     """For each seed, one gamma variate of each of these whole shapes."""
-    found = np.empty((len(seeds), len(shapes)))
-    total = int(shapes.sum())
+    found, total = np.empty((len(seeds), len(shapes))), int(shapes.sum())
+    generators = _generators(seeds)
+    if total > _MOST_EXPONENTIALS:
+        for row, rng in zip(found, generators, strict=True):
+            rng.standard_gamma(shapes, out=row)
+        return found
     starts = (np.cumsum(shapes) - shapes).astype(np.intp)
-    # Giving one generator a new key takes a tenth of the time of making another.
-    bits = np.random.Philox(key=0)
-    rng, state = np.random.Generator(bits), bits.state
-    for row, seed in zip(found, seeds.tolist(), strict=True):
-        state["state"]["key"][0] = int(seed)
-        bits.state = state
-        if total <= _MOST_EXPONENTIALS:
-            np.add.reduceat(rng.standard_exponential(total), starts, out=row)
-        else:
-            row[:] = rng.standard_gamma(shapes)
+    step = _ENTRIES // total
+    for first in range(0, len(seeds), step):
+        rows = found[first : first + step]
+        exponentials = np.empty((len(rows), total))
+        for row in exponentials:
+            next(generators).standard_exponential(out=row)
+        np.add.reduceat(exponentials, starts, axis=1, out=rows)
     return found
+
+
+def _generators(seeds: Floats) -> Iterator[np.random.Generator]:
+    """One generator, with each seed in turn as its key. Making new ones would be far slower."""
+    bits = np.random.Philox(key=0)
+    rng, key = np.random.Generator(bits), [0, 0]
+    # NumPy reads a state sooner from lists than from arrays.
+    state: Any = {**bits.state, "state": {"counter": [0] * 4, "key": key}, "buffer": [0] * 4}
+    for seed in seeds.astype(np.int64).tolist():
+        key[0] = seed
+        bits.state = state
+        yield rng

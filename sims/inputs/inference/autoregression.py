@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.dependent.autoregressive import LIMIT, partials_of
@@ -136,8 +136,11 @@ class AutoregressionPosterior:
         return found
 
     def _moments(self, autocorrelations: Floats) -> Floats:
-        filters = linalg.block_diag(1.0, self._all.filters(self._all.reach))
-        return np.asarray(filters @ linalg.toeplitz(autocorrelations) @ filters.T)
+        """The covariances of a score, which comes first, and all the terms."""
+        filters = np.pad(self._all.filters(self._all.reach), ((1, 0), (1, 0)))
+        filters[0, 0] = 1
+        lags = np.arange(len(autocorrelations))
+        return np.asarray(filters @ autocorrelations[np.abs(lags[:, None] - lags)] @ filters.T)
 
     def _among(self, moments: Floats, terms: _Terms) -> Floats:
         windows = [1 + self._all.order + self._all.windows.index(each) for each in terms.windows]

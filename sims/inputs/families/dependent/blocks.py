@@ -1,20 +1,15 @@
 """A series made of stretches of the data's own ranks, joined where they match."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from macrorep.sims.arrays import Floats, Ints
-from macrorep.sims.compiled import helper, kernel
 from macrorep.sims.streams.coordinates import generator
 
 from .family import ONLY, Dependent, Scores, cells
 from .marginal import EDGE, Marginal
-
-#: A uniform number has 52 bits, so this splits it into two of 26.
-_HALF = 2.0**26
 
 
 @dataclass(frozen=True)
@@ -58,6 +53,8 @@ class MatchedBlocks(Dependent):
         return {"autocorrelation": theta[..., 1], "variance_ratio": theta[..., 0]}
 
     def scores(self, theta: Floats, slot: Ints) -> Scores:
+        from .series_kernels import continue_blocks
+
         tables = [self._tables(int(seed)) for seed in theta[:, 2]]
         # The place in the data that each run's latest sample took its rank from.
         places = np.zeros(len(slot), dtype=np.int64)
@@ -67,14 +64,14 @@ class MatchedBlocks(Dependent):
             for draw in np.unique(slot[runs]).tolist():
                 own = slot[runs] == draw
                 levels = np.ascontiguousarray(u[own, :, 0])
-                _continue(levels, runs[own], done[own], places, *tables[draw])
+                continue_blocks(levels, runs[own], done[own], places, *tables[draw])
                 found[own, :, 0] = special.ndtri(levels.clip(EDGE, 1 - EDGE))
             return found
 
         return continued
 
     def _tables(self, seed: int) -> tuple[Floats, Floats, Ints, Floats, Floats, Ints]:
-        """The last arguments of `_continue`."""
+        """The last arguments of `continue_blocks`."""
         blocks = division(seed, len(self.ranks), self.length)
         starts, ends = blocks.edges[:-1], blocks.edges[1:]
         weights = np.repeat(blocks.weights, ends - starts)
@@ -94,54 +91,3 @@ class MatchedBlocks(Dependent):
 def _edges(weights: Floats) -> Floats:
     totals = np.append(0, np.cumsum(weights))
     return np.asarray(totals / totals[-1])
-
-
-@helper
-def _pick(edges: Floats, level: float) -> tuple[int, float]:
-    """The share that holds a level, and the level's place within it."""
-    low, high = 0, len(edges) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        if edges[middle] < level:
-            low = middle
-        else:
-            high = middle
-    return low, (level - edges[low]) / (edges[high] - edges[low])
-
-
-@kernel()
-def _continue(
-    levels: Floats,
-    runs: Ints,
-    done: Ints,
-    places: Ints,
-    value_edges: Floats,
-    value_cells: Floats,
-    ended: Ints,
-    follower_cells: Floats,
-    start_edges: Floats,
-    starts: Ints,
-) -> None:
-    """Replace uniform numbers by each run's next levels.
-
-    `ended` has the block that ends at each place, or -1.
-    """
-    # Without this blur, equal weights would only replay the data.
-    blur = 1 / math.sqrt(len(starts))
-    for row in range(len(runs)):
-        place = places[runs[row]]
-        for i in range(levels.shape[1]):
-            within = levels[row, i]
-            if done[row] + i == 0:
-                place, within = _pick(value_edges, within)
-            elif ended[place] < 0:
-                place += 1
-            else:
-                low, high = follower_cells[ended[place], 0], follower_cells[ended[place], 1]
-                level = low + within * (high - low) + blur * ((within * _HALF) % 1 - 0.5)
-                # Folding at the ends keeps the level uniform.
-                block, within = _pick(start_edges, 1 - abs(1 - abs(level)))
-                place = starts[block]
-            low, high = value_cells[place, 0], value_cells[place, 1]
-            levels[row, i] = low + within * (high - low)
-        places[runs[row]] = place

@@ -10,7 +10,6 @@ from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.families.distribution import Distribution, ignore_float_errors
 from macrorep.sims.inputs.families.family import Draws, Family
 from macrorep.sims.streams.recipes import Table
-from macrorep.sims.streams.tables import guided, look_up
 
 #: Positions in a marginal's stretch. The chosen family's own parameters come after these.
 MEAN, SD, SHIFT, SPREAD, WHICH, OWN = range(6)
@@ -66,6 +65,8 @@ class Quantiles:
     """Some draws of a marginal, made ready to turn normal scores into values."""
 
     def __init__(self, marginal: Marginal, stretch: Floats) -> None:
+        from macrorep.sims.streams.tables import guided  # Numba is slow to import.
+
         self._stretch = stretch
         self._parts = []
         for family, rows, theta in marginal.draws(stretch).by_family():
@@ -76,6 +77,8 @@ class Quantiles:
 
     def at(self, scores: Floats, draws: Ints) -> Floats:
         """`draws` has the draw of each row of `scores`."""
+        from macrorep.sims.streams.tables import look_up
+
         moved = self._stretch[draws, SHIFT, None] + self._stretch[draws, SPREAD, None] * scores
         values = np.ascontiguousarray(special.ndtr(moved).clip(EDGE, 1 - EDGE))
         for family, theta, slot, table in self._parts:

@@ -93,6 +93,7 @@ def group_tables(family: Distribution, samples: Sequence[Sample]) -> tuple[list[
         spreads=np.array([_spread(family, guess) for guess in guesses]),
         unit=unit,
         usual_spread=(0.0 if on_logs else math.log(unit)) if len(family.roles) > 1 else None,
+        size=1.0 if on_logs else math.hypot(float(np.median(locations)), unit),
     )
     tables = [_table(family, *pair, limits) for pair in zip(samples, guesses, strict=True)]
     return tables, rough

@@ -141,6 +141,9 @@ class Rough:
     unit: float
     #: The centre of the vague prior on the common spread. None for a family of one parameter.
     usual_spread: float | None
+    #: The flat prior on the locations' centre has the height 1 / size. It is 1 for a log mean, and
+    #: about the mean for a plain one, so that the evidence compares alike in any unit.
+    size: float
 
 
 class Hierarchy:
@@ -156,6 +159,7 @@ class Hierarchy:
                 break
         points, log_weights = self._sample(proposal, _POINTS, rng)
         self.log_evidence = float(special.logsumexp(log_weights, b=1 / _POINTS))
+        self.log_evidence -= math.log(rough.size)
         self.log_evidence_error = math.sqrt(max(0, 1 / _effective_share(log_weights) - 1) / _POINTS)
         common = self._common(points)
         order = np.argsort(common[:, 0])

@@ -175,3 +175,14 @@ def test_many_groups_give_few_warnings():
 def test_borrowing_that_was_asked_for_gives_no_warning():
     fits = fitted(gammas([5] * 3, n=2), families=["gamma"], borrow=True)
     assert gathered_warnings({fit.name: fit for fit in fits}) == []
+
+
+def test_a_thin_group_weighs_the_families_alike_in_any_unit():
+    rng = np.random.default_rng(1)
+    groups = [rng.gamma(30, 2, n) for n in (40, 40, 5)]
+    found = []
+    for unit in (1 / 60, 60):
+        thin = fitted([unit * each for each in groups], families=["gamma", "normal"])[-1]
+        found.append({each.name: each.probability for each in thin.candidates})
+    assert 0.01 < found[0]["normal"] < 0.99
+    assert found[0] == pytest.approx(found[1], rel=1e-6)

@@ -400,6 +400,12 @@ class Distribution(Family):
         return mean, variance
 
 
+@ignore_float_errors
+def weighted(weight: Floats, moment: Floats) -> Floats:
+    """A part that has no weight adds nothing, even if its moment is infinite."""
+    return np.where(weight == 0, 0.0, weight * moment)
+
+
 def single_recipe(code: Code, theta: Floats) -> Recipe:
     """One compiled component, with the columns of `theta` as its parameters."""
     draws = len(theta)

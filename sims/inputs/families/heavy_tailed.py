@@ -1,6 +1,7 @@
 """Families whose tail falls as a power, so that the mean or the variance may be infinite."""
 
 import math
+from abc import abstractmethod
 
 import numpy as np
 from scipy import special
@@ -11,12 +12,29 @@ from macrorep.sims.inputs.sample import Sample
 from .distribution import Distribution, Limits, Role, ignore_float_errors
 
 
-class LogLogistic(Distribution):
+class PowerTail(Distribution):
+    """The shape is the power. Quadrature would miss the part of a moment that lies far out."""
+
+    parameter_names = ("shape", "scale")
+    roles = (Role.SHAPE, Role.SCALE)
+
+    @abstractmethod
+    def _moment_above(self, power: int, low: float, theta: Floats) -> Floats:
+        """The mean of X ** power given X > low, for a shape above that power."""
+
+    @ignore_float_errors
+    def moments_between(self, low: float, high: float, theta: Floats) -> tuple[Floats, Floats]:
+        if math.isfinite(high):
+            return super().moments_between(low, high, theta)
+        mean, square = (self._moment_above(power, low, theta) for power in (1, 2))
+        shape = theta[..., 0]
+        return np.where(shape > 1, mean, np.inf), np.where(shape > 2, square - mean**2, np.inf)
+
+
+class LogLogistic(PowerTail):
     """The scale is the median."""
 
     name = "loglogistic"
-    parameter_names = ("shape", "scale")
-    roles = (Role.SHAPE, Role.SCALE)
 
     @ignore_float_errors
     def mean(self, theta: Floats) -> Floats:
@@ -27,6 +45,11 @@ class LogLogistic(Distribution):
         angle = np.pi / theta[..., 0]
         finite = self.mean(theta) * np.sqrt(np.tan(angle) / angle - 1)
         return np.where(theta[..., 0] > 2, finite, np.inf)
+
+    def _moment_above(self, power: int, low: float, theta: Floats) -> Floats:
+        ratio, kept = power / theta[..., 0], self.survival(np.asarray(low), theta)
+        whole = theta[..., 1] ** power / np.sinc(ratio)
+        return np.asarray(whole * special.betainc(1 - ratio, 1 + ratio, kept) / kept)
 
     @staticmethod
     def _log_odds(x: Floats, theta: Floats) -> Floats:
@@ -54,12 +77,10 @@ class LogLogistic(Distribution):
         return np.array([math.pi / math.sqrt(3 * logs.variance), math.exp(logs.mean)])
 
 
-class Pareto(Distribution):
+class Pareto(PowerTail):
     """The scale is the least possible value."""
 
     name = "pareto"
-    parameter_names = ("shape", "scale")
-    roles = (Role.SHAPE, Role.SCALE)
 
     @ignore_float_errors
     def mean(self, theta: Floats) -> Floats:
@@ -69,6 +90,10 @@ class Pareto(Distribution):
     def sd(self, theta: Floats) -> Floats:
         shape = theta[..., 0]
         return np.asarray(self.mean(theta) / np.sqrt(shape * np.maximum(shape - 2, 0)))
+
+    def _moment_above(self, power: int, low: float, theta: Floats) -> Floats:
+        shape = theta[..., 0]
+        return np.asarray(np.maximum(low, theta[..., 1]) ** power * shape / (shape - power))
 
     @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:

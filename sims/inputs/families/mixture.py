@@ -12,7 +12,7 @@ from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.recipes import Recipe
 
 from .counts import bisect_counts
-from .distribution import Distribution, Flags, Role, ignore_float_errors
+from .distribution import Distribution, Flags, Role, ignore_float_errors, weighted
 
 
 class Mixture(Distribution):
@@ -71,12 +71,15 @@ class Mixture(Distribution):
         return weights | dict(list(super().columns(theta).items())[self.splits :])
 
     def mean(self, theta: Floats) -> Floats:
-        return self._blend(theta, lambda family, own: family.mean(own))
+        return np.asarray(sum(weighted(w, part.mean(own)) for w, part, own in self.parts(theta)))
 
     @ignore_float_errors
     def sd(self, theta: Floats) -> Floats:
         mean = self.mean(theta)
-        variance = self._blend(theta, lambda f, own: f.sd(own) ** 2 + (f.mean(own) - mean) ** 2)
+        variance = sum(
+            weighted(weight, part.sd(own) ** 2 + (part.mean(own) - mean) ** 2)
+            for weight, part, own in self.parts(theta)
+        )
         return np.where(np.isfinite(mean), np.sqrt(variance), np.inf)
 
     @ignore_float_errors

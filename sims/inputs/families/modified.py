@@ -11,7 +11,8 @@ from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.recipes import Code, Polyline, Recipe
 
 from .continuous import Exponential
-from .distribution import Distribution, Flags, Limits, Role, ignore_float_errors
+from .distribution import Distribution, Flags, Limits, Role, ignore_float_errors, weighted
+from .heavy_tailed import PowerTail
 
 
 class _Modified(Distribution):
@@ -65,6 +66,17 @@ class Shifted(_Modified):
 
     def sd(self, theta: Floats) -> Floats:
         return self.base.sd(self.inner(theta))
+
+    def moments_between(self, low: float, high: float, theta: Floats) -> tuple[Floats, Floats]:
+        """Quadrature suits neither a power tail, nor counts that a fraction has shifted."""
+        if not isinstance(self.base, PowerTail) and self.discrete == self.base.discrete:
+            return super().moments_between(low, high, theta)
+        shifts, inner = self._shift(theta), self.inner(theta)
+        means, variances = np.empty(shifts.shape), np.empty(shifts.shape)
+        for row, shift in np.ndenumerate(shifts):
+            ends = low - shift, high - shift
+            means[row], variances[row] = self.base.moments_between(*ends, inner[row])
+        return means + shifts, variances
 
     def log_density(self, x: Floats, theta: Floats) -> Floats:
         return self.base.log_density(x - self._shift(theta), self.inner(theta))
@@ -195,12 +207,13 @@ class WithZeros(_Modified):
         self.support = (min(0, base.support[0]), max(0, base.support[1]))
 
     def mean(self, theta: Floats) -> Floats:
-        return (1 - theta[..., -1]) * self.base.mean(self.inner(theta))
+        return weighted(1 - theta[..., -1], self.base.mean(self.inner(theta)))
 
     def sd(self, theta: Floats) -> Floats:
         zero = theta[..., -1]
         inner = self.inner(theta)
-        return np.sqrt((1 - zero) * (self.base.sd(inner) ** 2 + zero * self.base.mean(inner) ** 2))
+        squares = self.base.sd(inner) ** 2 + weighted(zero, self.base.mean(inner) ** 2)
+        return np.sqrt(weighted(1 - zero, squares))
 
     @ignore_float_errors
     def log_density(self, x: Floats, theta: Floats) -> Floats:

@@ -203,3 +203,41 @@ def test_a_condensed_sample_keeps_the_likelihood(censored):
     exact = reference.logpdf(x[~late]).sum() + reference.logsf(x[late]).sum()
     assert len(sample.condensed.values) + len(sample.condensed.low) < 800
     assert log_likelihood(family, sample, theta[None])[0] == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize("shift", [0, 3])
+@pytest.mark.parametrize("shape", [1.1, 2.2])
+@pytest.mark.parametrize(
+    ("name", "reference"), [("pareto", stats.pareto), ("loglogistic", stats.fisk)]
+)
+def test_a_power_tail_cut_from_below_keeps_its_far_values(name, reference, shape, shift):
+    spec = {"family": name, "shape": shape, "scale": 2, "truncate": {"low": 5 + shift}}
+    family, theta = known(spec | {"shift": shift} if shift else spec)
+    whole = reference(shape, scale=2)
+
+    def moment(power):
+        """The whole moment, less the part below the cut, which is easy to integrate."""
+        cut = integrate.quad(lambda x: x**power * whole.pdf(x), whole.support()[0], 5)[0]
+        return (whole.moment(power) - cut) / whole.sf(5)
+
+    assert family.mean(theta) == pytest.approx(moment(1) + shift)
+    sd = np.sqrt(moment(2) - moment(1) ** 2) if shape > 2 else np.inf
+    assert family.sd(theta) == pytest.approx(sd)
+
+
+def test_counts_shifted_by_a_fraction_and_cut_have_the_moments_of_their_values():
+    family, theta = known({"family": "poisson", "mean": 2, "shift": 0.5, "truncate": [1, 4]})
+    # 1.5, 2.5 and 3.5 have the odds 3 : 3 : 2.
+    assert (family.mean(theta), family.sd(theta)) == pytest.approx((19 / 8, np.sqrt(39) / 8))
+
+
+def test_a_part_of_no_weight_adds_nothing_to_the_moments():
+    endless = {"family": "pareto", "shape": 0.5, "scale": 1}
+    mixture = {"family": "mixture", "weights": [1, 0], "components": [EXPONENTIAL, endless]}
+    for spec, expected in (
+        (mixture, 2),
+        (endless | {"zero_probability": 1}, 0),
+        (endless | {"zero_probability": 0}, np.inf),
+    ):
+        family, theta = known(spec)
+        assert (family.mean(theta), family.sd(theta)) == (expected, expected)

@@ -8,6 +8,11 @@ from macrorep.analysis.store.runs import choice
 from .datasets import OVER, averaged
 
 
+def _nan_unless(condition: xr.Variable) -> xr.Variable:
+    """A factor of 1 where it holds."""
+    return xr.Variable(condition.dims, np.where(condition.values, 1.0, np.nan))
+
+
 def _losses(outcomes: xr.Dataset) -> xr.Dataset:
     # Bare variables need no alignment, which takes far longer than the arithmetic.
     given = outcomes.variables
@@ -19,7 +24,7 @@ def _losses(outcomes: xr.Dataset) -> xr.Dataset:
     losses = {
         "bias": error,
         "risk": error**2,
-        "absolute_percentage_error": 100 * abs(error) / abs(truth).where(truth != 0),
+        "absolute_percentage_error": 100 * abs(error) / (abs(truth) * _nan_unless(truth != 0)),
         "coverage": ~(low | high),
         "too_low": low,
         "too_high": high,
@@ -27,7 +32,8 @@ def _losses(outcomes: xr.Dataset) -> xr.Dataset:
     }
     if "median" in outcomes:  # Outcomes that release 0.1 made have none.
         losses["median_risk"] = (given["median"] - truth) ** 2
-    counted = {name: each.astype(float).where(error.notnull()) for name, each in losses.items()}
+    known = _nan_unless(error.notnull())
+    counted = {name: each * known for name, each in losses.items()}
     return xr.Dataset(counted, outcomes["estimate"].coords)
 
 

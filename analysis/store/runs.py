@@ -10,24 +10,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from macrorep.analysis.stats import missing
-from macrorep.analysis.stats.strata import (
-    DONE,
-    FAILED,
-    SPREAD_ROLES,
-    Floats,
-    Part,
-    Role,
-    Stratum,
-)
+from macrorep.analysis.stats.strata import DONE, FAILED, SPREAD_ROLES, Floats, Part, Role, Stratum
 from macrorep.errors import AnalysisError, TooFewRuns
 
 from .arms import Chunk, finished_plans
 from .outputs import one_output
-from .schema import (
-    ArmAttributes,
-    InputRecord,
-    Place,
-)
+from .schema import ArmAttributes, InputRecord, Place
 
 if TYPE_CHECKING:
     import xarray as xr

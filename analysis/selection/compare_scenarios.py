@@ -7,6 +7,7 @@ import numpy as np
 
 from macrorep.analysis.display.numbers import percent
 from macrorep.analysis.stats.denoising.posterior import blurs_point_mass
+from macrorep.analysis.stats.missing import failures
 from macrorep.analysis.stats.noise import noise_ratio
 from macrorep.analysis.stats.strata import (
     FAILED,
@@ -149,6 +150,7 @@ def compare_runs(
     sign = loss_sign(best)
     lone_noise = _noise_of_lone_values(runs, output)
     failed = failed_draws(runs, output, may_lack=may_lack)
+    stored, stored_output = runs, output
     runs, output = runs.for_comparison(output)
     data = _paired_without(failed, runs, output)
     leader = int(np.argmin(sign * data.weights @ data.means))
@@ -204,6 +206,10 @@ def compare_runs(
         not_ruled_out=hidden,
         wild_draws=any(draws_are_wild(uncertain(gap)) for gap in gaps.values()),
         failed_draws=failed.share if failed else 0.0,
+        failed_runs={
+            name: failures(stored.parts, row, stored_output, may_lack=may_lack).runs
+            for row, name in enumerate(runs.scenarios)
+        },
     )
 
 

@@ -14,6 +14,8 @@ from .standings import Standing
 
 #: A baseline with a longer name is marked in its own row, and not named in a heading.
 _LONGEST_NAME = 20
+#: A leader that fails in so many more of its runs than a rival does is said to.
+_MORE_FAILURES = 0.01
 
 
 class Limit(StrEnum):
@@ -60,6 +62,8 @@ class Comparison(Shown):
     failed_draws : float
         The probability of the draws in which some scenarios failed and others did not. The
         probabilities count a failure as the worst outcome, and the other figures leave them out.
+    failed_runs : dict
+        The share of each scenario's runs that failed or gave no finite value.
 
     Examples
     --------
@@ -82,6 +86,7 @@ class Comparison(Shown):
     not_ruled_out: Mapping[str, float] = field(default_factory=dict)
     wild_draws: bool = False
     failed_draws: float = 0.0
+    failed_runs: Mapping[str, float] = field(default_factory=dict)
 
     def standing(self, scenario: str) -> Standing:
         """Pick one scenario's figures.
@@ -172,6 +177,8 @@ class Comparison(Shown):
             text += f" {not_ruled_out_text(self.not_ruled_out)}"
         if self.limited_by and self.failed_draws:
             text += f" The means leave out {failed_draws_text(self)}; there it counts as the worst."
+        elif caveat := failed_runs_text(self.leader, self.failed_runs):
+            text += f" {caveat}"
         return text
 
     def worth(self) -> str:
@@ -210,6 +217,17 @@ def failed_draws_text(found: Comparison) -> str:
     return (
         f"the {chance(found.failed_draws)} of draws in which a scenario failed or gave no finite "
         "value"
+    )
+
+
+def failed_runs_text(leader: str, shares: Mapping[str, float]) -> str:
+    """Empty unless the leader fails more often than some rival."""
+    if not shares or shares[leader] - min(shares.values()) < _MORE_FAILURES:
+        return ""
+    return (
+        f'But the mean of "{leader}" leaves out the {chance(shares[leader])} of its runs that '
+        "failed or gave no finite value. If they are its worst, as when a queue is unstable, "
+        "another scenario may be better."
     )
 
 

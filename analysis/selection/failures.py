@@ -109,4 +109,4 @@ def _draws(part: Part, output: int, *, may_lack: bool) -> tuple[Floats, Mask]:
     counts = np.isfinite(response).sum(axis=2)
     means = np.nansum(response, axis=2) / np.where(counts > 0, counts, np.nan)
     good = succeeded(status).any(axis=2) if may_lack else counts > 0
-    return means.T, ~good.T
+    return means.T, ~np.transpose(good)

@@ -20,7 +20,7 @@ from macrorep.errors import TooFewRuns
 from macrorep.messages import CodedWarning, command
 
 from .compare_scenarios import compare_runs
-from .comparison import Comparison, Limit, direction, not_ruled_out_text
+from .comparison import Comparison, Limit, direction, failed_runs_text, not_ruled_out_text
 from .evidence import MIN_DRAWS, Evidence, draw_means, evidence, usable_draws
 from .paired import loss_sign
 from .procedures import TITLES
@@ -46,8 +46,8 @@ class Contender:
     #: That it is better in the real system, given the field data. None if inputs are fixed.
     probability_really_better: float | None
     probability_really_better_se: float | None
-    #: The share of its draws that failed or gave no finite value, which its mean leaves out.
-    failed_draws: float = 0.0
+    #: The share of its runs that failed or gave no finite value, which its mean leaves out.
+    failed_runs: float = 0.0
 
     def real_chance(self) -> str:
         if self.probability_really_better is None:
@@ -143,13 +143,9 @@ class Selection(Shown, FromStore):
             f"agree is at least {at_least}%, and the expected opportunity cost is at most "
             f"{self.opportunity_cost:.2g}."
         )
-        failed = {each.scenario: each.failed_draws for each in self.scenarios}
-        if failed and failed[self.selected] > min(failed.values()):
-            text += (
-                f" But those figures leave out the {chance(failed[self.selected])} of its draws "
-                "that failed or gave no finite value. If they are its worst, as when a queue is "
-                "unstable, another scenario may be better."
-            )
+        failed = {each.scenario: each.failed_runs for each in self.scenarios}
+        if caveat := failed_runs_text(self.selected, failed):
+            text += f" {caveat}"
         if self.not_ruled_out:
             rivals = " or ".join(f'"{name}"' for name in self.not_ruled_out)
             text += f" The runs cannot rule out that {rivals} is better in the real system."
@@ -220,7 +216,7 @@ def summarise_selection(tree: StoreLike, *, level: float | None = None) -> Selec
     compared = partial(compare_runs, output=output, best=notes.best, level=level, may_lack=may_lack)
     pairs = dict(_leader_against_each(runs, found.leader, compared))
     failed = [
-        failures([part], index, output, may_lack=may_lack).draws
+        failures([part], index, output, may_lack=may_lack).runs
         for index, part in enumerate(runs.parts)
     ]
     real = {name: pair.standing(name) for name, pair in pairs.items()}
@@ -271,7 +267,7 @@ def _contenders(
             probability_better=float(found.probability_better[index]),
             probability_really_better=real[name].probability_better if name in real else None,
             probability_really_better_se=real[name].probability_best_se if name in real else None,
-            failed_draws=failed[index],
+            failed_runs=failed[index],
         )
 
 

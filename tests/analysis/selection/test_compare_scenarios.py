@@ -221,6 +221,15 @@ def test_failures_are_weighed_by_their_input_model():
     assert result.standing("s1").difference == pytest.approx((5 - 5 * 0.5) / 6, abs=0.01)
 
 
+def test_a_leader_that_fails_in_some_runs_of_every_draw_is_said_to():
+    response, theta = linear(3, [0, 5], np.zeros((2, 2)), noise=0.1, draws=30)
+    response[0, :, 0] = np.nan
+    result = compared(part(response, theta))
+    assert (result.failed_draws, result.failed_runs) == (0, {"s0": 0.25, "s1": 0})
+    assert "leaves out the 25% of its runs" in result.verdict()
+    assert "leaves out" not in compared(part(response, theta), best="max").verdict()
+
+
 def test_at_one_fit_each_failed_run_counts_against_its_scenario():
     response, theta = linear(3, [0, 5], np.zeros((2, 2)), noise=0.1, draws=10)
     response[0, :, 0] = np.nan

@@ -70,9 +70,9 @@ def test_select_says_how_often_its_choice_fails(study, tmp_path):
     found = macrorep.select(study, tmp_path / "store", budget=80, workers=0, progress=False)
     unstable = unstable_share(StoreView.of(found).method_runs().parts[0])
     one, two = found.scenarios
-    assert (one.failed_draws, two.failed_draws) == pytest.approx((unstable, 0))
+    assert (one.failed_runs, two.failed_runs) == pytest.approx((unstable, 0))
     assert two.probability_really_better == pytest.approx(unstable)
-    assert f"leave out the {unstable:.0%} of its draws" in found.sentence()
+    assert f"leaves out the {unstable:.0%} of its runs" in found.sentence()
 
     # As a kill leaves it, after the study has lost a scenario and before the plan has.
     tree = macrorep.open_store(tmp_path / "store")

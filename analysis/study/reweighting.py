@@ -10,7 +10,7 @@ from macrorep.analysis.display.numbers import level_text, span, with_error
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats.denoising.posterior import MeanResponse
 from macrorep.analysis.stats.intervals import tails
-from macrorep.analysis.stats.strata import Floats, Stratum, uncertain
+from macrorep.analysis.stats.strata import Floats, Stratum, uncertain, variance_of
 from macrorep.errors import AnalysisError
 from macrorep.messages import CodedWarning
 
@@ -42,10 +42,9 @@ def weighted(strata: Sequence[Stratum], weights: Sequence[Floats], level: float)
     )
     variance = 0.0
     for stratum, each in zip(spread, weights, strict=True):
-        # The strata are sampled apart, so only the spread within each is error.
-        if each.any():
-            deviations = each * (stratum.means - each @ stratum.means / each.sum())
-            variance += deviations @ deviations * stratum.draws / (stratum.draws - 1)
+        # A draw moves the ratio by its weight times its distance from the estimate. The strata
+        # are sampled apart, so only the spread of that within each is error.
+        variance += stratum.draws * variance_of(each * (stratum.means - estimate))
     lower, upper = MeanResponse(strata, weights).distribution.quantile(tails(level)).tolist()
     effective = 1 / float(sum(each @ each for each in weights))
     return Weighted(

@@ -10,9 +10,8 @@ from macrorep.analysis.display.document import Block, Paragraph, Table
 from macrorep.analysis.display.numbers import counted, level_text, percent, percent_with_error
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats import intervals
-from macrorep.analysis.stats.missing import given_existence
 from macrorep.analysis.stats.outlook import Help, what_would_help
-from macrorep.analysis.stats.shares import Share, Shares, additive, input_shares, pool_draws
+from macrorep.analysis.stats.shares import Share, Shares, additive, input_shares, pool_strata
 from macrorep.analysis.stats.strata import Ints, Stratum, usable
 from macrorep.analysis.store.runs import MethodRuns
 from macrorep.analysis.store.schema import Kind
@@ -235,16 +234,18 @@ def plan(
     if (budget is None) == (length is None):
         raise AnalysisError("Give either a budget or a length to reach.")
     runs = view.method_runs(method, needs_draws=True)
+    if all(map(view.is_fixed, view.input_names)):
+        raise AnalysisError("Every input of the study is fixed, so no data would change it.")
     row, column = runs.cell(scenario, output)
     names, level = list(runs.inputs), view.level(level)
-    draws = pool_draws(given_existence(runs.parts, row, column), row, column, names, tame=True)
+    strata = usable(runs.strata(row, column))
+    draws = pool_strata(strata, names, tame=True)
     own = {name: runs.inputs[name].days or runs.inputs[name].n for name in names}
     in_days = [name for name in names if runs.inputs[name].days]
     informed = [name for name in view.inputs_with_priors if name not in in_days]
     outlook = forecast(draws, own | view.borrowed, informed=informed)
     prices = Prices.of(names, costs or {}, together, run_cost)
 
-    strata = usable(runs.strata(row, column))
     length_now = _present_length(runs, strata, level)
     if not outlook.now or not length_now:
         raise AnalysisError(

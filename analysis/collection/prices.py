@@ -37,6 +37,10 @@ class Prices:
 
         An input's cost holds for each of its groups that has none of its own.
         """
+        if any(isinstance(bundle, str) for bundle in together):
+            raise AnalysisError(
+                '`together` is a list of lists of names, such as [["service", "route"]].'
+            )
         groups = by_input(inputs)
         together = [each for bundle in together for each in _group_by_group(bundle, groups)]
         of_groups = {name: cost for whole, cost in costs.items() for name in groups.get(whole, ())}

@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
+from scipy import stats
 
 from macrorep.analysis.collection import budget as budgeting
 from macrorep.analysis.collection.forecast import Forecast, forecast
@@ -99,6 +100,7 @@ def test_a_plan_never_overspends(seed, budget, cost):
         ({"costs": {"a": 0}}, "cost of a is 0"),
         ({"costs": {"a": float("nan")}}, "cost of a is nan"),
         ({"costs": {}, "together": [["a", "b"], ["b", "c"]]}, "listed twice"),
+        ({"costs": {}, "together": ["a", "b"]}, "a list of lists"),
     ],
 )
 def test_bad_prices_are_named(keys, message):
@@ -121,6 +123,20 @@ def test_bias_is_half_the_curvature_times_the_variance():
     variances = [each["implied_mean"].var() for each in data.parameters.values()]
     found = forecast(data, dict.fromkeys(NAMES, 10)).biases
     assert found == pytest.approx(np.array([0, 3, -1]) * variances, abs=1e-9)
+
+
+def test_the_forecast_for_a_linear_response_is_that_of_the_conjugate_posteriors():
+    # Each of n observations has a variance of n, so m more leave n / (n + m) of the posterior's.
+    rng, counts, more = np.random.default_rng(4), np.array([10, 20, 40]), np.array([30, 0, 40])
+    found = []
+    for _ in range(40):
+        data = draws_of(lambda a, b, c: 3 * a + b + 2 * c, rng, count=200, noise=4.0)
+        outlook = forecast(data, dict(zip(NAMES, counts, strict=True)))
+        found.append([outlook.value(more), *outlook.slope_errors])
+    # A slope, like the mean, has the variance noise / draws.
+    left, error = counts / (counts + more), 4 / 200
+    exact = [left @ (np.array([9, 1, 4]) + error) + error, error, error, error]
+    assert np.all(np.abs(np.mean(found, axis=0) - exact) < 4 * stats.sem(found))
 
 
 def test_a_prior_counts_as_the_observations_that_it_is_worth():

@@ -18,7 +18,7 @@ def allocate(weights: Floats, budget: int, *, at_least: Ints | None = None) -> I
     """Whole numbers that add up to the budget and minimise Σ weight² / draws.
 
     Weights p give proportional allocation, and p√ϑ the optimal one (4.37). Draws are handed out
-    one at a time, so a larger budget never takes any away.
+    one at a time, so once each input model has `MIN_DRAWS`, a larger budget never takes any away.
     """
     if budget < 2 * len(weights):
         raise AnalysisError(f"{len(weights)} input models need {2 * len(weights)} draws or more.")

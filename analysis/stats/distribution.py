@@ -79,12 +79,14 @@ def _quantiles(
     return found
 
 
-def order_statistics(values: Floats, weights: Floats, levels: Sequence[float]) -> Floats:
+def order_statistics(
+    values: Floats, weights: Floats, levels: Sequence[float], *, are_sorted: bool = False
+) -> Floats:
     """The least values that have these shares of the weight at or below them.
 
     It is NumPy's quantile by "inverted_cdf", in a fifth of the time.
     """
-    order = values.argsort()
+    order = np.arange(len(values)) if are_sorted else values.argsort()
     cumulative = weights[order].cumsum()
     found: Floats = values[order[(cumulative / cumulative[-1]).searchsorted(levels)]]
     return found

@@ -57,6 +57,17 @@ def basis(features: Sequence[Floats], weights: Floats) -> Floats:
     return found
 
 
+def _extended(columns: Floats, features: Floats, weights: Floats) -> Floats:
+    """A basis, with a column more for each feature. None may be in its span (Gram-Schmidt)."""
+    for feature in features:
+        new = feature / np.abs(feature).max()
+        for _ in range(2):  # The second pass removes what rounding left.
+            new = new - weights @ new
+            new = new - columns @ ((weights * new) @ columns)
+        columns = np.concatenate([columns, new[:, None] / math.sqrt(weights @ new**2)], axis=1)
+    return columns
+
+
 def _varying(features: Sequence[Floats], draws: int) -> Floats:
     """(feature, draw): those that are finite and not constant."""
     rows = np.reshape(features, (len(features), draws))
@@ -161,7 +172,7 @@ class Features:
         chosen = [places[found] for each in responses[self._rows].T for found in search.add(each)]
         for owner in {owner for owner, _ in chosen}:
             more = self._needed(owner)[[index for each, index in chosen if each == owner]]
-            bases[owner] = basis([*bases[owner].T, *more], self._weights)
+            bases[owner] = _extended(bases[owner], more, self._weights)
         return bases
 
     @cached_property

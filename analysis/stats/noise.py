@@ -1,7 +1,7 @@
 """How much of the spread of the draw means comes from the inputs, and how much from noise."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -72,9 +72,10 @@ def _by_halves(spread: Sequence[Stratum]) -> SignalShare:
     if not in_a_row(spread).squares.any():
         return _NO_NOISE
     halves, weights = _halves(spread)
-    by_rank = _agreement(halves, weights, _normal_scores)
+    scores, (low, high) = _scores_and_fences(halves, weights)
+    by_rank = _agreement(scores, weights)
     # Ranks magnify slight noise within a cluster of draws, such as a point mass.
-    by_value = _agreement(halves, weights, _within_fences)
+    by_value = _agreement(halves.clip(low, high), weights)
     share = by_value if by_value.lower > by_rank.value else by_rank
     split = find_jumps(spread)
     return share if split is None else min(share, _with_jumps(split), key=lambda each: each.value)
@@ -89,7 +90,7 @@ def _with_jumps(split: Jumps) -> SignalShare:
         replace(steady, response=steady.response.clip(low, high) + jumps.response)
         for steady, jumps in zip(split.steady, split.jumps, strict=True)
     ]
-    return _agreement(*_halves(strata), lambda values, weights: values)
+    return _agreement(*_halves(strata))
 
 
 def _halves(strata: Sequence[Stratum]) -> tuple[Floats, Floats]:
@@ -116,25 +117,27 @@ def _means_where(runs: Floats, chosen: NDArray[np.bool_]) -> Floats:
     return means
 
 
-def _normal_scores(values: Floats, weights: Floats) -> Floats:
-    _, position = np.unique(values, return_inverse=True)
-    masses = np.bincount(position, weights)
-    levels = np.cumsum(masses) - masses / 2
-    scores: Floats = special.ndtri(levels.clip(1e-9, 1 - 1e-9))[position]
-    return scores
+def _masses(halves: Floats, weights: Floats) -> Floats:
+    """The weight of each half's mean, in the order of `halves.ravel()`."""
+    count = 2 * len(halves)
+    return np.concatenate([weights / count] * count)
 
 
-def _within_fences(values: Floats, weights: Floats) -> Floats:
-    return values.clip(*fences(values, weights))
+def _scores_and_fences(halves: Floats, weights: Floats) -> tuple[Floats, tuple[float, float]]:
+    """The weighted normal scores of the halves' means, and their fences. One sort serves both."""
+    order = halves.argsort(axis=None)
+    values, masses = halves.take(order), _masses(halves, weights)[order]
+    rank = np.concatenate([[0], (values[1:] != values[:-1]).cumsum()])
+    of_rank = np.bincount(rank, masses)
+    levels = of_rank.cumsum() - of_rank / 2
+    scores = np.empty(halves.size)
+    scores[order] = special.ndtri(levels.clip(1e-9, 1 - 1e-9))[rank]
+    return scores.reshape(halves.shape), fences(values, masses, are_sorted=True)
 
 
-def _agreement(
-    halves: Floats, weights: Floats, scale: Callable[[Floats, Floats], Floats]
-) -> SignalShare:
+def _agreement(halves: Floats, weights: Floats) -> SignalShare:
     """The halves' correlation r gives a share of 2r / (1 + r) for the whole (Spearman-Brown)."""
-    splits = len(halves)
-    masses = np.concatenate([weights / (2 * splits)] * (2 * splits))
-    scores = scale(halves.ravel(), masses)
+    splits, scores, masses = len(halves), halves.ravel(), _masses(halves, weights)
     scores = scores - scores[0]
     scores = (scores - (masses * scores).sum()).reshape(halves.shape)
     first, second = scores[:, 0], scores[:, 1]
@@ -158,7 +161,7 @@ def _by_runs_at_fit(spread: Sequence[Stratum], points: Sequence[Stratum]) -> Sig
         return _UNKNOWN
     runs = points[0].response[np.isfinite(points[0].response)]
     weights = draw_weights(spread)
-    means = _within_fences(pooled_means(spread), weights)
+    means = pooled_means(spread).clip(*fences(pooled_means(spread), weights))
     total = float(np.sum(weights * (means - np.sum(weights * means)) ** 2))
     if not np.ptp(runs):
         # A rare event may only have failed to happen at the fit.

@@ -204,7 +204,7 @@ def _fit(bases: Sequence[Floats], data: PooledDraws) -> Additive:
     influence[-1, :-1] = (squares - weights * squares.sum()) / np.sqrt(1 - leverage)
     influence[-1, -1] = data.noise_error
     return Additive(
-        variances=_not_negative(variances),
+        variances=_not_negative(variances, list(data.parameters)),
         fitting_noise=noise,
         unexplained=max(0.0, float(squares.sum()) - data.noise),
         influence=influence.T,
@@ -220,18 +220,30 @@ def _inverse(products: Floats) -> Floats:
     return np.linalg.pinv(products, rcond=_SINGULAR, hermitian=True)
 
 
-def _not_negative(estimates: Floats) -> Floats:
-    """The nearest values that have the same sum.
+def _not_negative(variances: Floats, names: Sequence[str]) -> Floats:
+    """The nearest values that have the same sum, first for whole inputs and then for their groups.
 
     Merely raising negative estimates to zero would credit many idle inputs with their good luck.
+    A group's covariance can really be negative, and other inputs must not pay for that.
     """
-    if estimates.sum() <= 0:
-        return np.zeros(len(estimates))
-    if estimates.min() >= 0:
-        return estimates
-    totals = np.cumsum(np.sort(estimates)[::-1])
-    cut = np.max((totals - totals[-1]) / np.arange(1, len(totals) + 1))
-    found: Floats = np.maximum(estimates - cut, 0)
+    if variances.min() >= 0:
+        return variances
+    positions = {name: index for index, name in enumerate(names)}
+    wholes = [[positions[name] for name in groups] for groups in by_input(names).values()]
+    totals = _nearest_with_sum(np.array([variances[own].sum() for own in wholes]), variances.sum())
+    found = np.empty(len(names))
+    for own, total in zip(wholes, totals, strict=True):
+        found[own] = total if len(own) == 1 else _nearest_with_sum(variances[own], total)
+    return found
+
+
+def _nearest_with_sum(values: Floats, total: float) -> Floats:
+    """Of the values that are not negative and have this sum; all 0 if it is not positive."""
+    if total <= 0:
+        return np.zeros(len(values))
+    sums = np.sort(values)[::-1].cumsum()
+    cut = ((sums - total) / np.arange(1, len(sums) + 1)).max()
+    found: Floats = np.maximum(values - cut, 0)
     return found
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import accumulate
 from typing import Literal
 
 import numpy as np
@@ -164,6 +165,8 @@ class Stratum:
         """What simulation adds to the variance of the draw means (τ²/m); 0 when it is unknown."""
         if not self.within_degrees:
             return 0.0
+        if self.runs == self.response.size:
+            return self.within_draw_variance / self.response.shape[1]
         return self.within_draw_variance * float((1 / self.counts).sum() / self.draws)
 
     @cached_property
@@ -323,11 +326,17 @@ def in_a_row(strata: Sequence[Stratum]) -> Stratum:
 
 @remembered
 def _joined(strata: Sequence[Stratum]) -> Stratum:
-    ends = np.cumsum([stratum.draws for stratum in strata])
+    ends = list(accumulate(stratum.draws for stratum in strata))
     response = np.full((ends[-1], max(stratum.response.shape[1] for stratum in strata)), np.nan)
     for stratum, end in zip(strata, ends, strict=True):
         response[end - stratum.draws : end, : stratum.response.shape[1]] = stratum.response
-    return Stratum.of(response)
+    joined = Stratum.of(response)
+    # One pass over all of the draws gives each stratum what it would have worked out for itself.
+    for stratum, end in zip(strata, ends, strict=True):
+        if stratum.response.shape[1] == response.shape[1]:
+            rows = slice(end - stratum.draws, end)
+            vars(stratum).update(means=joined.means[rows], squares=joined.squares[rows])
+    return joined
 
 
 def usable(strata: Sequence[Stratum]) -> list[Stratum]:

@@ -18,9 +18,9 @@ _MUCH = 0.25
 _SLIGHT = 0.03
 
 
-def fences(values: Floats, weights: Floats) -> tuple[float, float]:
+def fences(values: Floats, weights: Floats, *, are_sorted: bool = False) -> tuple[float, float]:
     """The limits beyond which a value is wild. There are none if nearly all values are equal."""
-    low, high = order_statistics(values, weights, _LEVELS).tolist()
+    low, high = order_statistics(values, weights, _LEVELS, are_sorted=are_sorted).tolist()
     if low == high:
         return -np.inf, np.inf
     return 2 * low - high, 2 * high - low

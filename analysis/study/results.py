@@ -153,10 +153,10 @@ def result(
     Whoever has `runs.strata(scenario, output)` gives them, so that no work on them is done twice.
     """
     strata = usable(strata or runs.strata(scenario, output))
-    mean = estimate(strata)
     spread = uncertain(strata)
     interval = intervals.applicable(interval, strata)
     response = MeanResponse(strata) if spread else None
+    mean = estimate(strata)
     levels = [0.5, *intervals.tails(level)]
     quantiles = response.distribution.quantile(levels).tolist() if response else []
     # Denoising takes much of the time, so it is not done again for the credible interval.

@@ -147,6 +147,23 @@ class Cells:
         """Normal scores without ties are the same for every response, and so are their cells."""
         return _cells_of(scores.tobytes())
 
+    def slopes(self, levels: Floats) -> Floats:
+        """NumPy's `gradient` through (resample, cell) levels, without its cost of setting up."""
+        before, own, after = self._differences
+        slopes = np.empty_like(levels)
+        slopes[:, 1:-1] = before * levels[:, :-2] + own * levels[:, 1:-1] + after * levels[:, 2:]
+        for end, low, high in (0, 0, 1), (-1, -2, -1):
+            run = self.centres[high] - self.centres[low]
+            slopes[:, end] = (levels[:, high] - levels[:, low]) / run
+        return slopes
+
+    @cached_property
+    def _differences(self) -> tuple[Floats, Floats, Floats]:
+        """The coefficients of a central difference over uneven steps."""
+        steps = np.diff(self.centres)
+        back, on = steps[:-1], steps[1:]
+        return -on / (back * (back + on)), (on - back) / (back * on), back / (on * (back + on))
+
     def any(self, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """For each draw, whether any draw in its cell's neighbourhood is flagged."""
         return (np.add.reduceat(flags, self.starts) @ self.kernel > 0).repeat(self.sizes)
@@ -198,7 +215,7 @@ class Neighbourhoods:
 
     def steepness(self, levels: Floats) -> Floats:
         """The square of each neighbourhood's slope, through the cells' levels."""
-        slopes = np.gradient(levels, self._cells.centres, axis=1)
+        slopes = self._cells.slopes(levels)
         squares: Floats = ((self.masses * slopes) @ self._kernel / self._totals) ** 2
         return squares
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 from macrorep.analysis.stats.denoising.posterior import MeanResponse
 from macrorep.analysis.stats.intervals import choose, interval
@@ -79,10 +79,11 @@ def test_sampled_families_count_by_their_draws():
 
 def test_few_draws_still_cover():
     rng, repeats = np.random.default_rng(3), 1500
-    masses = []
+    found = []
     for _ in range(repeats):
         response = rng.normal(size=(10, 1)) + rng.normal(size=(10, 2))
-        masses.append(np.ptp(stats.norm.cdf(ends("credible", [Stratum.of(response)]))))
+        found.append(ends("credible", [Stratum.of(response)]))
+    masses = np.ptp(stats.norm.cdf(found), axis=1)
     assert np.mean(masses) > 0.9 - 4 * stats.sem(masses)
 
 
@@ -150,7 +151,7 @@ def test_gibbs_matches_the_posterior_by_quadrature():
     found = interval("gibbs", [Stratum.of(response)], 0.9)
     error = np.sqrt(0.05 * 0.95 / found.diagnostics["effective_sample_size"])
     for end, tail in zip((found.lower, found.upper), TAILS, strict=True):
-        below = stats.norm.cdf((end - means.mean()) / np.sqrt(total / 8))
+        below = special.ndtr((end - means.mean()) / np.sqrt(total / 8))
         assert np.sum(density * below) / density.sum() == pytest.approx(tail, abs=4 * error)
 
 
@@ -158,7 +159,13 @@ def test_student_variant_matches_the_posterior_by_quadrature():
     means = np.append(np.random.default_rng(9).normal(size=14), 25)
     beta, sigma = np.meshgrid(np.linspace(-6, 9, 301), np.geomspace(0.05, 30, 120))
     scores = (means[:, None, None] - beta) / sigma
-    density = sum(np.prod(stats.t.pdf(scores, df) / sigma, axis=0) for df in range(1, 30)) * sigma
+    # The product of the means' t densities, for each number of degrees of freedom.
+    density = sum(
+        (stats.t.pdf(0, df) / sigma) ** len(means)
+        * np.prod(1 + scores**2 / df, 0) ** (-(df + 1) / 2)
+        for df in range(1, 30)
+    )
+    density *= sigma
     below = integrate.cumulative_trapezoid(density.sum(axis=0), initial=0)
     found = interval("gibbs-t", [Stratum.of(np.column_stack([means, means]))], 0.9)
     error = np.sqrt(0.05 * 0.95 / found.diagnostics["effective_sample_size"])

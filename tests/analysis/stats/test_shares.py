@@ -1,10 +1,10 @@
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from macrorep.analysis.stats.shares import PooledDraws, input_shares, pool_draws
+from macrorep.analysis.stats.shares import PooledDraws, additive, input_shares, pool_draws
 from macrorep.analysis.stats.strata import Part
 
 
@@ -67,6 +67,37 @@ def test_a_lead_must_exceed_the_unexplained_part(interaction, leader):
 
     found = input_shares(pooled(respond, inputs=3, draws=1000))
     assert (found.largest, found.leader) == ("x0", leader)
+
+
+def test_a_groups_negative_covariance_is_not_taken_from_other_inputs():
+    # With a correlation of 0.9, a - b / 2 has a variance of 0.55 - 0.2, and so has y.
+    rng, count = np.random.default_rng(2), 3000
+    a, b = rng.multivariate_normal([0, 0], [[1, 0.9], [0.9, 1]], count).T
+    y = rng.normal(0, np.sqrt(0.35), count)
+    parameters = {
+        name: {"implied_mean": column, "implied_sd": np.ones(count), "family": np.zeros(count)}
+        for name, column in {"x[a]": a, "x[b]": b, "y": y}.items()
+    }
+    found = input_shares(PooledDraws(a - b / 2 + y, np.full(count, 1 / count), 0, 1, parameters))
+    for share in found.of_whole_inputs().values():
+        assert share.value == pytest.approx(0.5, abs=4 * share.standard_error)
+        assert share.standard_error < 0.015
+    assert found.inputs["x[b]"].value == 0
+
+
+def test_families_count_by_their_probabilities_and_not_by_their_draws():
+    # The mean of a is 0 with probability 0.9, and otherwise 5: a variance of 1 + 2.25 against 4.
+    rng, found = np.random.default_rng(3), []
+    for _ in range(40):
+        parts = []
+        for family, probability, centre in ("near", 0.9, 0), ("far", 0.1, 5):
+            a, b = rng.normal([[centre], [0]], 1, (2, 150))
+            part = part_of((a + 2 * b)[:, None] + rng.normal(0, 3, (150, 4)), a, b)
+            families = {"a": [family], "b": ["normal"]}
+            parts.append(replace(part, probability=probability, families=families))
+        fit = additive(pool_draws(parts, 0, 0, ["a", "b"]))
+        found.append(fit.variances)
+    assert np.all(np.abs(np.mean(found, axis=0) - [3.25, 4]) < 4 * stats.sem(found))
 
 
 def part_of(runs, a, b, role="posterior"):

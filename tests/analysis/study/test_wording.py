@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from macrorep.analysis.study import wording
+from macrorep.analysis.study.output_tables import outputs_by_scenario
 from macrorep.analysis.study.tables import results_table
 
 
@@ -35,6 +36,12 @@ def test_data_that_a_few_values_carry_get_no_plain_probability(normal_result):
 def test_an_interval_for_the_estimate_narrows_with_runs(normal_result):
     found = normal_result(lambda x, z: x + z / 10, interval="t")
     assert wording.advice(found).startswith("More runs would narrow it, but not the real")
+
+
+def test_a_mean_far_outside_its_interval_has_only_the_digits_of_its_error(normal_result):
+    found = replace(normal_result(lambda x, z: x + z / 10), estimate=24251453, estimate_se=2.4e7)
+    _, table = outputs_by_scenario([found], 0.9)
+    assert table.rows[0][1].startswith("20000000 (")
 
 
 def test_each_end_of_a_skewed_interval_keeps_its_own_digits(normal_result):

@@ -6,6 +6,7 @@ from scipy import stats
 
 import macrorep
 from macrorep.analysis import outcomes
+from macrorep.analysis.store.view import StoreView
 
 OUTPUTS = ("delay", "overtime", "servers", "on_time")
 SCORES = stats.norm.ppf((np.arange(30) + 0.5) / 30)
@@ -36,7 +37,8 @@ def codes_of(found):
 @pytest.fixture(scope="module")
 def store(stored):
     scenarios = {"real": {}, "zero": {"size": 0.0}}
-    return stored(model=model, inputs=INPUTS, scenarios=scenarios, design={"replications": 8})
+    path = stored(model=model, inputs=INPUTS, scenarios=scenarios, design={"replications": 8})
+    return StoreView.of(path)
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +61,7 @@ def test_summary_risk_and_compare_agree(store, summary, output):
 def test_compare_agrees_with_the_summary_on_one_replication(stored):
     scenarios = {"real": {}, "zero": {"size": 0.0}}
     path = stored(model=model, inputs=INPUTS, scenarios=scenarios, design={"replications": 1})
-    found = macrorep.summarise(path).result("delay", scenario="real")
+    found = macrorep.summarise(path, output="delay").result(scenario="real")
     gap = macrorep.compare(path, output="delay", baseline="zero").standing("real")
     assert [gap.lower, gap.upper] == pytest.approx([found.lower, found.upper])
 
@@ -87,7 +89,7 @@ def test_an_experiment_takes_the_noise_out_of_one_replication(stored):
 @pytest.mark.parametrize("replications", [1, 4])
 def test_reweighting_starts_from_the_summarys_interval(stored, replications):
     path = stored(model=model, inputs=INPUTS, design={"draws": 100, "replications": replications})
-    found = macrorep.summarise(path).result("delay")
+    found = macrorep.summarise(path, output="delay").result()
     shift = macrorep.reweight(path, {"inputs.x.family_priors": {"normal": 1}}).results[0]
     assert [shift.before.lower, shift.before.upper] == pytest.approx([found.lower, found.upper])
 
@@ -114,7 +116,7 @@ def test_a_scenario_that_is_never_better_only_shares_the_ties(store):
 
 def test_draws_too_few_for_the_level_are_warned_of(store):
     def codes(level):
-        return [warning.code for warning in macrorep.summarise(store, level=level).warnings]
+        return codes_of(macrorep.summarise(store, level=level, output="delay"))
 
     assert "few-draws" not in codes(399 / 401)
     assert "few-draws" in codes(400 / 402)

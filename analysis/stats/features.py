@@ -148,11 +148,12 @@ class Features:
     """
 
     def __init__(self, inputs: Sequence[Columns], weights: Floats, *, curved: bool = True) -> None:
-        self._weights = weights
-        self._offered = lambda owner: _candidates(inputs[owner], weights, curved=curved)
+        def offered(owner: int) -> Floats:
+            return _candidates(inputs[owner], weights, curved=curved)
+
+        self._inputs, self._weights, self._offered = inputs, weights, offered
         # Only those of the inputs that need them are kept in full.
-        self._needed = cache(self._offered)
-        self._inputs = inputs
+        self._needed = cache(offered)
         self._rows = slice(None, None, math.ceil(len(weights) / _DRAWS_TO_CHOOSE))
 
     def chosen_bases(self, responses: Floats) -> list[Floats] | None:

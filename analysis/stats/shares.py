@@ -214,10 +214,10 @@ def _fit(bases: Sequence[Floats], data: PooledDraws) -> Additive:
 def _inverse(products: Floats) -> Floats:
     """The pseudo-inverse. Far from singular, that is the plain one, which takes a fifth as long."""
     with suppress(np.linalg.LinAlgError):
-        plain: Floats = np.linalg.inv(products)
+        plain = np.asarray(np.linalg.inv(products), dtype=np.float64)
         if np.abs(plain).max() * products.trace() * len(products) < 1 / _SINGULAR:
             return plain
-    return np.linalg.pinv(products, rcond=_SINGULAR, hermitian=True)
+    return np.asarray(np.linalg.pinv(products, rcond=_SINGULAR, hermitian=True), dtype=np.float64)
 
 
 def _not_negative(variances: Floats, names: Sequence[str]) -> Floats:

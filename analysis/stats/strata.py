@@ -138,7 +138,7 @@ class Stratum:
     @cached_property
     def runs(self) -> int:
         """How many have finished."""
-        return np.count_nonzero(np.isfinite(self.response))
+        return int(np.count_nonzero(np.isfinite(self.response)))
 
     @cached_property
     def mean(self) -> float:
@@ -166,7 +166,7 @@ class Stratum:
         if not self.within_degrees:
             return 0.0
         if self.runs == self.response.size:
-            return self.within_draw_variance / self.response.shape[1]
+            return self.within_draw_variance / int(self.response.shape[1])
         return self.within_draw_variance * float((1 / self.counts).sum() / self.draws)
 
     @cached_property
@@ -211,7 +211,10 @@ class Stratum:
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Every scenario and output of one input model, as a method planned it."""
+    """Every scenario and output of one input model, as a method planned it.
+
+    What follows from its arrays is remembered, so they must not change once it is made.
+    """
 
     name: str
     role: Role

@@ -79,7 +79,7 @@ class Shrinkage:
             run_variance = _one_run_variance(near, levels, residuals, at_fit)
         noise = run_variance * self._mean(near, 1 / counts) + _TINY
         signal = self._signal(near, levels, residuals, noise)
-        own_noise, kept, unseen, deviations = self._shrinking_by_draw(
+        own_noise, kept, unseen_signal, deviations = self._shrinking_by_draw(
             near, run_variance, signal, near.leverage * (signal + noise)
         )
         # A draw may move by its neighbours' noise, unless its own runs contradict that.
@@ -93,7 +93,7 @@ class Shrinkage:
             bias = near.by_draw(near.mean(self._draws.biases) / (replicated + _TINY)) / counts
             # A residual that noise cannot explain says nothing of the bias.
             before = scale.side * np.minimum(np.maximum(residuals, -reach), reach)
-            after = kept * before + unit**2 / 2 * unseen
+            after = kept * before + unit**2 / 2 * unseen_signal
             centres -= bias * _factor_that_keeps_mean(near, before, after, -scale.side * bias)
         return Shrunk(
             scale=scale,
@@ -128,8 +128,10 @@ class Shrinkage:
 def _shrinking(
     counts: Ints, run_variance: Floats, signal: Floats, trend_error: Floats
 ) -> list[Floats]:
-    """A draw's noise, the share of its residual that it keeps, the variance of the signal that the
-    residual does not show, and the standard deviation of its blur.
+    """Four figures for each draw.
+
+    They are its noise, the share of its residual that it keeps, the variance of the signal that
+    the residual does not show, and the standard deviation of its blur.
     """
     noise = run_variance / counts + _TINY
     noise_share = noise / (signal + noise)

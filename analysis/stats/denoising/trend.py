@@ -45,10 +45,10 @@ class Terms:
 
 
 def _standardised(terms: Floats) -> Floats:
-    terms = terms[np.ptp(terms, axis=1) > 0]
-    terms -= terms.mean(axis=1, keepdims=True)
-    terms /= np.abs(terms).max(axis=1, keepdims=True)
-    return terms
+    varying: Floats = terms[np.ptp(terms, axis=1) > 0]
+    varying -= varying.mean(axis=1, keepdims=True)
+    varying /= np.abs(varying).max(axis=1, keepdims=True)
+    return varying
 
 
 def parameter_terms(strata: Sequence[Stratum]) -> Terms:
@@ -166,7 +166,7 @@ class Cells:
 
     def any(self, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """For each draw, whether any draw in its cell's neighbourhood is flagged."""
-        return (np.add.reduceat(flags, self.starts) @ self.kernel > 0).repeat(self.sizes)
+        return np.repeat(np.add.reduceat(flags, self.starts) @ self.kernel > 0, self.sizes)
 
 
 @lru_cache(maxsize=2)

@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
@@ -36,12 +34,10 @@ def published(outlook, more, more_runs, objective):
 def test_plans_equal_the_brute_force_optimum(seed, objective):
     outlook, costs = random_case(seed)
     prices = Prices.of(NAMES, costs, run_cost=2)
-    affordable = [
-        plan
-        for plan in itertools.product(range(15), repeat=4)
-        if np.dot(plan, [*costs.values(), 2]) <= 14
-    ]
-    best = min(affordable, key=lambda plan: published(outlook, plan[:3], plan[3], objective))
+    plans = np.indices([15] * 4).reshape(4, -1)
+    affordable = plans[:, np.dot([*costs.values(), 2], plans) <= 14]
+    values = published(outlook, affordable[:3], affordable[3], objective)
+    best = tuple(affordable[:, values.argmin()])
     assert tuple(prices.best(outlook, 14, objective)) == best
 
 
@@ -77,7 +73,7 @@ def test_the_cheapest_plan_equals_brute_force(seed):
     outlook, costs = random_case(seed)
     prices = Prices.of(NAMES, costs)
     target = published(outlook, [4, 4, 4], 0, "variance")
-    plans = np.array(list(itertools.product(range(61), repeat=3)))
+    plans = np.indices([61] * 3).reshape(3, -1).T
     least = (plans @ prices.costs)[published(outlook, plans.T, 0, "variance") <= target].min()
     assert prices.cheapest(outlook, target * (1 + 1e-12)) @ prices.costs == least
     assert prices.cheapest(outlook, outlook.stochastic / 2) is None

@@ -15,6 +15,8 @@ from matplotlib.figure import Figure
 from macrorep.analysis.plots.saving import Picture
 from macrorep.analysis.report import report_html, sections
 from macrorep.pipeline import Study, open_store, run
+from macrorep.pipeline.spec import model_source
+from macrorep.sims.loading.pack import pack_source
 
 NAMES = SimpleNamespace(
     input='<i>x</i> & "y"',
@@ -109,6 +111,14 @@ def page_of():
             return Page(report_html(tree, **choices))
 
     return make
+
+
+@pytest.fixture(scope="module")
+def no_trial_import():
+    """Saves the child process in which a model is first imported."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(model_source, "load_source", pack_source)
+        yield
 
 
 @pytest.fixture(scope="session")

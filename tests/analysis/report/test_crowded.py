@@ -8,6 +8,8 @@ import macrorep
 from macrorep.analysis.plots.saving import Picture
 from macrorep.analysis.report import sections
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 CHOSEN = ["staff=2, demand=1", "staff=3, demand=2"]
 
 

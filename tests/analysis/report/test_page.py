@@ -17,6 +17,8 @@ from macrorep.messages import on_command_line
 from macrorep.pipeline import RunError, Study, StudyError, open_store, run, sensitivity
 from macrorep.pipeline.cli.report import report
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 OUR_TAGS = (
     "html head meta link title style body header main nav section h1 h2 h3 p a ul li strong span "
     "br pre div figure figcaption img table thead tbody tr th td details summary"

@@ -17,6 +17,8 @@ from macrorep.analysis.store.view import StoreView
 from macrorep.messages import CodedWarning
 from macrorep.pipeline.cli import app
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 GENERATED = np.random.default_rng(5).exponential(1, 50)
 GENERATED /= GENERATED.mean()
 RATE = "inputs.gap.multiply_rate"

@@ -8,6 +8,8 @@ from macrorep.analysis.report.options import Options
 from macrorep.analysis.report.scenarios import comparison_blocks
 from macrorep.analysis.store.view import StoreView
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 GENERATED = np.random.default_rng(5).exponential(1, 50)
 
 

@@ -12,6 +12,8 @@ from macrorep.analysis.store.schema import Kind, MethodAttributes
 from macrorep.analysis.store.view import StoreView
 from macrorep.messages import on_command_line
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 
 def shifted_mean(inputs, shift=0.0):
     return inputs.x.sample(10).mean() + shift

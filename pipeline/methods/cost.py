@@ -1,15 +1,16 @@
 """What a study's methods will run, as far as that is known before any run."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from macrorep.analysis.display.numbers import counted
+from macrorep.analysis.display.numbers import counted, level_text
 from macrorep.analysis.stats.strata import SPREAD_ROLES, Ints
 from macrorep.pipeline.spec.budget import FEWEST_REPLICATIONS, draws_at_fit, draws_within
 from macrorep.pipeline.spec.editions import FIRST_EDITION
 from macrorep.pipeline.spec.study import Study
-from macrorep.pipeline.spec.tables import Design
+from macrorep.pipeline.spec.tables import Design, Method
 
 from .context import Context
 from .sizing import FORMULA_DRAWS_AT_FIT, fixed_replications
@@ -67,16 +68,32 @@ def budgets_in_words(study: Study) -> Iterator[str]:
         if method.runs is None or method.room is None:
             continue
         draws, replications = method.draws, method.replications
+        spreads = has_draws and method.traits.role in SPREAD_ROLES
         if replications == "auto":
             spent = f"{draws:,} draws or more, whose replications a pilot chooses"
-        elif has_draws and method.traits.role in SPREAD_ROLES:
+        elif spreads:
             spent = f"{draws:,} draws of {counted(replications, 'replication')}"
             if method.traits.at_fit != "never":
                 spent += f", {draws_at_fit(draws) * replications:,} runs at the best fit"
         else:
             spent = f"up to {draws * replications:,} runs"
         whose = f' of "{name}"' if study.methods else ""
-        yield (
+        text = (
             f"In each scenario, the budget{whose} of {method.runs:,} goes to {spent}, and "
             f"{counted(method.runs - method.room, 'call')} to time and try the model."
         )
+        yield text + _if_too_few_draws(method, study.level) if spreads else text
+
+
+def _if_too_few_draws(method: Method, level: float) -> str:
+    """What the summary would say only after the runs."""
+    # The extremes of n draws hold (n - 1) / (n + 1) of their distribution.
+    needed = math.ceil(round((1 + level) / (1 - level), 6))
+    if method.replications == "auto" or method.draws >= needed:
+        return ""
+    assert method.runs is not None and method.room is not None  # noqa: PT018
+    runs = (needed + draws_at_fit(needed)) * method.replications + method.runs - method.room
+    return (
+        f" That is too few draws for a {level_text(level)} interval, which needs {needed:,}. "
+        f"With as many replications, those take runs = {runs}."
+    )

@@ -1,15 +1,13 @@
 """Spending a budget that pays for more than ample draws of the fewest replications."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
-from macrorep.analysis.stats.strata import SPREAD_ROLES
 from macrorep.pipeline.spec.budget import FEWEST_REPLICATIONS, draws_at_fit, draws_within
 
 from .context import Context
 from .plan import Plan, Planner, run_and_read
 from .sizing import growth, noting_unaffected
-from .steering import steering
+from .steering import steering, without_runs_at_fit
 from .unaffected import unaffected_outputs
 
 
@@ -30,8 +28,7 @@ def ample_budget(context: Context, level: float, start: Callable[[Context], Plan
     replications, unaffected = FEWEST_REPLICATIONS, set[str]()
     while replications < method.max_replications:
         results = yield from run_and_read(plan(method.draws, replications))
-        spread = [part for part in results.parts if part.role in SPREAD_ROLES]
-        results = steering(replace(results, parts=spread))
+        results = steering(without_runs_at_fit(results))
         unaffected = unaffected_outputs(results)
         if (factor := growth(results, level, ignoring=unaffected)) == 1:
             break

@@ -1,6 +1,7 @@
 """Simulate at refits to resampled data (Zouaoui 3.3)."""
 
 from collections.abc import Generator
+from functools import partial
 
 from macrorep.errors import StudyError
 from macrorep.sims.inputs import Candidate, Draws, Observations, empirical_candidate
@@ -11,7 +12,7 @@ from .draws import InputModel, best_fit
 from .exceedances import cuts_for
 from .plan import Plan, PlannedPart, Planner, ReadResults
 from .plugin import at_fit
-from .sizing import PILOT_DRAWS, extend_to_precision, with_replications
+from .sizing import FORMULA_DRAWS_AT_FIT, PILOT_DRAWS, extend_to_precision, with_replications
 
 
 def bootstrap(context: Context, level: float, *, naive: bool = False) -> Planner:
@@ -39,6 +40,14 @@ def bootstrap(context: Context, level: float, *, naive: bool = False) -> Planner
             cuts=cuts_for(context, model.candidates),
         )
 
+    def sizing_plan(draws: int, replications: int) -> Plan:
+        """A study may be stopped at this plan, and then needs runs at the fit for its estimate."""
+        parts = [resamples(draws, replications)]
+        if naive:
+            # No more than any last plan has: a formula's has half the first plan's replications.
+            parts.append(at_fit(context, FORMULA_DRAWS_AT_FIT, replications // 2, model))
+        return Plan(parts)
+
     def finish(replications: int, at_the_fit: int) -> Generator[Plan, ReadResults, Plan]:
         centre = at_fit(context, at_the_fit, replications, model)
         return extend_to_precision(
@@ -48,8 +57,8 @@ def bootstrap(context: Context, level: float, *, naive: bool = False) -> Planner
     yield from with_replications(
         context,
         level,
-        pilot=lambda count: Plan([resamples(min(PILOT_DRAWS, method.draws), count)]),
-        all_draws=lambda count: Plan([resamples(method.draws, count)]),
+        pilot=partial(sizing_plan, min(PILOT_DRAWS, method.draws)),
+        all_draws=partial(sizing_plan, method.draws),
         finish=finish,
     )
 

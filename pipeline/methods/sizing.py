@@ -21,7 +21,7 @@ from .context import Context
 from .first_edition import sizing as first_edition
 from .formula import as_formula, extremes_repeat, looks_like_formula
 from .plan import Plan, Planner, ReadResults, Results, run_and_read
-from .steering import lacks_draws, steering, with_outputs
+from .steering import lacks_draws, steering, varies, with_outputs, without_runs_at_fit
 from .unaffected import has_too_few_events, unaffected_outputs
 
 #: The pilot's draws are the study's first, so none of its runs is wasted.
@@ -65,7 +65,7 @@ def with_replications(
     method = context.method
     if method.replications == "auto" and context.edition != FIRST_EDITION:
         first_look = yield from run_and_read(pilot(FEWEST_REPLICATIONS))
-        if looks_like_formula(first_look):
+        if looks_like_formula(without_runs_at_fit(first_look)):
             plan = yield from finish(1, FORMULA_DRAWS_AT_FIT)
             if (yield from extremes_repeat(plan)):
                 yield as_formula(plan)
@@ -86,7 +86,8 @@ def choose_replications(
     method = context.method
     replications, unaffected = fixed_replications(method), set[str]()
     while method.replications == "auto" and replications < method.max_replications:
-        results = steering((yield from run_and_read(pilot(replications))))
+        results = yield from run_and_read(pilot(replications))
+        results = steering(without_runs_at_fit(results))
         unaffected = set()
         if context.edition == FIRST_EDITION:
             factor = _factor(_worst(results.each_output(), first_edition.noise_ratio), results)
@@ -95,7 +96,8 @@ def choose_replications(
             if in_doubt and growth(results, level, ignoring=in_doubt) < factor:
                 # The other draws are needed anyway, and may show an effect that the pilot missed.
                 wider = yield from run_and_read(all_draws(replications))
-                unaffected = in_doubt & unaffected_outputs(with_outputs(wider, results.outputs))
+                wider = with_outputs(without_runs_at_fit(wider), results.outputs)
+                unaffected = in_doubt & unaffected_outputs(wider)
                 factor = growth(results, level, ignoring=unaffected)
         if factor == 1:
             break
@@ -109,8 +111,8 @@ def growth(results: Results, level: float, *, ignoring: Collection[str] = ()) ->
         return _factor(worst_noise_ratio(results, level), results)
     others = with_outputs(results, [name for name in results.outputs if name not in ignoring])
     # The ignored outputs vary, so what is left may well be constant.
-    varies = any(map(_varies, others.each_output()))
-    return _factor(worst_noise_ratio(others, level) if varies else 0.0, results)
+    ratio = worst_noise_ratio(others, level) if _any_varies(others.each_output()) else 0.0
+    return _factor(ratio, results)
 
 
 def _factor(noise_ratio: float, results: Results) -> int:
@@ -131,7 +133,7 @@ def worst_noise_ratio(results: Results, level: float) -> float:
     """Over each scenario's outputs, and the differences that a comparison could turn on."""
     responses = results.each_output()
     # One output may well be a constant. If all are, a rare event has yet to happen.
-    if not any(_varies(strata) for strata in responses):
+    if not _any_varies(responses):
         return math.inf
     ratio = _worst(responses, _cautious_noise_ratio)
     if len(results.scenarios) == 1 or ratio == math.inf:
@@ -143,9 +145,8 @@ def _cautious_noise_ratio(strata: Sequence[Stratum]) -> float:
     return math.inf if has_too_few_events(uncertain(strata)) else noise_ratio(strata)
 
 
-def _varies(strata: Sequence[Stratum]) -> bool:
-    runs = np.concatenate([each.response[np.isfinite(each.response)] for each in strata])
-    return bool(len(runs) and np.ptp(runs))
+def _any_varies(responses: Iterable[Sequence[Stratum]]) -> bool:
+    return any(varies(stratum.response for stratum in strata) for strata in responses)
 
 
 def _close_differences(results: Results, level: float) -> Iterator[list[Stratum]]:

@@ -1,14 +1,14 @@
 """Which outputs decide how many runs a study makes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from macrorep.analysis.stats.missing import existence, has_missing
 from macrorep.analysis.stats.noise import noise_ratio
-from macrorep.analysis.stats.strata import usable
+from macrorep.analysis.stats.strata import SPREAD_ROLES, Floats, usable
 from macrorep.errors import TooFewRuns
 
 from .plan import Results
@@ -37,6 +37,11 @@ def steering(results: Results) -> Results:
     for rows in tables.values():
         chosen += rows if len(rows) <= _SMALL_TABLE else [_median_row(results, rows)]
     return with_outputs(results, [results.outputs[output] for output in chosen])
+
+
+def without_runs_at_fit(results: Results) -> Results:
+    """Only the draws that spread decide on replications."""
+    return replace(results, parts=[part for part in results.parts if part.role in SPREAD_ROLES])
 
 
 def with_outputs(results: Results, outputs: Sequence[str]) -> Results:
@@ -78,8 +83,13 @@ def _median_row(results: Results, rows: Sequence[int]) -> int:
 
 
 def _varies(results: Results, output: int) -> bool:
-    runs = np.concatenate([part.response[..., output].ravel() for part in results.parts])
-    return len(np.unique(runs[np.isfinite(runs)])) > 1
+    return varies(part.response[..., output] for part in results.parts)
+
+
+def varies(responses: Iterable[Floats]) -> bool:
+    """Whether any two finite values in these arrays differ."""
+    runs = np.concatenate([each[np.isfinite(each)] for each in responses])
+    return bool(len(runs) and np.ptp(runs))
 
 
 def _noise(results: Results, output: int) -> float:

@@ -72,15 +72,22 @@ def early_runs(
 
 
 def _first_runs(parts: Sequence[PlannedPart], simulation: Simulation) -> Iterator[EarlyRun]:
-    """The pilot's own part and scenario come last, and without their first run."""
+    """Each other part and scenario in turn. The pilot's own come last, without their first run."""
     piloted, *others = (
-        (part, name) for part in parts for name in simulation.scenarios if part.wanted(name)
+        _runs_of(part, name) for part in parts for name in simulation.scenarios if part.wanted(name)
     )
-    for first, (part, scenario) in [*((0, each) for each in others), (1, piloted)]:
-        for position in range(first, part.draws * part.replications):
-            draw, replication = divmod(position, part.replications)
-            draws, replications = np.array([draw]), range(replication, replication + 1)
-            yield EarlyRun(part=PartSlice.of(part, draws, draws, replications), scenario=scenario)
+    while others:
+        runs = others.pop(0)
+        if (run := next(runs, None)) is not None:
+            yield run
+            others.append(runs)
+    yield from itertools.islice(piloted, 1, None)
+
+
+def _runs_of(part: PlannedPart, scenario: str) -> Iterator[EarlyRun]:
+    for draw, replication in itertools.product(range(part.draws), range(part.replications)):
+        draws, replications = np.array([draw]), range(replication, replication + 1)
+        yield EarlyRun(part=PartSlice.of(part, draws, draws, replications), scenario=scenario)
 
 
 def count_in(tasks: Sequence[EarlyRuns], part: str, scenario: str) -> int:

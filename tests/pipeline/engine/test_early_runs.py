@@ -1,5 +1,6 @@
 """The runs that other workers make during the pilot."""
 
+import collections
 import threading
 
 import numpy as np
@@ -62,6 +63,25 @@ def test_all_workers_begin_at_once_and_no_more_calls_are_made(
     run(Study(**keys), project.store, workers=4)
     assert sum(calls) == alone
     assert_identical(project.store, "alone.zarr")
+
+
+@pytest.mark.parametrize("method", ["bayes", "bootstrap", "delta", "plugin"])
+def test_a_budget_holds_with_many_workers_and_when_it_is_raised(project, monkeypatch, method):
+    calls, real = collections.Counter(), simulation.run_model
+    lock = threading.Lock()
+
+    def counting(source, runs, settings, **options):
+        with lock:
+            calls[settings["servers"]] += len(runs)
+        return real(source, runs, settings, **options)
+
+    monkeypatch.setattr(simulation, "run_model", counting)
+    scenarios = {"a": {"servers": 1}, "b": {"servers": 2}}
+    for budget in 13, 25:
+        keys = ONE_PART | {"design": {"method": method, "runs": budget}, "scenarios": scenarios}
+        stored = run(Study(**keys), project.store, workers=16).result().runs
+        assert calls == {1: stored + 1, 2: stored}
+        assert stored == budget - 1
 
 
 def test_a_failed_one_stops_the_study_and_is_named(project, monkeypatch):

@@ -55,6 +55,7 @@ def run(
         Your own client, which is left open.
     progress : bool, default True
         Whether to show progress on standard error: a bar on a terminal, or else a line a minute.
+        A terminal or a notebook also shows a study's interval so far.
     overwrite : bool, default False
         Whether to replace the runs in `out` instead of resuming them. They are removed once the
         study has been checked. Files that macrorep did not write are never removed.
@@ -73,6 +74,8 @@ def run(
         If the study, its data or its model cannot be used, or `out` holds a different study.
     RunError
         If a run fails, or the store cannot be written. What had finished is kept.
+    KeyboardInterrupt
+        On Ctrl-C. A study's has the interval so far as its message, and what had finished is kept.
 
     Examples
     --------
@@ -93,5 +96,5 @@ def run(
     with steps_shown(show=progress):
         warnings = run_study(study, destination, compute)
     view = StoreView.of(out)
-    summary = with_verdict(summarise_study(view), view)
+    summary = with_verdict(summarise_study(view, workers=compute.local_workers()), view)
     return replace(summary, warnings=[*summary.warnings, *warnings])

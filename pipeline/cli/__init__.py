@@ -4,10 +4,7 @@ A command imports what it needs when it is called, so that `--help` stays quick.
 """
 
 import os
-import signal
 import sys
-from contextlib import suppress
-from types import FrameType
 from typing import Annotated
 
 import typer
@@ -39,6 +36,7 @@ from . import (
     verify,
 )
 from .printing import standard_streams
+from .signals import stopping_on_signals
 
 # Rich's help costs more to import than everything else here together.
 app = typer.Typer(
@@ -99,23 +97,6 @@ def _before_any_command(
     context.with_resource(steps_shown())
 
 
-def _interrupted(number: int, frame: FrameType | None) -> None:
-    # Leave by an exception, so that workers and batch jobs are stopped on the way out.
-    again = "again, without --overwrite," if "--overwrite" in sys.argv else "again"
-    with suppress(OSError):  # The terminal may have gone.
-        print(f"\nInterrupted. Run the same command {again} to resume.", file=sys.stderr)
-    raise KeyboardInterrupt
-
-
-def _stop_cleanly_on_signals() -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _interrupted)
-    # Ctrl-Break on Windows, and elsewhere a closed terminal, unless `nohup` has seen to that.
-    for name in ("SIGBREAK", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
-            signal.signal(getattr(signal, name), _interrupted)
-
-
 def main() -> None:
     """Run the command in `sys.argv`, and exit with its status.
 
@@ -128,9 +109,8 @@ def main() -> None:
     """
     # Our matrices are small, and BLAS's threads crawl when workers have the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    _stop_cleanly_on_signals()
     try:
-        with standard_streams():
+        with stopping_on_signals(), standard_streams():
             app()
     except MacrorepError as error:
         from macrorep.analysis.display.text import printable

@@ -33,6 +33,20 @@ def print_warnings(warnings: Iterable[str]) -> None:
         print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 
+@contextmanager
+def printing_interrupts() -> Iterator[None]:
+    """Print what a KeyboardInterrupt has to say of the work so far."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        if interrupt.args:
+            from macrorep.analysis.display.text import printable
+
+            with suppress(OSError):  # The terminal may have gone.
+                print(*map(printable, str(interrupt).split("\n")), sep="\n", file=sys.stderr)
+        raise
+
+
 class _StandardOutput:
     """A stream whose failures say that it was standard output that failed."""
 

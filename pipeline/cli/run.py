@@ -13,7 +13,7 @@ from .options import (
     Workers,
     load,
 )
-from .printing import emit
+from .printing import emit, printing_interrupts
 
 
 def run(
@@ -28,7 +28,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run, resume or extend a study, then print its summary."""
-    with model_processes(study, 0 if scheduler or cluster else workers):
+    with printing_interrupts(), model_processes(study, 0 if scheduler or cluster else workers):
         with importing_libraries():
             from macrorep.pipeline import run
 

@@ -17,7 +17,11 @@ def summary(
     ] = None,
     workers: Annotated[
         int | None,
-        Option(min=1, metavar="N", help="Analyse an experiment on so many local workers."),
+        Option(
+            min=1,
+            metavar="N",
+            help="Analyse an experiment, or a large study, on so many local workers.",
+        ),
     ] = None,
     scheduler: Scheduler = None,
     output: Annotated[
@@ -39,5 +43,7 @@ def summary(
             client = stack.enter_context(connect(workers=workers, scheduler=scheduler))
             check_workers(client)
             executor = CheckedExecutor(client)
-        found = summarise(view, level=level, interval=interval, executor=executor, output=output)
+        found = summarise(
+            view, level=level, interval=interval, executor=executor, output=output, workers=workers
+        )
         emit(found, as_json)

@@ -28,6 +28,8 @@ SECONDS_TO_DISPATCH = 0.005
 MAX_BLOCK_RUNS = 2**16
 #: The most responses in a block, which bounds a worker's memory where there are many outputs.
 MAX_BLOCK_VALUES = 2**21
+#: An input model with fewer draws is left out of the results.
+_FEWEST_DRAWS = 2
 
 
 def block_seconds(threads: int) -> float:
@@ -57,6 +59,13 @@ class Block:
     size: int
     #: The runs that the chunk is known to hold. One that saw fewer would write over the others.
     finished: int = 0
+
+    @property
+    def top(self) -> int:
+        """The slot of the chunk's first draw."""
+        draws = self.region[-2]
+        assert isinstance(draws, slice)
+        return int(draws.start)
 
     def read(self, root: Node) -> RunArrays:
         node = root / self.group
@@ -133,3 +142,21 @@ def pending_blocks(
                 if slices:
                     finished = int(np.count_nonzero(stored))
                     yield Block(node.path, region, scenario, slices, simulation, size, finished)
+
+
+def in_fair_order(
+    blocks: Sequence[tuple[PlannedPart, Block]], scenarios: Sequence[str]
+) -> list[Block]:
+    """So that the runs made at any moment are a smaller study of the same proportions.
+
+    Every part gets its first draws, and then all advance by the same share of their draws. A draw
+    is finished in every scenario before its part goes on.
+    """
+    positions = {name: position for position, name in enumerate(scenarios)}
+
+    def turn(pair: tuple[PlannedPart, Block]) -> tuple[float, int, int]:
+        part, block = pair
+        share = 0.0 if block.top < _FEWEST_DRAWS else block.top / part.draws
+        return share, block.top, positions[block.scenario]
+
+    return [block for _, block in sorted(blocks, key=turn)]

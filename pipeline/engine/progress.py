@@ -10,7 +10,9 @@ from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from rich import progress
-from rich.console import Console
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.text import Text
 
 from macrorep.processes import start_python
 
@@ -32,6 +34,11 @@ class Meter:
         self.done = 0
         #: What has been planned so far.
         self.total = 0
+        #: Whether it is redrawn in place, for someone who is watching.
+        self.is_live = False
+        #: The result so far, in a few words; "" if there is none.
+        self.result = ""
+        self._find_result: Callable[[], str] | None = None
         self._waiting = ""
         self._last_finished = clock()
         #: The longest time so far between one task's end and the next's.
@@ -49,6 +56,13 @@ class Meter:
         self._last_finished = now
         self.done += done
         self._remember()
+        if self._find_result is not None and self.done < self.total:
+            self.result = self._find_result()
+
+    def show_result(self, find: Callable[[], str]) -> None:
+        """Ask `find` for the result so far after each task, if anyone is watching."""
+        if self.is_live:
+            self._find_result = find
 
     def waiting(self, reason: str) -> None:
         """Say what the cluster is waiting for; "" if nothing."""
@@ -56,7 +70,7 @@ class Meter:
 
     def line(self) -> str:
         count = f"{self.done:,} of {self.total:,} {self.unit}" if self.total else "Starting"
-        return "; ".join([count, *self.remarks()]) + "."
+        return "; ".join(filter(None, [count, *self.remarks(), self.result])) + "."
 
     def remarks(self) -> list[str]:
         """The time left, unless nothing has finished for a long while; and any wait."""
@@ -103,9 +117,11 @@ def meter(unit: str, *, show: bool, in_process: bool = False) -> Iterator[Meter]
     if not show or stream is None:
         yield counted
     elif type(stream).__module__.startswith("ipykernel"):
+        counted.is_live = True
         with _notebook_line(counted, stream):
             yield counted
     elif stream.isatty():
+        counted.is_live = True
         with _bar(counted):
             yield counted
     else:
@@ -119,19 +135,23 @@ def _bar(counted: Meter) -> Iterator[None]:
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
         progress.TextColumn("{task.description}", markup=False),
+    )
+    task = bar.add_task(counted.unit, total=None)
+
+    def lines() -> RenderableType:
+        text = "; ".join([counted.unit, *counted.remarks()])
+        bar.update(task, total=counted.total or None, completed=counted.done, description=text)
+        # On a line of its own, which a narrow terminal does not cut short.
+        return Group(bar, Text(counted.result)) if counted.result else bar
+
+    live = Live(
+        get_renderable=lines,
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=False,
         auto_refresh=False,
     )
-    task = bar.add_task(counted.unit, total=None)
-
-    def draw() -> None:
-        text = "; ".join([counted.unit, *counted.remarks()])
-        total = counted.total or None
-        bar.update(task, total=total, completed=counted.done, description=text, refresh=True)
-
-    with bar, _repeating(draw, _BAR_SECONDS):
+    with live, _repeating(live.refresh, _BAR_SECONDS):
         yield
 
 

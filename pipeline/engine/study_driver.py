@@ -1,7 +1,8 @@
 """Running a study, a selection or a sensitivity analysis: each plan in turn, in blocks."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,11 +13,13 @@ from macrorep.analysis.store.schema import (
     Holds,
     Kind,
     MethodAttributes,
+    RootAttributes,
     StudyPartRecord,
     WithOutputs,
     write_folder,
 )
 from macrorep.messages import CodedWarning
+from macrorep.pipeline.methods.context import Context
 from macrorep.pipeline.methods.plan import Plan, PlannedPart, Planner, Results, plans_of
 from macrorep.pipeline.methods.planners import planners_for
 from macrorep.pipeline.spec.model_source import may_reseed, source_of
@@ -37,7 +40,7 @@ from macrorep.pipeline.store.runs import (
     write_runs,
 )
 
-from .blocks import Block, block_seconds, chunk_shape, pending_blocks
+from .blocks import Block, block_seconds, chunk_shape, in_fair_order, pending_blocks
 from .compute import Compute
 from .early_runs import EarlyRuns, Made, count_in, early_runs, first_failure, write_early_runs
 from .executor import Driver, Parallel
@@ -47,6 +50,7 @@ from .late_outputs import until_new_outputs, with_new_outputs
 from .pilot import RunPilot
 from .read_back import read_results
 from .simulation import Simulation, put_outcome, simulation_of
+from .so_far import Lookout, explaining_interrupts
 from .writer import Destination, Writer, open_writer
 
 
@@ -83,11 +87,45 @@ def _fill(
     for name, plan in first_plans.items():
         warnings += try_changes(study, simulation.split, plan.parts, contexts[name].data)
 
+    described = _describe(
+        study, destination, kind=kind, simulation=simulation, contexts=contexts, warnings=warnings
+    )
+
+    with (
+        ExitStack() as after_workers_stop,
+        open_writer(study, [simulation.source], described, destination, compute) as writer,
+    ):
+        if kind == Kind.STUDY:
+            location, overwrite = destination.location, destination.overwrite
+            after_workers_stop.enter_context(explaining_interrupts(location, overwrite=overwrite))
+            writer.meter.show_result(Lookout(location))
+        for folder in (Holds.INPUTS, Holds.METHODS):
+            write_folder(writer.root / folder, folder)
+        for name, fit in next(iter(contexts.values())).fits.items():
+            write_input(writer.root / Holds.INPUTS / slug(name), fit, study.level)
+        drivers = []
+        for name, context in contexts.items():
+            own = replace(simulation, where={"method": name}) if len(contexts) > 1 else simulation
+            method = _MethodDriver(writer, name, context.method, own)
+            drivers.append(method.drive(started[name], first_plans[name]))
+        writer.run(drivers)
+    return writer.warnings
+
+
+def _describe(
+    study: Study,
+    destination: Destination,
+    *,
+    kind: Kind,
+    simulation: Simulation,
+    contexts: Mapping[str, Context],
+    warnings: Sequence[CodedWarning],
+) -> RootAttributes:
     first = next(iter(contexts.values()))
     fit_warnings = [warning for each in contexts.values() for warning in each.fit_warnings()]
     if study.model.command:
         fit_warnings += first.outside_warnings()
-    described = describe_study(
+    return describe_study(
         study,
         simulation.source,
         destination.location,
@@ -100,19 +138,6 @@ def _fill(
         inputs={name: slug(name) for name in first.fits},
         reseeds=may_reseed(simulation.source),
     )
-
-    with open_writer(study, [simulation.source], described, destination, compute) as writer:
-        for folder in (Holds.INPUTS, Holds.METHODS):
-            write_folder(writer.root / folder, folder)
-        for name, fit in first.fits.items():
-            write_input(writer.root / Holds.INPUTS / slug(name), fit, study.level)
-        drivers = []
-        for name, context in contexts.items():
-            own = replace(simulation, where={"method": name}) if len(contexts) > 1 else simulation
-            method = _MethodDriver(writer, name, context.method, own)
-            drivers.append(method.drive(started[name], first_plans[name]))
-        writer.run(drivers)
-    return writer.warnings
 
 
 @dataclass
@@ -189,12 +214,13 @@ class _MethodDriver:
 
     def _pending(self, parts: Sequence[PlannedPart]) -> list[Block]:
         """Make room for the parts, and list the blocks that have runs to make."""
-        blocks: list[Block] = []
+        blocks: list[tuple[PlannedPart, Block]] = []
         for part in parts:
             node = self.node / slug(part.name)
             layers = self._ensure(node, part)
-            blocks += pending_blocks(node, [(part, np.arange(part.draws))], layers, self.simulation)
-        return blocks
+            own = pending_blocks(node, [(part, np.arange(part.draws))], layers, self.simulation)
+            blocks += [(part, block) for block in own]
+        return in_fair_order(blocks, list(self.simulation.scenarios))
 
     def _ensure(self, node: Node, part: PlannedPart) -> list[str]:
         """Create or grow a part's group. Returns the scenarios of its arrays."""

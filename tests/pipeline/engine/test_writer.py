@@ -12,6 +12,8 @@ import pytest
 
 from macrorep.pipeline import Study, open_store, run, status, verify
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 SLOW = "time.sleep(float(os.environ.get('PAUSE', 0)))"
 SIZE = ("--set", "design.draws=120")
 RUNS = 132 * 2
@@ -55,7 +57,10 @@ def test_a_stopped_client_loses_nothing(project, finish, cli, wait_until, wait_f
     assert not listening
     if how == signal.SIGINT:
         assert client.returncode == 130
-        assert errors.strip() == "Interrupted. Run the same command again to resume."
+        first, interval, *_ = errors.strip().splitlines()
+        assert first == "Interrupted. Run the same command again to resume."
+        assert interval.startswith(("So far, the 90% credible", "There is no interval yet."))
+        assert errors.count("\n") <= 5
     partial = cli("summary", project.store, "--json").json
     assert not partial["complete"]
     assert "partial" in partial["warnings"][0]

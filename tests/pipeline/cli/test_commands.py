@@ -8,6 +8,8 @@ import pytest
 
 from macrorep.pipeline import Study, run, status
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 RUN = ("run", "study.toml", "--out", "out.zarr", "--workers", 0)
 
 

@@ -13,6 +13,8 @@ from macrorep.pipeline.engine import arm_driver, experiment_driver
 from macrorep.pipeline.methods.context import Context, Seeds
 from macrorep.sims import batch
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 TRUTH = {"family": "exponential", "mean": 2.0}
 
 

@@ -9,6 +9,8 @@ import macrorep
 from macrorep import InputError, Study, StudyError
 from macrorep.analysis import rows
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 RNG = np.random.default_rng(3)
 GENERATED = {"interarrival": RNG.exponential(2, 400), "service": RNG.exponential(1, 400)}
 FITTED = {name: {"data": data, "families": ["exponential"]} for name, data in GENERATED.items()}

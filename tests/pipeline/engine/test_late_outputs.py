@@ -13,6 +13,8 @@ from macrorep.errors import RunError
 from macrorep.pipeline.engine import arm_driver, pilot
 from macrorep.pipeline.store.status import status
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 MODEL = """
 def rare(inputs, padded=False):
     x, group = inputs.rng.random(2)

@@ -13,6 +13,8 @@ from macrorep.pipeline.engine import arm_driver, read_back, study_driver
 from macrorep.pipeline.engine.arms import MacroreplicationTask
 from macrorep.pipeline.engine.blocks import Block
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 SMALL = {"inputs.service.families": ["exponential"], "design.draws": 12}
 EXPERIMENT = {
     "inputs.service": {"truth": {"family": "poisson", "mean": 3}, "n": 9, "families": ["poisson"]},

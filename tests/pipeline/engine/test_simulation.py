@@ -21,6 +21,7 @@ SOMETIMES = "inputs.rng.random() < 0.1"
         ("inputs.servise", 'Did you mean "service"'),
     ],
 )
+@pytest.mark.usefixtures("no_trial_import")
 def test_a_failure_stops_the_study_with_its_place(project, cli, body, message):
     project.count_runs(body)
     done = cli(*RUN)
@@ -39,6 +40,7 @@ def test_a_model_that_cannot_be_imported_shows_why(project, cli):
     assert not project.store.exists()
 
 
+@pytest.mark.usefixtures("no_trial_import")
 def test_a_model_that_failed_at_once_can_be_corrected_in_the_same_store(project, cli):
     project.count_runs("1 / 0")
     assert cli(*RUN).status == 1
@@ -48,6 +50,7 @@ def test_a_model_that_failed_at_once_can_be_corrected_in_the_same_store(project,
     assert cli(*RUN, "--set", "design.replications=16", "--json").json["warnings"] == []
 
 
+@pytest.mark.usefixtures("no_trial_import")
 def test_allowed_failures_are_counted_beside_every_result(project, cli):
     project.count_runs(f"if {SOMETIMES}: 1 / 0")
     allow = ("--set", "model.allow_failures=true")
@@ -63,6 +66,7 @@ def test_allowed_failures_are_counted_beside_every_result(project, cli):
     assert cli(*RUN).status == 1
 
 
+@pytest.mark.usefixtures("no_trial_import")
 def test_allowing_failures_does_not_hide_a_model_that_never_works(project, cli):
     project.count_runs("1 / 0")
     done = cli(*RUN, "--set", "model.allow_failures=true")
@@ -70,6 +74,7 @@ def test_allowing_failures_does_not_hide_a_model_that_never_works(project, cli):
     assert "All of the first" in done.err
 
 
+@pytest.mark.usefixtures("no_trial_import")
 def test_hangs_crashes_and_exits_take_no_other_run_with_them(project, store_values):
     project.count_runs("inputs.rng.random()")
     study = Study.load(project.study).changed({"inputs.service.families": ["gamma"]})
@@ -107,6 +112,7 @@ MISTAKES = {
 
 
 @pytest.mark.parametrize("words", [*MISTAKES, None])
+@pytest.mark.usefixtures("no_trial_import")
 def test_the_usual_mistakes_are_named_and_a_formula_is_not_one(project, words):
     body = MISTAKES.get(words, "return inputs.service.mean")
     project.write("model.py", f"import random, numpy\ndef simulate(inputs):\n    {body}\n")
@@ -115,6 +121,7 @@ def test_the_usual_mistakes_are_named_and_a_formula_is_not_one(project, words):
         assert named == ([words] if words else [])
 
 
+@pytest.mark.usefixtures("no_trial_import")
 def test_a_longer_timeout_tries_the_failed_runs_again(project, assert_identical):
     project.count_runs("if inputs.rng.random() < 0.05: time.sleep(0.7)")
     study = Study.load(project.study).changed(
@@ -126,6 +133,7 @@ def test_a_longer_timeout_tries_the_failed_runs_again(project, assert_identical)
     assert_identical(project.store, "fresh.zarr")
 
 
+@pytest.mark.usefixtures("no_trial_import")
 def test_a_scenario_that_never_ran_can_be_corrected(project):
     project.count_runs("1 / factor")
     study = Study.load(project.study).changed({"scenarios.a": {}})
@@ -137,6 +145,7 @@ def test_a_scenario_that_never_ran_can_be_corrected(project):
     assert status(project.store).failed == 0
 
 
+@pytest.mark.usefixtures("no_trial_import")
 def test_an_input_model_that_always_fails_is_left_out_and_said(project):
     project.count_runs("assert inputs.service.family != 'gamma'")
     design = {"draws": 40, "replications": 2, "precision": 1e-4, "max_draws": 60}

@@ -10,6 +10,8 @@ from macrorep.pipeline import Study, StudyError, open_store, run
 from macrorep.pipeline.engine import study_driver
 from macrorep.pipeline.store.lock import lock
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 
 @pytest.fixture
 def study(project, monkeypatch):

@@ -40,6 +40,7 @@ PARTLY_SEEDED = """\
     """
 
 
+@pytest.mark.usefixtures("no_trial_import")
 def test_a_seed_in_one_scenario_is_named_with_its_line(project):
     study = study_of(project, PARTLY_SEEDED, scenarios={"clean": {}, "left-in": {"seed": 42}})
     found = warnings_of(project, study)
@@ -50,6 +51,7 @@ def test_a_seed_in_one_scenario_is_named_with_its_line(project):
         assert found["fixed-seed"] in later(project.store).warnings
 
 
+@pytest.mark.usefixtures("no_trial_import")
 def test_a_scenario_that_is_added_later_is_tried_too(project):
     study = study_of(project, PARTLY_SEEDED, scenarios={"clean": {}})
     assert not MISTAKES & {each.code for each in run(study, project.store, workers=0).warnings}
@@ -72,6 +74,7 @@ def test_an_experiment_is_tried(tmp_path):
     assert "fixed-seed" in {each.code for each in run(study, tmp_path / "s", workers=0).warnings}
 
 
+@pytest.mark.usefixtures("no_trial_import")
 def test_salabims_own_seed_is_caught(project):
     pytest.importorskip("salabim")
     model = """\
@@ -84,6 +87,7 @@ def test_salabims_own_seed_is_caught(project):
     assert 'random_seed=""' in warning
 
 
+@pytest.mark.usefixtures("no_trial_import")
 def test_settings_that_stay_in_a_class_are_named_though_no_output_shows_them_yet(project):
     model = """\
         class g:
@@ -98,6 +102,7 @@ def test_settings_that_stay_in_a_class_are_named_though_no_output_shows_them_yet
     assert 'through g.servers, g.speed: "base" depends' in found["settings-leak"]
 
 
+@pytest.mark.usefixtures("no_trial_import")
 def test_a_leak_under_another_name_shows_in_the_outputs_whichever_scenario_is_first(project):
     model = """\
         FACTOR = 1.0
@@ -111,6 +116,7 @@ def test_a_leak_under_another_name_shows_in_the_outputs_whichever_scenario_is_fi
     assert '"b" depends' in warnings_of(project, study)["settings-leak"]
 
 
+@pytest.mark.usefixtures("no_trial_import")
 def test_an_unseeded_generator_in_a_later_scenario_is_no_leak(project):
     model = """\
         import random
@@ -147,6 +153,7 @@ def test_a_clean_model_with_all_the_same_habits_is_not_accused(project):
     assert len((project.folder / "log.txt").read_text()) >= runs
 
 
+@pytest.mark.usefixtures("no_trial_import")
 def test_an_input_that_is_only_fetched_is_unused(project):
     model = "def simulate(inputs):\n    service = inputs.service\n    return inputs.rng.random()\n"
     assert list(warnings_of(project, study_of(project, model))) == ["unused-input"]
@@ -155,6 +162,7 @@ def test_an_input_that_is_only_fetched_is_unused(project):
 @pytest.mark.parametrize(
     ("sampling", "chance"), [("inputs.service.sample()", 1e-9), ("service.sample()", 2e-3)]
 )
+@pytest.mark.usefixtures("no_trial_import")
 def test_check_does_not_accuse_a_rare_event(project, sampling, chance):
     model = f"""\
         def simulate(inputs):  # It needs no seed, and no numba.
@@ -179,6 +187,7 @@ POOL = """\
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 @pytest.mark.parametrize("inherited", [False, True])
+@pytest.mark.usefixtures("no_trial_import")
 def test_an_input_cannot_be_sampled_in_the_models_own_pool(project, inherited):
     study = study_of(project, POOL, **{"model.settings": {"inherited": inherited}})
     with pytest.raises(RunError, match=r"service.*cannot go to another process.*Sample first"):

@@ -10,6 +10,8 @@ from macrorep.pipeline.methods.context import contexts_of
 from macrorep.pipeline.methods.planners import method_planner
 from macrorep.sims import batch
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 N = 100
 RNG = np.random.default_rng(0)
 INPUTS = {

@@ -4,6 +4,8 @@ from scipy import stats
 
 import macrorep
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 DATA = np.random.default_rng(1).exponential(2.0, 25)
 
 

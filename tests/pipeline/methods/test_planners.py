@@ -8,6 +8,8 @@ from macrorep.analysis import plan, summarise
 from macrorep.pipeline import Study, StudyError, open_store, reweight, run
 from macrorep.sims import batch
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 DATA = np.random.default_rng(1).exponential(2.0, 25)
 #: Under the prior 1 / mean.
 POSTERIOR = stats.invgamma(len(DATA), scale=DATA.sum())

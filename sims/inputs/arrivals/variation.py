@@ -12,9 +12,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from macrorep.sims.arrays import Floats
+from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.families.continuous import Exponential
 from macrorep.sims.inputs.inference.priors import Marginal, lattice
+from macrorep.sims.inputs.inference.sampling import pick_cells
 
 from .table import DayTable
 
@@ -59,13 +60,13 @@ class Variation:
 
     def transform(self, u: Floats) -> Floats:
         """From (`DIMENSION`, draw) uniform numbers to (draw, parameter)."""
-        cell, within = _invert(self._masses.sum(axis=1)[None], u[1])
+        cell, above = pick_cells(self._masses.sum(axis=1)[None], u[1])
         if isinstance(self.prior, Marginal):
-            day_cv = _inside(self.prior, *_invert(self._masses[cell], u[0]))
+            day_cv = _inside(self.prior, *pick_cells(self._masses[cell], u[0]))
         else:
             day_cv = np.full(len(cell), self.prior)
         size, place = np.divmod((cell - 1).clip(0), len(_CORRELATIONS))
-        period_cv = _inside(DEFAULT_PRIOR, size, within)
+        period_cv = _inside(DEFAULT_PRIOR, size, above)
         correlation = _CORRELATION_STEP * (place + u[2])
         return np.column_stack([day_cv, period_cv * (cell > 0), correlation * (cell > 0)])
 
@@ -79,19 +80,9 @@ def _levels(prior: Marginal) -> Floats:
     return np.concatenate([[0], prior.family.cdf(_EDGES[1:-1], prior.theta), [1]])
 
 
-def _invert(masses: Floats, u: Floats) -> tuple[np.ndarray, Floats]:
-    """The cell of each quantile, and how far into it that lies. `masses` has one row, or many."""
-    sums = np.cumsum(masses, axis=1)
-    targets = u * sums[:, -1]
-    if len(sums) == 1:
-        rows, cell = np.zeros(len(u), dtype=np.int64), np.searchsorted(sums[0], targets)
-    else:
-        rows, cell = np.arange(len(u)), (sums < targets[:, None]).sum(axis=1)
-    return cell, (1 - (sums[rows, cell] - targets) / masses[rows, cell]).clip(0, 1)
-
-
-def _inside(prior: Marginal, cell: np.ndarray, within: Floats) -> Floats:
-    levels = _levels(prior)
+def _inside(prior: Marginal, cell: Ints, above: Floats) -> Floats:
+    """The values that have these shares of their cells' prior mass above them."""
+    levels, within = _levels(prior), 1 - above
     return prior.quantile((levels[cell] + within * np.diff(levels)[cell]).clip(1e-12, 1 - 1e-12))
 
 
@@ -137,7 +128,7 @@ def _period_cells(table: DayTable) -> tuple[Floats, Floats]:
     return np.append(np.log(_NO_PERIOD_FACTORS), logs), np.append(0, spill)
 
 
-def _comparable_days(table: DayTable) -> Iterator[tuple[Floats, np.ndarray]]:
+def _comparable_days(table: DayTable) -> Iterator[tuple[Floats, Ints]]:
     """For each kind, the counts of days that were observed alike, and those counts' periods."""
     for kind in np.unique(table.kind):
         counts = table.counts[table.usual_days(kind)]

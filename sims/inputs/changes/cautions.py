@@ -59,7 +59,7 @@ def _beyond_limits(family: Rescaled) -> Iterator[CodedWarning]:
         return
     low, high = family.base.support
     new_low, new_high = family.rescaling.of(np.array([low, high])).tolist()
-    if new_high > high or new_low < low != 0:
+    if new_high > high or (low != 0 and new_low < low):
         yield CodedWarning(
             "changed-beyond-limits",
             f"{family.place}: the input's limits move with its values, from [{low:g}, {high:g}] "

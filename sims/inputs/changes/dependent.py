@@ -46,7 +46,7 @@ def as_dependent(family: Family) -> Dependent | None:
 
 
 def columns_of(family: Family) -> tuple[str, ...]:
-    """None, unless its samples are rows."""
+    """Empty, unless its samples are rows."""
     base = as_dependent(family)
     return () if base is None else base.column_names
 

@@ -12,6 +12,7 @@ from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.recipes import Polyline
 
 from . import bernstein
+from .arrays import draw_by_draw, share_edges
 from .distribution import Distribution, Role, ignore_float_errors
 
 MAX_DEGREE = 256
@@ -115,15 +116,7 @@ class Bezier(Distribution):
         self, function: Callable[[_Curve, Floats], Floats], x: Floats, theta: Floats
     ) -> Floats:
         """Draws differ in degree, so each is worked out alone."""
-        shape = np.broadcast_shapes(np.shape(x), theta.shape[:-1])
-        theta = theta.reshape((1,) * (len(shape) + 1 - theta.ndim) + theta.shape)
-        x = np.broadcast_to(x, shape)
-        result = np.empty(shape)
-        for row in np.ndindex(theta.shape[:-1]):
-            sizes = zip(row, theta.shape[:-1], strict=True)
-            where = tuple(index if size > 1 else slice(None) for index, size in sizes)
-            result[where] = function(self._curve(theta[row]), x[where])
-        return result
+        return draw_by_draw(lambda own, row: function(self._curve(row), own), x, theta)
 
     def mean(self, theta: Floats) -> Floats:
         return theta[..., _SUMMARY.index("mean")]
@@ -160,18 +153,12 @@ class Bezier(Distribution):
         curve = self._curve(theta)
         degree = len(curve.weights)
         spacing = np.ones(degree) if self.spacing is None else self.spacing
-        x = curve.low + (curve.high - curve.low) * _totals(spacing)
+        x = curve.low + (curve.high - curve.low) * share_edges(spacing)
         summary = dict(zip(_SUMMARY, theta.tolist(), strict=False)) | {"degree": degree}
-        return summary | {"x": x.tolist(), "cdf": _totals(curve.weights).tolist()}
+        return summary | {"x": x.tolist(), "cdf": share_edges(curve.weights).tolist()}
 
     def columns(self, theta: Floats) -> dict[str, Floats]:
         return {name: theta[..., index] for index, name in enumerate(_SUMMARY)}
-
-
-def _totals(steps: Floats) -> Floats:
-    """From exactly 0 to exactly 1."""
-    totals = np.append(0, np.cumsum(steps))
-    return np.asarray(totals / totals[-1])
 
 
 def from_control_points(x: Floats, cdf: Floats) -> tuple[Bezier, Floats]:

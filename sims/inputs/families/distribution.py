@@ -13,6 +13,7 @@ from macrorep.sims.inputs.condensing import CONDENSE_ABOVE, sum_rule
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.recipes import Code, Recipe
 
+from .arrays import EDGE
 from .family import Family
 
 Flags = NDArray[np.bool_]
@@ -202,7 +203,7 @@ class Distribution(Family):
         ndarray
             The value that is exceeded with probability `tail`.
         """
-        return self.quantile(np.minimum(1 - tail, 1 - 2.0**-53), theta)
+        return self.quantile(np.minimum(1 - tail, 1 - EDGE), theta)
 
     def from_uniform(self, u: Floats, theta: Floats) -> Floats:
         return self.quantile(u, theta)
@@ -360,7 +361,7 @@ class Distribution(Family):
         start, end = np.asarray(low), np.asarray(high)
         below = self.cdf(start, theta)
         mass = self.probability_between(start, end, theta)
-        x = self.quantile(np.minimum(below + u * mass, 1 - 2.0**-53), theta)
+        x = self.quantile(np.minimum(below + u * mass, 1 - EDGE), theta)
         if (below > 0.999).any():
             tail = self.survival(end, theta) + (1 - u) * mass
             x = np.where(below > 0.999, self.tail_quantile(tail, theta), x)

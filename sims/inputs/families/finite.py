@@ -9,8 +9,17 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.streams.coordinates import generator
 from macrorep.sims.streams.recipes import Table
 
+from .arrays import draw_by_draw
 from .family import Family
 from .masses import Masses
+
+#: The largest seed. A float holds it exactly, so it can be a parameter.
+SEEDS = 2**52
+
+
+def seeds_from(u: Floats) -> Floats:
+    """Positive seeds, from uniform numbers."""
+    return np.floor(u * SEEDS) + 1
 
 
 class Finite(Family):
@@ -28,17 +37,11 @@ class Finite(Family):
         return Table(self.values, weights.reshape(len(theta), self.table_size))
 
     def from_uniform(self, u: Floats, theta: Floats) -> Floats:
-        shape = np.broadcast_shapes(np.shape(u), theta.shape[:-1])
-        theta = theta.reshape((1,) * (len(shape) + 1 - theta.ndim) + theta.shape)
-        u = np.broadcast_to(u, shape)
-        result = np.empty(shape)
-        for row in np.ndindex(theta.shape[:-1]):
-            where = tuple(
-                i if n > 1 else slice(None) for i, n in zip(row, theta.shape[:-1], strict=True)
-            )
-            totals = np.cumsum(self.weights(theta[row]))
-            result[where] = self.values[np.searchsorted(totals, u[where] * totals[-1])]
-        return result
+        return draw_by_draw(self._look_up, u, theta)
+
+    def _look_up(self, u: Floats, row: Floats) -> Floats:
+        totals = np.cumsum(self.weights(row))
+        return np.asarray(self.values[np.searchsorted(totals, u * totals[-1])])
 
 
 class Categorical(Finite):

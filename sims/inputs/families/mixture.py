@@ -11,6 +11,7 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.recipes import Recipe
 
+from .arrays import EDGE
 from .counts import bisect_counts
 from .distribution import Distribution, Flags, Role, ignore_float_errors, weighted
 
@@ -123,7 +124,7 @@ class Mixture(Distribution):
         result = np.zeros(np.broadcast_shapes(np.shape(u), theta.shape[:-1]))
         start = np.zeros(theta.shape[:-1])
         for weight, family, own in self.parts(theta):
-            within = np.clip(np.nan_to_num((u - start) / weight), 2.0**-60, 1 - 2.0**-53)
+            within = np.clip(np.nan_to_num((u - start) / weight), 2.0**-60, 1 - EDGE)
             result = np.where((u >= start) & (weight > 0), family.from_uniform(within, own), result)
             start = start + weight
         return result

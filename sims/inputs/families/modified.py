@@ -10,6 +10,7 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.recipes import Code, Polyline, Recipe
 
+from .arrays import EDGE
 from .continuous import Exponential
 from .distribution import Distribution, Flags, Limits, Role, ignore_float_errors, weighted
 from .heavy_tailed import PowerTail
@@ -107,7 +108,9 @@ class Shifted(_Modified):
 
     def polyline(self, theta: Floats) -> Polyline | None:
         line = self.base.polyline(self.inner(theta))
-        return line and replace(line, values=line.values + self._shift(theta)[:, None])
+        if line is None:
+            return None
+        return replace(line, values=line.values + self._shift(theta)[:, None])
 
     def guess(self, sample: Sample) -> Floats:
         if self.by is not None:
@@ -233,7 +236,7 @@ class WithZeros(_Modified):
         inner = self.inner(theta)
         negative = (1 - zero) * self.base.cdf(np.asarray(0.0), inner)
         within = np.where(u < negative, u, u - zero) / (1 - zero)
-        rest = self.base.quantile(np.clip(np.nan_to_num(within), 2.0**-60, 1 - 2.0**-53), inner)
+        rest = self.base.quantile(np.clip(np.nan_to_num(within), 2.0**-60, 1 - EDGE), inner)
         return np.where((u >= negative) & (u <= negative + zero), 0.0, rest)
 
     def sampler(self, theta: Floats) -> Recipe | None:

@@ -12,11 +12,9 @@ from macrorep.sims.streams.coordinates import generator
 from macrorep.sims.streams.recipes import Table
 
 from .distribution import Distribution, Role, ignore_float_errors
-from .finite import Finite
+from .finite import SEEDS, Finite
 from .masses import Masses
 
-#: The largest seed.
-SEEDS = 2**52
 #: Weights are made for about this many table entries at a time, which stay in the cache.
 _ENTRIES = 1 << 16
 #: Adding up this many exponential variates is quicker than a call for gamma ones.

@@ -11,13 +11,18 @@ from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.arrivals.table import FEWEST_REPEATS
 from macrorep.sims.inputs.families.busy_days import BusyDays
+from macrorep.sims.inputs.fit.significance import (
+    FEWEST_IN_ORDER,
+    RARE,
+    RARE_SCORE,
+    correlation,
+    least_correlation,
+    mid_ranks,
+)
 from macrorep.sims.inputs.observations import WEEKDAYS, Days
 
 from .data import Data
 
-#: Each test raises a false alarm on about one clean log in a thousand.
-_RARE = 0.001
-_SCORE = float(-special.ndtri(_RARE / 2))
 #: With fewer days than this beyond the first of each kind, the prior sets most of the variation.
 _FEW_REPEATS = 2.5
 #: Weekdays that differ by less are not worth a warning: in their totals, and in their mean time
@@ -86,7 +91,7 @@ def _part_of_the_log(days: Days, totals: Floats) -> Iterator[CodedWarning]:
     span = int(np.ptp(seen)) + 1
     # A bound on the chance that so many days, picked at random, lie so close together.
     steps = np.arange(len(seen))
-    if (len(totals) - span + 1) * np.prod((span - steps) / (len(totals) - steps)) >= _RARE:
+    if (len(totals) - span + 1) * np.prod((span - steps) / (len(totals) - steps)) >= RARE:
         return
     first, last = (f"day {day + 1}" for day in seen[[0, -1]])
     if days.dates is not None and days.dates[0] > _FIRST_REAL_DATE:
@@ -144,7 +149,7 @@ def _weekdays_differ(values: Floats, weekdays: Ints) -> bool:
             continue
         means = (np.bincount(position, values) / np.bincount(position))[position]
         explained, left = ((means - values.mean()) ** 2).sum(), ((values - means) ** 2).sum()
-        if explained * within > special.fdtri(between, within, 1 - _RARE) * between * left:
+        if explained * within > special.fdtri(between, within, 1 - RARE) * between * left:
             return True
     return False
 
@@ -154,7 +159,7 @@ def _busy_days(data: Data, totals: Floats, means: Floats, kinds: int) -> Iterato
     by_period = data.kind == "arrivals"
     dispersion = 1.0 if by_period else max(1.0, float(data.low.var() / data.low.mean() ** 2))
     degrees, misfit = len(totals) - kinds, float(((totals - means) ** 2 / means).sum())
-    if degrees < 1 or special.chdtrc(degrees, misfit / dispersion) >= _RARE:
+    if degrees < 1 or special.chdtrc(degrees, misfit / dispersion) >= RARE:
         return
     advice = 'Add "busy_days" to families.' if by_period else "Set periods, which allows for that."
     yield CodedWarning(
@@ -165,12 +170,11 @@ def _busy_days(data: Data, totals: Floats, means: Floats, kinds: int) -> Iterato
 
 
 def _runs_of_days(levels: Floats) -> Iterator[CodedWarning]:
-    if len(levels) < 12 or not np.ptp(levels[1:]) or not np.ptp(levels[:-1]):
+    if len(levels) < FEWEST_IN_ORDER:
         return
-    _, position, counts = np.unique(levels, return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(counts) - counts / 2)[position]
-    lagged = float(np.corrcoef(ranks[:-1], ranks[1:])[0, 1])
-    if lagged > max(_SCORE / math.sqrt(len(levels)), 0.1):
+    ranks = mid_ranks(levels)
+    lagged = correlation(ranks[:-1], ranks[1:])
+    if lagged > least_correlation(len(levels)):
         yield CodedWarning(
             "correlated-days",
             f"busy days come in runs (lag-1 correlation {lagged:.2f}), as with a trend or a "
@@ -190,7 +194,7 @@ def _ties(gaps: Floats) -> Iterator[CodedWarning]:
     smallest = int(np.isclose(gaps, gaps[gaps > 0].min()).sum())
     if per_tick < 1:
         expected = min(expected, 2.0 * smallest)
-    if zeros > expected + _SCORE * math.sqrt(2 * expected):
+    if zeros > expected + RARE_SCORE * math.sqrt(2 * expected):
         yield CodedWarning(
             "zeros",
             f"{zeros:,} of the {len(gaps):,} gaps are zero, from ties in the timestamps. With "

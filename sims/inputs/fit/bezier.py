@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,11 +42,8 @@ def fit_bezier(data: Data, priors: Mapping[str, Any], place: str, key: int) -> F
         if is_too_small(early):
             raise CannotFitError("the training sample has too few different values")
         before = BezierPosterior(early, ends, degrees, generator(key, "training")).evidence
-        after = posterior.evidence
-        error = math.hypot(before.standard_error or 0, after.standard_error or 0)
-        posterior.evidence = replace(after.plus(-before.value), standard_error=error)
-    high_is_stated = "high" in stated
-    found = FittedBezier(posterior, options.shift or 0.0, key, high_is_stated=high_is_stated)
+        posterior.evidence = posterior.evidence.given(before)
+    found = FittedBezier(posterior, options.shift or 0.0, key, high_is_stated="high" in stated)
     _refuse_too_coarse(found)
     return found
 

@@ -23,7 +23,7 @@ from .all_families import add_default_tail, ranked_fit
 from .candidates.borrowed import Borrowed
 from .candidates.routes import Routes
 from .data import Data
-from .one_family import Fitter
+from .one_family import Fitter, truncated
 from .result import InputFit
 
 #: So many counts without a zero show that they start at one.
@@ -86,13 +86,9 @@ class Pool:
         options, shift = self._options, self._options.shift or 0.0
         if family.discrete and not (self._pooled.whole and float(shift).is_integer()):
             raise CannotFitError("it yields whole numbers, and the data are not all whole")
-        if options.truncate:
-            low, high = (end - shift for end in options.truncate.ends)
-            if low > family.support[0] or high < family.support[1]:
-                family = Truncated(family, low, high)
+        family = truncated(family, options)
         simulated = Shifted(family, shift) if shift else family
-        open_below = options.truncate is None or (options.truncate and options.truncate.low is None)
-        if self._pooled.least >= 0 and open_below and simulated.support[0] < 0:
+        if self._pooled.is_cut_at_zero and simulated.support[0] < 0:
             simulated = Truncated(simulated, 0, math.inf)
         samples = [data.sample(discrete=family.discrete) for data in self._data.values()]
         tables, rough = group_tables(family, samples)

@@ -42,7 +42,7 @@ def check_data(data: Data, options: FitOptions, place: str) -> None:
     if not usable.all():
         row = int(usable.argmin())
         raise InputError(f"{where}: value {row + 1}, {data.low[row]}, is not usable. Remove it.")
-    yes_or_no = set(options.families or ["?"]) <= {"bernoulli", "binomial"}
+    yes_or_no = options.families and set(options.families) <= {"bernoulli", "binomial"}
     are_counted = data.days is not None and data.days.interval is not None
     if options.priors or options.statistics or yes_or_no or are_counted:
         return
@@ -123,16 +123,17 @@ def _check_family_priors(options: FitOptions, names: Sequence[str], place: str) 
 
 def _check_against_data(data: Data, options: FitOptions, names: Sequence[str], place: str) -> None:
     observations = data.observations
-    source = data.observations.source
-    wanted = {"line": "line", "arrivals": "piecewise_rate"}.get(data.kind)
-    if wanted and names[0] not in (["line"] if wanted == "line" else RATE_FAMILIES):
-        of_arrivals = "periods" if options.periods else "count, with timestamps,"
-        key = "covariate" if wanted == "line" else of_arrivals
-        raise InputError(f'{place}: {key} goes with the family "{wanted}". Remove families.')
+    source = observations.source
+    if data.kind == "line" and names[0] != "line":
+        raise InputError(f'{place}: covariate goes with the family "line". Remove families.')
+    if data.kind == "arrivals" and names[0] not in RATE_FAMILIES:
+        key = "periods" if options.periods else "count, with timestamps,"
+        raise InputError(f'{place}: {key} goes with the family "piecewise_rate". Remove families.')
     if options.cycle and data.kind != "arrivals":
         raise InputError(f"{place}: cycle has no effect without periods. Add it, or remove cycle.")
     if "busy_days" in names and "piecewise_rate" in (options.priors or {}):
         raise InputError(f"{place}: a prior on the rates does not go with busy_days. Remove one.")
+    wanted = {"line": "line", "arrivals": "piecewise_rate"}.get(data.kind)
     if wanted and (observations.upper is not None or observations.labels is not None):
         raise InputError(f'{place}: "{wanted}" needs numbers that are not censored.')
     if data.kind == "line" and options.periods is not None:

@@ -57,6 +57,19 @@ class Data:
         return float(np.where(np.isinf(self.low), self.high, self.low).min())
 
     @cached_property
+    def greatest(self) -> float:
+        """The greatest value or bound on record."""
+        return float(np.where(np.isinf(self.high), self.low, self.high).max())
+
+    @property
+    def is_cut_at_zero(self) -> bool:
+        """Data that are never negative get no negative samples, unless `truncate` says so."""
+        limits = self.options.truncate
+        if limits is False or (limits is not None and limits.low is not None):
+            return False
+        return self.least >= 0
+
+    @cached_property
     def whole(self) -> bool:
         return bool(self.low[0] == np.floor(self.low[0]) and (self.low == np.floor(self.low)).all())
 

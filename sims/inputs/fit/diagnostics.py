@@ -8,8 +8,16 @@ from scipy import special
 
 from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.arrivals.table import even_edges, tally
+from macrorep.sims.inputs.arrivals.periods import even_edges
+from macrorep.sims.inputs.arrivals.table import tally
 from macrorep.sims.inputs.families.distribution import Distribution, Role
+from macrorep.sims.inputs.fit.significance import (
+    FEWEST_IN_ORDER,
+    RARE,
+    correlation,
+    least_correlation,
+    mid_ranks,
+)
 from macrorep.sims.inputs.observations import Arrivals
 
 from .candidates.candidate import Candidate
@@ -19,11 +27,6 @@ from .ratings import SCALES, is_named_like_ratings
 
 SET_AUTOCORRELATED = " If the rows are in the order of time, set autocorrelated = true."
 
-#: Each test raises a false alarm on about one clean data set in a thousand.
-_RARE = 0.001
-_SCORE = float(-special.ndtri(_RARE / 2))
-#: A smaller correlation is not worth a warning, however many data confirm it.
-_WEAK = 0.1
 #: A few values with more than this share of the total carry the mean.
 _LARGE_SHARE = 0.25
 #: Lengths that are round in seconds, minutes or hours.
@@ -90,7 +93,7 @@ def _few_carry_the_mean(values: Floats) -> Iterator[CodedWarning]:
     few = max(1, n // 100)
     share = float(np.partition(sizes, n - few)[n - few :].sum() / sizes.sum())
     # Fisher's bound on the chance that the largest of n exponential values has such a share.
-    if share <= _LARGE_SHARE or n * (1 - share) ** (n - 1) >= _RARE:
+    if share <= _LARGE_SHARE or n * (1 - share) ** (n - 1) >= RARE:
         return
     if signed:
         which, whole = "most extreme", "total distance from their median"
@@ -167,21 +170,13 @@ def _ties(values: Floats) -> Iterator[CodedWarning]:
     )
 
 
-def _correlation(first: Floats, second: Floats) -> float:
-    first, second = first - first.mean(), second - second.mean()
-    scale = math.sqrt((first**2).sum()) * math.sqrt((second**2).sum())
-    return float((first * second).sum()) / scale if scale else 0.0
-
-
 def _order(values: Floats, what: str) -> Iterator[CodedWarning]:
     """Tested on ranks, so that a few large values raise no alarm."""
     n = len(values)
-    if n < 12:
+    if n < FEWEST_IN_ORDER:
         return
-    _, group, counts = np.unique(values, return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(counts) - counts / 2)[group]
-    least = max(_SCORE / math.sqrt(n), _WEAK)
-    trend = _correlation(ranks, np.arange(n, dtype=float))
+    ranks, least = mid_ranks(values), least_correlation(n)
+    trend = correlation(ranks, np.arange(n, dtype=float))
     if abs(trend) > least:
         yield CodedWarning(
             "trend",
@@ -189,10 +184,11 @@ def _order(values: Floats, what: str) -> Iterator[CodedWarning]:
             f"(rank correlation {trend:.2f}), but are fitted as one distribution. Keep the "
             "stretch that matters, with where.",
         )
-    lagged = _correlation(ranks[:-1], ranks[1:])
+    lagged = correlation(ranks[:-1], ranks[1:])
     # Among a few rare values, such as ones among zeros, one adjacent pair is a high correlation.
-    if abs(lagged) > least and (n - counts.max()) ** 2 >= 5 * n:
-        plain = _correlation(values[:-1], values[1:])
+    uncommon = n - np.unique(values, return_counts=True)[1].max()
+    if abs(lagged) > least and uncommon**2 >= 5 * n:
+        plain = correlation(values[:-1], values[1:])
         shown = f"{plain:.2f}" if abs(plain) > least else f"{lagged:.2f} in ranks"
         advice = SET_AUTOCORRELATED if what == "values" else ""
         yield CodedWarning(
@@ -229,7 +225,7 @@ def _rush_hours(arrivals: Arrivals, gaps: Floats) -> Iterator[CodedWarning]:
     local = 2 * contrast / max(1 - contrast, 0.01)
     dispersion = max(1.0, min(2 * local, float(gaps.var() / gaps.mean() ** 2)))
     misfit = ((counts - expected)[used] ** 2 / expected[used]).sum() / dispersion
-    if special.chdtrc(used.sum() - 1, misfit) < _RARE:
+    if special.chdtrc(used.sum() - 1, misfit) < RARE:
         days = len(arrivals.windows)
         seen = np.histogram(arrivals.clock, edges)[0][observed >= 0.9 * observed.max()] / days
         per_day = " a day" if days > 1 else ""

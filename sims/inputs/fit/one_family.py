@@ -127,12 +127,7 @@ class Fitter:
         if observed:
             self._check_support(family, observed)
         summary = self._summary(family)
-        if options.truncate:
-            low, high = (end - (options.shift or 0) for end in options.truncate.ends)
-            if low >= family.support[1] or high <= family.support[0]:
-                raise CannotFitError("truncate leaves none of its values")
-            if low > family.support[0] or high < family.support[1]:
-                family = Truncated(family, low, high)
+        family = truncated(family, options)
         sample = summary + observed if summary and observed else summary or observed
         if sample is None:
             return self._finish(Opinion(Prior(family, stated, None)))
@@ -220,16 +215,9 @@ class Fitter:
             if is_too_small(early):
                 raise CannotFitError("the training sample has too few different values")
         if early:
-            # The rest of the data, given the early part: the prior's constant cancels.
             partial = replace(problem, sample=early, anchor=problem.sample)
             before = self._solve(partial, early, address(key, "training")).evidence
-            after = candidate.evidence
-            assert before is not None
-            assert after is not None
-            error = after.standard_error
-            if error is not None:
-                error = math.hypot(error, before.standard_error or 0)
-            candidate.evidence = replace(after.plus(-before.value), standard_error=error)
+            candidate.evidence = candidate.evidence.given(before)
             candidate.free_constant = False
         return candidate
 
@@ -265,11 +253,21 @@ class Fitter:
             family = Shifted(family, options.shift)
         candidate.family = candidate.uncut = family
         candidate.place = self.place
-        positive = self.data is not None and self.data.least >= 0
-        open_below = options.truncate is None or (options.truncate and options.truncate.low is None)
-        if positive and open_below and _can_be_negative(candidate):
+        if self.data and self.data.is_cut_at_zero and _can_be_negative(candidate):
             candidate.family = Truncated(family, 0, math.inf, mild=True)
         return candidate
+
+
+def truncated(family: Distribution, options: FitOptions) -> Distribution:
+    """The family as it is fitted: to the data less their shift, within any stated range."""
+    if not options.truncate:
+        return family
+    low, high = (end - (options.shift or 0.0) for end in options.truncate.ends)
+    if low >= family.support[1] or high <= family.support[0]:
+        raise CannotFitError("truncate leaves none of its values")
+    if low > family.support[0] or high < family.support[1]:
+        return Truncated(family, low, high)
+    return family
 
 
 def _rejection_is_cheap(family: Truncated, candidate: Parametric) -> bool:

@@ -13,7 +13,7 @@ from macrorep.sims.inputs.families.finite import Finite
 from macrorep.sims.inputs.families.masses import Masses
 from macrorep.sims.inputs.sample import Sample
 
-from .arrival_rates import rate_curves
+from .arrival_report import rate_curves
 from .candidates.busy_days import BusyRates
 from .candidates.candidate import Candidate
 from .candidates.line import FittedLine
@@ -41,9 +41,15 @@ def data_report(data: Data | None, options: FitOptions) -> dict[str, Any]:
     """The mean and sd are of the values on record, censored or not."""
     if data is None:
         given = options.statistics
-        moments = {"mean": given and given.mean, "sd": given and given.sd}
-        counts = dict.fromkeys(("missing", "zeros", "censored"), 0)
-        return {"source": None, "kind": "statistics" if given else "opinion"} | moments | counts
+        return {
+            "source": None,
+            "kind": "statistics" if given else "opinion",
+            "mean": given.mean if given else None,
+            "sd": given.sd if given else None,
+            "missing": 0,
+            "zeros": 0,
+            "censored": 0,
+        }
     numeric = data.observations.labels is None
     return {
         "source": data.observations.source,
@@ -115,7 +121,7 @@ def candidate_curves(candidate: Candidate, data: Data | None) -> dict[str, Float
     if data:
         levels, observed = _quantiles(data.masses)
         curves = {"theoretical": family.quantile(levels, theta), "observed": observed}
-        ends = [data.least, float(np.where(np.isinf(data.high), data.low, data.high).max())]
+        ends = [data.least, data.greatest]
         if candidate.shared_dimension:  # A thin group's values span little of its distribution.
             ends += family.quantile(np.array([0.01, 0.99]), theta).tolist()
         low, high = min(ends), max(ends)
@@ -148,12 +154,11 @@ def tail_curves(tail: SplicedData, data: Data, *, counts: bool) -> dict[str, Flo
     within = 1 - (1 - levels) / share
     theoretical = tail.origin + family.quantile(within[within > 0], theta)
     pairs = {"theoretical": theoretical, "observed": observed[within > 0]}
-    largest = float(np.where(np.isinf(data.high), data.low, data.high).max())
     if counts:
-        x: Floats = np.unique(np.round(np.linspace(tail.threshold + 1, largest, _POINTS)))
+        x: Floats = np.unique(np.round(np.linspace(tail.threshold + 1, data.greatest, _POINTS)))
         mass = family.probability_between(x - 0.5 - tail.origin, x + 0.5 - tail.origin, theta)
         return pairs | {"x": x, "mass": share * mass}
-    x = np.linspace(tail.origin, largest, _POINTS)
+    x = np.linspace(tail.origin, data.greatest, _POINTS)
     return pairs | {"x": x, "density": share * np.exp(family.log_density(x - tail.origin, theta))}
 
 

@@ -1,26 +1,23 @@
-"""The fit of one input, and what a user should be told about it."""
+"""The fit of one input."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from macrorep.group_names import GroupName
-from macrorep.messages import CodedWarning, distinct
+from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.inference.adequacy import default_threshold
 from macrorep.sims.inputs.observations import Observations
 from macrorep.steps import step
 
-from .arrival_rates import arrivals_report, days_in_hand
-from .arrival_warnings import arrival_warnings
+from .arrival_rates import days_in_hand
+from .arrival_report import arrivals_report
 from .candidates.candidate import Candidate
 from .candidates.spliced import SplicedData
 from .data import Data
-from .diagnostics import data_warnings, is_sorted
+from .fit_warnings import fit_warnings
 from .group_report import group_report
 from .options import FitOptions
 from .report import (
@@ -31,10 +28,6 @@ from .report import (
     tail_curves,
     tail_report,
 )
-from .thresholds import FEWEST_IN_TAIL
-
-#: A sampled log evidence with a larger standard error than this is warned of.
-_LARGE_ERROR = 0.3
 
 
 @dataclass(eq=False)
@@ -136,101 +129,7 @@ class InputFit:
     @cached_property
     def warnings(self) -> list[CodedWarning]:
         """What to know about the reading and the fit. Each text begins with the input's name."""
-        found = [*self._adequacy_warnings(), *self._candidate_warnings(), *self.notes]
-        if self.data:
-            continuous = self.data.kind != "ratings" and any(
-                not c.family.discrete for c in self.candidates if c.name != "empirical"
-            )
-            found += data_warnings(self.data, self.candidates[0], continuous=continuous)
-            found += arrival_warnings(self.data, [each.name for each in self.candidates])
-            found = [*map(_coded, self.data.observations.warnings), *found]
-        return [warning.prefixed(f"{self.name}: ") for warning in found]
-
-    def _adequacy_warnings(self) -> Iterator[CodedWarning]:
-        if not self.rejected:
-            families = [each for each in self.kept if each is not self.tail]
-            if self.all_fail(families):
-                advice = 'Try a mixture, or families = ["empirical"].'
-                if self.best.name == "line":
-                    advice = "Look at its residuals."
-                yield CodedWarning(
-                    "poor-fit", f"{self._failure(families)} It is used all the same. {advice}"
-                )
-            return
-        if self.tail:
-            instead = "the spliced input instead: the data themselves, with a fitted tail"
-        else:
-            instead = (
-                "the empirical input instead (the Bayesian bootstrap), which yields only values "
-                "that were seen"
-            )
-        yield CodedWarning(
-            "empirical-fallback", f"{self._failure(self.rejected)} A study uses {instead}."
-        )
-        values = self.data.low if self.data else np.empty(0)
-        if len(values) >= 50 and values[0] < values[-1] and is_sorted(values):
-            yield CodedWarning(
-                "possible-timestamps",
-                "the values only rise. If they are arrival times, set timestamps = true.",
-            )
-        best = self.candidates[0]
-        if "+" in best.name:
-            verdict = "but fails the check too" if self.all_fail([best]) else "and passes the check"
-            yield CodedWarning(
-                "mixture-fits-best",
-                f"the mixture {best.name} fits best, {verdict}. To use it in a study, set "
-                f'families = ["{best.name}"].',
-            )
-
-    def _failure(self, candidates: Sequence[Candidate]) -> str:
-        best = candidates[0]
-        p = candidates[0].p_value or 0.0
-        shown = "below 0.001" if p < 0.001 else f"of {p:.2g}"
-        which = "default family" if self.rejected else "family"
-        return (
-            f"no probable {which} passes the adequacy check: the best, {best.name}, has a "
-            f"Bayes p-value {shown}, where a right family has about 0.5."
-        )
-
-    def _candidate_warnings(self) -> Iterator[CodedWarning]:
-        for family, reason in self.set_aside.items():
-            yield CodedWarning("family-set-aside", f"{family} is set aside: {reason}.")
-        if self.without_tail and (self.options.tail or self.n < 2 * FEWEST_IN_TAIL):
-            yield CodedWarning(
-                "no-tail",
-                f"no tail can be fitted to the data: {self.without_tail}. If much larger values "
-                "can occur, the interval does not allow for them.",
-            )
-        stated = self.options.priors or self.options.family_priors
-        if stated and self.tail and self.options.tail is None:
-            yield CodedWarning(
-                "priors-ignored",
-                f"{self.tail.probability:.0%} of the draws are the data with a fitted tail, and "
-                "ignore the stated priors. Set tail = false to do without those draws, or "
-                "tail = true to keep them.",
-            )
-        yield from distinct([each for candidate in self.kept for each in candidate.cautions()])
-        for candidate in self.candidates:
-            error = candidate.evidence.standard_error if candidate.evidence else None
-            if error and error > _LARGE_ERROR and self._in_doubt(candidate, error):
-                yield CodedWarning(
-                    "rough-evidence",
-                    f"the log evidence of {candidate.name} has a standard error of {error:.2g}, so "
-                    "the probabilities are rough. Narrower priors would help.",
-                )
-        defaulted = [candidate.name for candidate in self.candidates if candidate.free_constant]
-        if self.options.priors and 0 < len(defaulted) < len(self.candidates):
-            yield CodedWarning(
-                "mixed-priors",
-                f"the default prior of {' and '.join(defaulted)} is centred on the data, unlike "
-                "the stated ones, which tilts the probabilities. State priors for all, or set "
-                "training.",
-            )
-
-    def _in_doubt(self, candidate: Candidate, error: float) -> bool:
-        """Whether it is probable, and an error in its evidence could be hiding a rival."""
-        rivals = sum(each.probability for each in self.candidates if each is not candidate)
-        return candidate.probability > 0.01 and rivals > 0.01 * math.exp(-4 * error)
+        return [warning.prefixed(f"{self.name}: ") for warning in fit_warnings(self)]
 
     def report(self, level: float = 0.9) -> dict[str, Any]:
         """Describe the whole fit in values that strict JSON can hold.
@@ -280,8 +179,3 @@ class InputFit:
             counts = self.candidates[0].family.discrete
             curves[self.tail.name] = tail_curves(self.tail, self.data, counts=counts)
         return curves
-
-
-def _coded(warning: str) -> CodedWarning:
-    """Whoever builds `Observations` by hand may give plain texts."""
-    return warning if isinstance(warning, CodedWarning) else CodedWarning("data-note", warning)

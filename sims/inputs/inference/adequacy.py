@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.families.arrays import EDGE
 from macrorep.sims.inputs.families.distribution import Distribution, ignore_float_errors
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.coordinates import generator
@@ -52,7 +53,7 @@ def anderson_darling_tail(statistic: Floats) -> Floats:
 def anderson_darling(uniforms: Floats) -> Floats:
     """For each row of sorted values."""
     n = uniforms.shape[-1]
-    u = np.clip(uniforms, 1e-300, 1 - 2.0**-53)
+    u = np.clip(uniforms, 1e-300, 1 - EDGE)
     odd = np.arange(1.0, 2 * n, 2)
     return np.asarray(-n - (odd * np.log(u) + odd[::-1] * np.log1p(-u)).sum(axis=-1) / n)
 
@@ -79,6 +80,15 @@ class Uniforms:
         """Anderson-Darling and Kolmogorov-Smirnov, for each row."""
         uniforms = self._sorted(theta, 0)
         return anderson_darling(uniforms), kolmogorov_smirnov(uniforms)
+
+    def statistics_at(self, point: Floats) -> tuple[float, float]:
+        """`statistics` for one set of parameters."""
+        anderson, kolmogorov = self.statistics(point[None])
+        return float(anderson[0]), float(kolmogorov[0])
+
+    def p_value(self, draws: Floats) -> float:
+        """The Bayes p-value, from some posterior draws."""
+        return bayes_p_value(self.discrepancies(draws))
 
     def discrepancies(self, theta: Floats) -> Floats:
         """Anderson-Darling for each row."""

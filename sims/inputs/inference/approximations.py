@@ -9,7 +9,6 @@ import numpy as np
 from scipy import special
 
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI
 from macrorep.sims.inputs.families.distribution import ignore_float_errors
 
 from .peaks import posterior_mode
@@ -25,8 +24,7 @@ def laplace(problem: Problem, draws: Floats) -> Evidence:
     mode = posterior_mode(problem, draws[problem.log_posterior(problem.locate(draws)).argmax()])
     if not mode.regular:
         raise CannotFitError('its posterior has no smooth peak; use evidence = "auto"')
-    volume = len(mode.z) * LOG_ROOT_TWO_PI + np.linalg.slogdet(mode.covariance)[1] / 2
-    return Evidence(value=mode.value + float(volume), method="laplace", standard_error=None)
+    return Evidence(value=mode.log_integral, method="laplace", standard_error=None)
 
 
 def schwarz(log_likelihood: float, parameters: int, n: float) -> Evidence:

@@ -12,12 +12,13 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from macrorep.sims.arrays import Floats, Ints
+from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.bernstein import beta_cdfs, beta_densities
 from macrorep.sims.inputs.sample import Sample
 
 from .bezier_moves import UNIFORMS, move
 from .problem import Evidence
+from .sampling import resample
 
 #: Equally likely before the data.
 DEGREES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256)
@@ -125,7 +126,7 @@ class _Run:
         for exponent, rise in zip(exponents[1:], np.diff(exponents), strict=True):
             weights = np.exp(rise * (self.fits - self.fits.max()))
             self.log_evidence += rise * self.fits.max() + math.log(weights.mean())
-            rows = _systematic(weights, _PARTICLES, rng)
+            rows = resample(weights, _PARTICLES, rng)
             self.lengths, self.places = self.lengths[rows], self.places[rows]
             self.pairs = self.pairs[rows]
             self._move(likelihood, float(exponent), self.moves)
@@ -162,12 +163,6 @@ class _Run:
         )
 
 
-def _systematic(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
-    totals = np.cumsum(weights)
-    marks = (np.arange(count) + rng.random()) / count
-    return np.asarray(np.searchsorted(totals, marks * totals[-1]))
-
-
 class BezierPosterior:
     """The evidence is found at once, and the draws when they are first asked for."""
 
@@ -199,7 +194,7 @@ class BezierPosterior:
     @cached_property
     def curves(self) -> list[Curves]:
         """`DRAWS` in all, which the runs share by their evidence."""
-        picks = _systematic(np.exp(self.logs - self.logs.max()).ravel(), DRAWS, self.rng)
+        picks = resample(np.exp(self.logs - self.logs.max()).ravel(), DRAWS, self.rng)
         counts = np.bincount(picks, minlength=self.logs.size).reshape(self.logs.shape)
         found = []
         for runs, wanted in zip(self.runs, counts, strict=True):

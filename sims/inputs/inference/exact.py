@@ -132,12 +132,7 @@ class _ShapeOnGrid(Posterior):
         centre = math.log(shape) * (1 - sd**2 / 2)
         self.grid = Grid1D(lambda t: log_marginal(t) + log_shape_prior(t), centre, sd, smooth=True)
         value = self.grid.log_integral - sample.n * sample.logs.mean
-        self.evidence = Evidence(
-            value=value,
-            method="quadrature",
-            standard_error=0.0,
-            diagnostics={"grid_error": self.grid.error},
-        )
+        self.evidence = Evidence.on_grid(value, grid_error=self.grid.error)
 
 
 class _Gamma(_ShapeOnGrid):

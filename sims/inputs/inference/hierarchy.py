@@ -13,10 +13,12 @@ import numpy as np
 from scipy import special
 
 from macrorep.sims.arrays import Floats, Ints
+from macrorep.sims.inputs.families.arrays import EDGE
 
 from .odd_groups import PARTS
 from .priors import CannotFitError
 from .proposal import StudentT
+from .sampling import pick_cells
 
 #: The scale of the half-normal prior on how much the groups' log spreads differ.
 _SPREADS_DIFFER = 0.3
@@ -91,13 +93,10 @@ class Axis:
         cdf = self._cdf(centre, scale)
         masses = np.maximum(np.diff(cdf), 1e-150) * likelihood
         masses = masses.transpose(0, 2, 1).reshape(len(u), -1)
-        totals = np.cumsum(masses, axis=1)
-        wanted = u * totals[:, -1]
-        chosen = (totals < wanted[:, None]).sum(axis=1)
-        within = 1 - (totals[rows, chosen] - wanted) / masses[rows, chosen]
+        chosen, rest = pick_cells(masses, u)
         cell, part = np.divmod(chosen, 2)
         below, above = cdf[rows, part, cell], cdf[rows, part, cell + 1]
-        levels = (below + within * (above - below)).clip(1e-300, 1 - 2.0**-53)
+        levels = (below + (1 - rest) * (above - below)).clip(1e-300, 1 - EDGE)
         values = centre + self._scales(scale)[rows, part] * self._kernel.quantile(levels)
         return values.clip(self.edges[cell], self.edges[cell + 1]), cell
 

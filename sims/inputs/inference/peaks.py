@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI
 from macrorep.sims.inputs.families.distribution import ignore_float_errors, log_likelihood
 
 from .coordinates import Coordinates
@@ -25,6 +26,12 @@ class Peak:
     covariance: Floats
     #: It is a smooth maximum, rather than a corner, a ridge or a slope without end.
     regular: bool
+
+    @property
+    def log_integral(self) -> float:
+        """Laplace's approximation: the integral of the normal density that matches the peak."""
+        volume = len(self.z) * LOG_ROOT_TWO_PI + np.linalg.slogdet(self.covariance)[1] / 2
+        return self.value + float(volume)
 
 
 @cache
@@ -63,7 +70,7 @@ def find_peak(function: LogDensity, start: Floats, units: Floats, *, move: bool 
             break
         if not np.isfinite(values).all():
             axes = axes / 30
-            stalled = stalled + 1
+            stalled += 1
             continue
         derivatives = solver @ (values[1:] - value)
         curvature = np.zeros((count, count))

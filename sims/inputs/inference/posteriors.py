@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.families.arrays import EDGE
 from macrorep.sims.inputs.families.distribution import Role, ignore_float_errors
 from macrorep.sims.inputs.families.mixture import Mixture
 from macrorep.sims.streams.coordinates import generator
@@ -49,13 +50,7 @@ class _OnGrid1D(Posterior):
         self.problem = problem
         sd = math.sqrt(mode.covariance[0, 0])
         self.grid = Grid1D(lambda z: problem.log_posterior(z[:, None]), mode.z[0], sd, smooth=False)
-        diagnostics = {"grid_error": self.grid.error}
-        self.evidence = Evidence(
-            value=self.grid.log_integral,
-            method="quadrature",
-            standard_error=0.0,
-            diagnostics=diagnostics,
-        )
+        self.evidence = Evidence.on_grid(self.grid.log_integral, grid_error=self.grid.error)
 
     def transform(self, u: Floats) -> Floats:
         return self.problem.parameters(self.grid.quantile(u[0])[:, None])
@@ -75,12 +70,8 @@ class _OnGrid2D(Posterior):
         self.grid = Grid2D(lambda z: problem.log_posterior(z[:, order]), mode.z[order], covariance)
         if not self.grid.converged:
             raise CannotFitError("its posterior does not suit a grid")
-        diagnostics = {"grid_error": self.grid.error, "nodes": self.grid.count**2}
-        self.evidence = Evidence(
-            value=self.grid.log_integral,
-            method="quadrature",
-            standard_error=0.0,
-            diagnostics=diagnostics,
+        self.evidence = Evidence.on_grid(
+            self.grid.log_integral, grid_error=self.grid.error, nodes=self.grid.count**2
         )
 
     def transform(self, u: Floats) -> Floats:
@@ -106,7 +97,7 @@ def prior_as_posterior(prior: Prior) -> Posterior:
     if not prior.family.constrained:
         return _Opinion(prior)
     corners = np.array(list(np.ndindex((2,) * len(prior.free))), dtype=float)
-    if prior.allowed_share == 1 and prior.allows(prior.draw(np.abs(corners - 2.0**-53))).all():
+    if prior.allowed_share == 1 and prior.allows(prior.draw(np.abs(corners - EDGE))).all():
         return _Opinion(prior)
     theta = prior.draw(lattice(2**14, len(prior.free)))
     theta = theta[prior.allows(theta)]

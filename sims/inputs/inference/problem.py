@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -33,13 +33,19 @@ class Evidence:
     standard_error: float | None = 0.0
     diagnostics: Mapping[str, Any] = field(default_factory=dict)
 
+    @classmethod
+    def on_grid(cls, value: float, **diagnostics: float) -> "Evidence":
+        return cls(value=value, method="quadrature", diagnostics=diagnostics)
+
     def plus(self, amount: float) -> "Evidence":
-        return Evidence(
-            value=self.value + amount,
-            method=self.method,
-            standard_error=self.standard_error,
-            diagnostics=self.diagnostics,
-        )
+        return replace(self, value=self.value + amount)
+
+    def given(self, early: "Evidence") -> "Evidence":
+        """That of the rest of the data, given an early part. The prior's constant cancels."""
+        error = self.standard_error
+        if error is not None:
+            error = math.hypot(error, early.standard_error or 0)
+        return replace(self, value=self.value - early.value, standard_error=error)
 
 
 class Posterior(ABC):

@@ -10,6 +10,8 @@ import numpy as np
 from macrorep.sims.arrays import Floats
 
 _DEGREES_OF_FREEDOM = 5
+#: A fitted mixture starts with so many, and drops those that get too few points.
+_COMPONENTS = 4
 
 
 class StudentT:
@@ -45,13 +47,14 @@ class Proposal:
     shares: Floats
 
     @classmethod
-    def fit(cls, cloud: Floats, rng: np.random.Generator, most: int = 4) -> Self:
+    def fit(cls, cloud: Floats, rng: np.random.Generator) -> Self:
         """A few rounds of expectation-maximisation: a rough fit is all that is needed."""
         whole = np.atleast_2d(np.cov(cloud.T))
         components = [
-            StudentT(centre, whole / 2) for centre in cloud[rng.integers(len(cloud), size=most)]
+            StudentT(centre, whole / 2)
+            for centre in cloud[rng.integers(len(cloud), size=_COMPONENTS)]
         ]
-        fitted = cls(components, np.full(most, 1 / most))
+        fitted = cls(components, np.full(_COMPONENTS, 1 / _COMPONENTS))
         for _ in range(8):
             terms = fitted._terms(cloud)
             members = np.exp(terms - np.logaddexp.reduce(terms))

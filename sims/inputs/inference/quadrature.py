@@ -74,7 +74,7 @@ class Grid1D:
             mean = float((shares * scores).sum())
             spread = math.sqrt((shares * (scores - mean) ** 2).sum())
             cut_off = max(shares[0], shares[-1]) > 1e-8
-            if not cut_off and abs(mean) < 1.5 and (spread > 0.6 or self._resolved(shares, 1e-7)):
+            if not cut_off and abs(mean) < 1.5 and (spread > 0.6 or self._resolved(shares)):
                 break
             centre += sd * mean
             sd *= 3 if cut_off else max(spread, math.exp(log_weights[shares.argmax()]) / 2)
@@ -85,8 +85,8 @@ class Grid1D:
         self.error = abs(2 * float(shares[::2].sum()) - 1)
 
     @staticmethod
-    def _resolved(shares: Floats, tolerance: float) -> bool:
-        return bool(abs(2 * shares[::2].sum() - 1) < tolerance and shares.max() < 0.2)
+    def _resolved(shares: Floats) -> bool:
+        return bool(abs(2 * shares[::2].sum() - 1) < 1e-7 and shares.max() < 0.2)
 
     @cached_property
     def nodes(self) -> Floats:

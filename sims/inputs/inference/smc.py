@@ -11,7 +11,6 @@ import numpy as np
 from scipy import special
 
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI
 from macrorep.sims.inputs.families.distribution import Distribution, ignore_float_errors
 from macrorep.sims.inputs.families.mixture import Mixture
 
@@ -20,6 +19,7 @@ from .peaks import Peak, find_peak
 from .priors import CannotFitError
 from .problem import Evidence, Posterior, Problem
 from .proposal import Proposal, StudentT
+from .sampling import resample
 
 PILOTS = 2
 #: Independent runs, whose spread gives the standard error.
@@ -91,8 +91,7 @@ def _explore(problem: Problem, rng: np.random.Generator, effort: Effort) -> Prop
     logs = [pilot.log_evidence for pilot in pilots]
     for peak in peaks:
         parts.append(Proposal([StudentT(peak.z, peak.covariance)], np.ones(1)))
-        volume = len(peak.z) * LOG_ROOT_TWO_PI + np.linalg.slogdet(peak.covariance)[1] / 2
-        logs.append(peak.value + volume)
+        logs.append(peak.log_integral)
     # The root evens the weights out, because they are only rough.
     return Proposal.pooled(parts, np.maximum(np.exp((np.array(logs) - max(logs)) / 2), 0.02))
 
@@ -203,9 +202,7 @@ class _Run:
         self.exponent = 1.0 if last else self.exponent + step
         self.temperatures += 1
         self.log_evidence += special.logsumexp(step * self.ratio) - math.log(self.size)
-        totals = np.cumsum(np.exp(step * below))
-        marks = (np.arange(self.size) + self.rng.random()) / self.size
-        rows = np.searchsorted(totals, marks * totals[-1])
+        rows = resample(np.exp(step * below), self.size, self.rng)
         self.z = self.z[rows]
         self.start = self.start[rows]
         self.ratio = self.ratio[rows]

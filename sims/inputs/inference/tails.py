@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from macrorep.sims.arrays import Floats
+from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.families.distribution import Distribution, log_likelihood
 from macrorep.sims.inputs.sample import Sample
 
 from . import adequacy
 from .priors import lattice
+from .sampling import pick_cells
 
 #: The largest shape. Past it, the mean lies in values too rare for any affordable number of runs.
 MAX_SHAPE = 0.7
@@ -68,7 +69,7 @@ class ExcessPosterior:
 
     def transform(self, u: Floats) -> Floats:
         """(draw, 2) scales and shapes. `u` has a row for the shape, and one for the scale."""
-        marginal = np.broadcast_to(self.masses.sum(axis=1), (u.shape[1], _CELLS))
+        marginal = self.masses.sum(axis=1)[None]
         cells, shapes = _invert(marginal, self.edges[0], u[0])
         _, log_scales = _invert(self.masses[cells], self.edges[1], u[1])
         return _parameters(shapes, log_scales)
@@ -79,8 +80,7 @@ class ExcessPosterior:
 
     def fits(self, key: int) -> bool:
         """Whether the excesses pass the adequacy check."""
-        uniforms = adequacy.Uniforms(self.family, self.excesses, key)
-        p_value = adequacy.bayes_p_value(uniforms.discrepancies(self._cloud))
+        p_value = adequacy.Uniforms(self.family, self.excesses, key).p_value(self._cloud)
         return p_value >= adequacy.default_threshold(2)
 
     def count_outliers(self, largest: Floats) -> int:
@@ -100,13 +100,10 @@ def _span(matters: np.ndarray) -> tuple[int, int]:
     return max(int(cells[0]) - 1, 0), min(int(cells[-1]) + 2, len(matters))
 
 
-def _invert(masses: Floats, edges: Floats, u: Floats) -> tuple[np.ndarray, Floats]:
+def _invert(masses: Floats, edges: Floats, u: Floats) -> tuple[Ints, Floats]:
     """For each row of `masses`, which is even within a cell, the cell and value of a quantile."""
-    totals, rows = np.cumsum(masses, axis=1), np.arange(len(u))
-    wanted = u * totals[:, -1]
-    cells = (totals[:, :-1] < wanted[:, None]).sum(axis=1)
-    short = np.clip((totals[rows, cells] - wanted) / masses[rows, cells], 0, 1)
-    return cells, edges[cells + 1] - short * (edges[1] - edges[0])
+    cells, above = pick_cells(masses, u)
+    return cells, edges[cells + 1] - above * (edges[1] - edges[0])
 
 
 @dataclass(frozen=True)

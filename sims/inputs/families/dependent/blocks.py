@@ -6,10 +6,11 @@ import numpy as np
 from scipy import special
 
 from macrorep.sims.arrays import Floats, Ints
+from macrorep.sims.inputs.families.arrays import EDGE, share_edges
 from macrorep.sims.streams.coordinates import generator
 
 from .family import ONLY, Dependent, Scores, cells
-from .marginal import EDGE, Marginal
+from .marginal import Marginal
 
 
 @dataclass(frozen=True)
@@ -79,15 +80,10 @@ class MatchedBlocks(Dependent):
         ended[ends - 1] = np.arange(len(ends))
         order = np.argsort(self.ranks[starts], kind="stable")
         return (
-            _edges(weights),
+            share_edges(weights),
             cells(self.ranks[:-1], weights),
             ended,
             cells(self.ranks[ends], blocks.weights),
-            _edges(blocks.weights[order]),
+            share_edges(blocks.weights[order]),
             starts[order],
         )
-
-
-def _edges(weights: Floats) -> Floats:
-    totals = np.append(0, np.cumsum(weights))
-    return np.asarray(totals / totals[-1])

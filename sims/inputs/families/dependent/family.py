@@ -8,6 +8,7 @@ import numpy as np
 
 from macrorep.errors import InputError
 from macrorep.sims.arrays import Floats, Ints
+from macrorep.sims.inputs.families.arrays import share_edges
 from macrorep.sims.inputs.families.family import Family
 
 from .marginal import MEAN, SD, Marginal, Quantiles
@@ -125,6 +126,5 @@ class DependentSampler:
 
 def cells(ranks: Ints, weights: Floats) -> Floats:
     """Where each value's share of (0, 1) begins and ends, as (value, 2). Tied values share one."""
-    edges = np.append(0, np.cumsum(np.bincount(ranks, weights)))
-    edges /= edges[-1]
+    edges = share_edges(np.bincount(ranks, weights))
     return np.column_stack([edges[ranks], edges[ranks + 1]])

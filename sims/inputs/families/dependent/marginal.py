@@ -7,14 +7,13 @@ from numpy.polynomial import hermite_e
 from scipy import special
 
 from macrorep.sims.arrays import Floats, Ints
+from macrorep.sims.inputs.families.arrays import EDGE
 from macrorep.sims.inputs.families.distribution import Distribution, ignore_float_errors
 from macrorep.sims.inputs.families.family import Draws, Family
 from macrorep.sims.streams.recipes import Table
 
 #: Positions in a marginal's stretch. The chosen family's own parameters come after these.
 MEAN, SD, SHIFT, SPREAD, WHICH, OWN = range(6)
-#: Levels are kept this far inside (0, 1), so that every quantile is finite.
-EDGE = 2.0**-53
 
 _NODES, _NODE_WEIGHTS = (each[3:-3] for each in hermite_e.hermegauss(32))
 #: Counts that range over more values than this are integrated like measurements.
@@ -73,7 +72,7 @@ class Quantiles:
             slot = np.full(len(stretch), -1)
             slot[rows] = np.arange(len(rows))
             table = _sorted_table(family, theta)
-            self._parts.append((family, theta, slot, table and guided(table)))
+            self._parts.append((family, theta, slot, None if table is None else guided(table)))
 
     def at(self, scores: Floats, draws: Ints) -> Floats:
         """`draws` has the draw of each row of `scores`."""

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import special
 
 from macrorep.sims.arrays import Floats, Ints
+from macrorep.sims.inputs.families.arrays import EDGE, share_edges
 
 from .family import Dependent, Scores, cells
-from .marginal import EDGE, Marginal
+from .marginal import Marginal
 from .weightings import Weightings
 
 
@@ -99,8 +100,8 @@ class EmpiricalCopula(Rows):
     def _table(self, number: int) -> tuple[Floats, Floats]:
         """The edges of the rows' shares, and their (row, column, 2) cells."""
         weights = self.weightings.take(number, 1)[0, self.groups]
-        edges = np.append(0, np.cumsum(weights))
-        return edges / edges[-1], np.stack([cells(each, weights) for each in self.ranks.T], axis=1)
+        row_cells = np.stack([cells(each, weights) for each in self.ranks.T], axis=1)
+        return share_edges(weights), row_cells
 
 
 def _within_cells(u: Floats, edges: Floats, row_cells: Floats) -> Floats:

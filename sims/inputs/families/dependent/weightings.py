@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from macrorep.sims.arrays import Floats, Ints
+from macrorep.sims.inputs.families.arrays import EDGE
 from macrorep.sims.inputs.families.finite import Empirical
 from macrorep.sims.inputs.families.spliced import Spliced
-
-from .marginal import EDGE
 
 #: How many weightings there are.
 COUNT = 4096

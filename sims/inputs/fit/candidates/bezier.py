@@ -135,12 +135,11 @@ class FittedBezier(Candidate):
     @cached_property
     def p_value(self) -> float:
         uniforms = adequacy.Uniforms(self.family, self.sample, self.key)
-        return adequacy.bayes_p_value(uniforms.discrepancies(self.cloud(adequacy.DRAWS)))
+        return uniforms.p_value(self.cloud(adequacy.DRAWS))
 
     def statistics(self) -> tuple[float, float]:
         uniforms = adequacy.Uniforms(self.family, self.sample, self.key)
-        anderson, kolmogorov = uniforms.statistics(self.point[None])
-        return float(anderson[0]), float(kolmogorov[0])
+        return uniforms.statistics_at(self.point)
 
     def cautions(self) -> list[CodedWarning]:
         sample, found = self.sample, []

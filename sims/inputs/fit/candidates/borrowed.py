@@ -102,10 +102,6 @@ class Borrowed(Candidate):
     def axes(self, z: Floats) -> Floats:
         raise self._refuse("a group that borrows has no maximum of its own. Set borrow = false.")
 
-    @property
-    def proper_prior(self) -> bool:
-        return False
-
     def log_prior(self, theta: Floats) -> Floats:
         raise self._refuse(
             "its groups share a prior, which no weights can change. Run a new study with priors."
@@ -131,4 +127,4 @@ class Borrowed(Candidate):
             return None
         uniforms = adequacy.Uniforms(self._fitted, self._data, self._key)
         theta = parameters_at(self.name, *self._some_coordinates[:, 8::16])
-        return adequacy.bayes_p_value(uniforms.discrepancies(theta))
+        return uniforms.p_value(theta)

@@ -15,7 +15,8 @@ from macrorep.sims.inputs.families.busy_days import VARIATION, BusyDays, period_
 from macrorep.sims.inputs.inference.priors import Marginal
 from macrorep.sims.inputs.inference.problem import Evidence
 
-from .rates import ByPeriod, Rates, SlowToDraw, WeekdayRates
+from .candidate import SlowToDraw
+from .rates import ByPeriod, Rates, WeekdayRates
 
 _FEWEST_TO_POOL = 4
 
@@ -119,10 +120,6 @@ class BusyRates(SlowToDraw, ByPeriod):
         correlation = VARIATION.index("period_correlation")
         theta[:, correlation] = theta[:, correlation].clip(max=1)
         return theta
-
-    @property
-    def proper_prior(self) -> bool:
-        return False
 
     def log_prior(self, theta: Floats) -> Floats:
         """Of `day_cv` alone, since no other parameter takes a prior."""

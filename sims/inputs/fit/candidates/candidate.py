@@ -12,12 +12,10 @@ from scipy import special
 from macrorep.errors import InputError
 from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.families.arrays import EDGE
 from macrorep.sims.inputs.families.family import Family
 from macrorep.sims.inputs.inference.priors import lattice
 from macrorep.sims.inputs.inference.problem import Evidence
-
-#: Uniform numbers are kept this far inside (0, 1), so that every quantile is finite.
-_MARGIN = 2.0**-53
 
 
 class Candidate(ABC):
@@ -85,7 +83,7 @@ class Candidate(ABC):
         points = np.asarray(u, dtype=float)
         if points.ndim != 2 or points.shape[1] != self.dimension:
             raise InputError(f"{self.name} needs (draws, {self.dimension}), not {points.shape}")
-        return self._transform(np.ascontiguousarray(points.T).clip(_MARGIN, 1 - _MARGIN))
+        return self._transform(np.ascontiguousarray(points.T).clip(EDGE, 1 - EDGE))
 
     @abstractmethod
     def _transform(self, u: Floats) -> Floats:
@@ -153,9 +151,9 @@ class Candidate(ABC):
         """
 
     @property
-    @abstractmethod
     def proper_prior(self) -> bool:
         """Whether the prior integrates to one."""
+        return False
 
     @property
     def parameter_count(self) -> int:
@@ -250,3 +248,16 @@ class Candidate(ABC):
         twin = copy.copy(self)
         twin.probability = probability
         return twin
+
+
+class SlowToDraw(Candidate):
+    """A candidate of many dimensions. It keeps one cloud, and gives that for any larger one."""
+
+    _cloud_size = 2048
+
+    @cached_property
+    def _cloud(self) -> Floats:
+        return super().cloud(self._cloud_size)
+
+    def cloud(self, size: int = 4096) -> Floats:
+        return self._cloud if size >= self._cloud_size else super().cloud(size)

@@ -11,17 +11,16 @@ from scipy import special
 from macrorep.errors import InputError
 from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.finite import Categorical, Empirical
+from macrorep.sims.inputs.families.finite import SEEDS, Categorical, Empirical, seeds_from
 from macrorep.sims.inputs.families.masses import Turnbull, coarsened, masses_of
 from macrorep.sims.inputs.inference.posteriors import NO_EVIDENCE
 from macrorep.sims.inputs.inference.problem import Evidence
+from macrorep.sims.inputs.inference.sampling import dirichlet_draws
 from macrorep.sims.inputs.observations import Observations
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.coordinates import address, generator
 
 from .candidate import Candidate
-
-_SEEDS = 2**52
 
 
 def _log_beta(concentration: Floats) -> float:
@@ -47,11 +46,7 @@ class Categories(Candidate):
         self.free_parameters = tuple(family.parameter_names[index] for index in self.others)
 
     def _transform(self, u: Floats) -> Floats:
-        later = np.cumsum(self.concentration[::-1])[-2::-1]
-        splits = special.betaincinv(self.concentration[:-1, None], later[:, None], u)
-        ones = np.ones((1, u.shape[1]))
-        left = np.vstack([ones, np.cumprod(1 - splits, axis=0)])
-        return np.ascontiguousarray((left * np.vstack([splits, ones])).T)
+        return dirichlet_draws(self.concentration[None], u.T)
 
     def _point(self) -> Floats:
         return self.counts / self.n if self.n else self.prior / self.prior.sum()
@@ -114,7 +109,7 @@ class Resampled(Candidate):
         self._iterates = isinstance(self.family.masses, Turnbull) and not sample.as_released
 
     def _transform(self, u: Floats) -> Floats:
-        return self.family.from_seeds(np.floor(u[0] * _SEEDS) + 1)
+        return self.family.from_seeds(seeds_from(u[0]))
 
     def _point(self) -> Floats:
         return np.asarray(self.family.from_seeds(np.zeros(1))[0])
@@ -126,7 +121,7 @@ class Resampled(Candidate):
         return super().cloud(min(size, 1000, max(100, 20_000_000 // self.family.table_size)))
 
     def bootstrap(self, keys: Sequence[int]) -> Floats:
-        seeds = [-1 - address(key, "bootstrap") % _SEEDS for key in keys]
+        seeds = [-1 - address(key, "bootstrap") % SEEDS for key in keys]
         return self.family.from_seeds(np.array(seeds, dtype=float))
 
     def axes(self, z: Floats) -> Floats:
@@ -136,10 +131,6 @@ class Resampled(Candidate):
         )
 
     at_scores = axes
-
-    @property
-    def proper_prior(self) -> bool:
-        return False
 
     def log_prior(self, theta: Floats) -> Floats:
         """A constant, since the weights' prior cannot be changed."""

@@ -69,10 +69,6 @@ class FittedLine(Candidate):
         sd = self.point[2]
         return self._lines(scores, sd, sd * np.exp(scores[2] / math.sqrt(2 * self.n)))
 
-    @property
-    def proper_prior(self) -> bool:
-        return False
-
     def log_prior(self, theta: Floats) -> Floats:
         return -np.log(np.atleast_2d(theta)[:, 2])
 
@@ -80,15 +76,14 @@ class FittedLine(Candidate):
     def log_likelihood(self) -> float:
         return -self.n * (math.log(self.point[2]) + LOG_ROOT_TWO_PI + 0.5)
 
-    def _statistics(self, theta: Floats) -> tuple[Floats, Floats]:
+    def _statistics(self, theta: Floats) -> tuple[float, float]:
         noise = Sample.of(self.y - theta[0] - theta[1] * self.x)
-        return adequacy.Uniforms(Normal(), noise, 0).statistics(np.array([[0, theta[2]]]))
+        return adequacy.Uniforms(Normal(), noise, 0).statistics_at(np.array([0, theta[2]]))
 
     @property
     def p_value(self) -> float:
         found = [self._statistics(theta)[0] for theta in self.cloud(adequacy.DRAWS)]
-        return adequacy.bayes_p_value(np.concatenate(found))
+        return adequacy.bayes_p_value(np.array(found))
 
     def statistics(self) -> tuple[float, float]:
-        anderson, kolmogorov = self._statistics(self.point)
-        return float(anderson[0]), float(kolmogorov[0])
+        return self._statistics(self.point)

@@ -22,7 +22,7 @@ from macrorep.sims.inputs.inference import adequacy
 from macrorep.sims.inputs.inference.peaks import Likelihood, Peak
 from macrorep.sims.inputs.inference.posteriors import prior_as_posterior
 from macrorep.sims.inputs.inference.priors import Prior, has_free_constant
-from macrorep.sims.inputs.inference.problem import Posterior, Problem
+from macrorep.sims.inputs.inference.problem import Evidence, Posterior, Problem
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.coordinates import generator
 
@@ -97,6 +97,8 @@ class Opinion(Parametric):
 
 
 class Fitted(Parametric):
+    evidence: Evidence
+
     def __init__(self, problem: Problem, posterior: Posterior, data: Sample | None, key: int):
         """`data` is the part of the problem's sample that was really observed."""
         self.problem = problem
@@ -206,14 +208,13 @@ class Fitted(Parametric):
         if self.data is None:
             return None
         uniforms = adequacy.Uniforms(self.problem.family, self.data, self.key)
-        return adequacy.bayes_p_value(uniforms.discrepancies(self.cloud(adequacy.DRAWS)))
+        return uniforms.p_value(self.cloud(adequacy.DRAWS))
 
     def statistics(self) -> tuple[float, float] | None:
         if self.data is None:
             return None
         uniforms = adequacy.Uniforms(self.problem.family, self.data, self.key)
-        anderson, kolmogorov = uniforms.statistics(self.point[None])
-        return float(anderson[0]), float(kolmogorov[0])
+        return uniforms.statistics_at(self.point)
 
     def cautions(self) -> list[CodedWarning]:
         found = []

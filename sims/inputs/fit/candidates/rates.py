@@ -4,7 +4,6 @@ import copy
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -20,9 +19,7 @@ from macrorep.sims.inputs.inference.problem import Evidence
 from macrorep.sims.inputs.observations import WEEKDAYS
 from macrorep.sims.streams.coordinates import generator
 
-from .candidate import Candidate
-
-_CLOUD = 2048
+from .candidate import Candidate, SlowToDraw
 
 
 class ByPeriod(Candidate):
@@ -163,17 +160,6 @@ class Rates(ByPeriod):
             "uncertain. Give periods as a list of edges that match the data."
         )
         return [CodedWarning("barely-observed-period", message)]
-
-
-class SlowToDraw(Candidate):
-    """A candidate of many dimensions. It keeps one cloud, and gives that for any larger one."""
-
-    @cached_property
-    def _cloud(self) -> Floats:
-        return super().cloud(_CLOUD)
-
-    def cloud(self, size: int = 4096) -> Floats:
-        return self._cloud if size >= _CLOUD else super().cloud(size)
 
 
 class WeekdayRates(SlowToDraw, Rates):

@@ -13,6 +13,7 @@ from macrorep.sims.inputs.inference.odd_groups import split_draws
 from macrorep.sims.inputs.inference.posteriors import NO_EVIDENCE
 from macrorep.sims.inputs.inference.priors import lattice
 from macrorep.sims.inputs.inference.route_table import RouteTable, log_marginals
+from macrorep.sims.inputs.inference.sampling import dirichlet_draws
 
 from .candidate import Candidate
 from .finite import Categories
@@ -73,11 +74,7 @@ class Routes(Candidate):
     def _transform(self, u: Floats) -> Floats:
         # The beta's quantiles cannot be computed for much smaller parameters.
         posteriors = np.maximum(self._posteriors(u), 1e-8)
-        later = np.cumsum(posteriors[:, ::-1], axis=1)[:, -2::-1]
-        splits = special.betaincinv(posteriors[:, :-1], later, u[2:].T)
-        ones = np.ones((len(splits), 1))
-        left = np.hstack([ones, np.cumprod(1 - splits, axis=1)])
-        return self.expanded(left * np.hstack([splits, ones]))
+        return self.expanded(dirichlet_draws(posteriors, u[2:].T))
 
     def expanded(self, probabilities: Floats) -> Floats:
         """The family's parameters, from the probabilities of the possible routes."""

@@ -8,8 +8,9 @@ import numpy as np
 from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import Distribution
+from macrorep.sims.inputs.families.finite import seeds_from
 from macrorep.sims.inputs.families.modified import Truncated
-from macrorep.sims.inputs.families.spliced import SEEDS, GeneralisedPareto, Spliced
+from macrorep.sims.inputs.families.spliced import GeneralisedPareto, Spliced
 from macrorep.sims.inputs.fit.data import Data
 from macrorep.sims.inputs.fit.thresholds import Ranked, Split
 from macrorep.sims.inputs.inference.tails import ExcessPosterior, PowerLaw
@@ -67,7 +68,7 @@ class SplicedData(Candidate):
         self.power_law_share = continues / self.probability
 
     def _transform(self, u: Floats) -> Floats:
-        return self.family.draws(np.floor(u[2] * SEEDS) + 1, self._tails(u))
+        return self.family.draws(seeds_from(u[2]), self._tails(u))
 
     def _tails(self, u: Floats) -> Floats:
         """Scales and shapes. The top of the first coordinate goes to the power law."""
@@ -94,7 +95,7 @@ class SplicedData(Candidate):
     def bootstrap(self, keys: Sequence[int]) -> Floats:
         """The data are resampled. A draw from the tail's posterior stands in for its refit."""
         u = np.array([generator(key, "bootstrap").random(3) for key in keys]).reshape(-1, 3).T
-        return self.family.draws(-1 - np.floor(u[2] * SEEDS), self._tails(u))
+        return self.family.draws(-seeds_from(u[2]), self._tails(u))
 
     def axes(self, z: Floats) -> Floats:
         raise self._refuse(
@@ -103,10 +104,6 @@ class SplicedData(Candidate):
         )
 
     at_scores = axes
-
-    @property
-    def proper_prior(self) -> bool:
-        return False
 
     def log_prior(self, theta: Floats) -> Floats:
         """A constant, since its priors cannot be changed."""

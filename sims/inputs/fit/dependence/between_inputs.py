@@ -9,13 +9,10 @@ from scipy import special
 from macrorep.group_names import some_of
 from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.fit.significance import RARE, WEAK
 from macrorep.sims.inputs.inference.scores import NormalScores
 from macrorep.sims.inputs.observations import Observations
 
-#: A study whose inputs are all independent is warned this rarely, however many it has.
-_RARE = 0.001
-#: A smaller correlation is not worth a warning, however many data confirm it.
-_WEAK = 0.1
 _FEWEST_ROWS, _MOST_ROWS = 12, 20_000
 #: A label with fewer rows is left out of the test.
 _FEWEST_WITH_LABEL = 5
@@ -46,9 +43,11 @@ def correlated_inputs(data: Mapping[str, Observations]) -> Iterator[CodedWarning
             if own.table and own.rows is not None and len(np.unique(own.rows)) == len(own.rows):
                 tables.setdefault(own.table, []).append(_Column(name, title, own))
     tests = [test for columns in tables.values() for test in _tests(columns)]
-    found = [t for t in tests if t.p_value < _RARE / len(tests) and abs(t.correlation) > _WEAK]
+    found = [t for t in tests if t.p_value < RARE / len(tests) and abs(t.correlation) > WEAK]
     found.sort(key=lambda test: -abs(test.correlation))
-    if numbers := [test for test in found if test.one.data.labels is None]:
+    numbers = [test for test in found if test.one.data.labels is None]
+    labelled = [test for test in found if test.one.data.labels is not None]
+    if numbers:
         pairs = [f"{t.one.title} and {t.other.title} ({t.correlation:.2f})" for t in numbers]
         yield CodedWarning(
             "correlated-inputs",
@@ -56,7 +55,7 @@ def correlated_inputs(data: Mapping[str, Observations]) -> Iterator[CodedWarning
             "They are sampled independently, so the interval may be wrong. To sample the values "
             "of a row together, make them one input, and list them under columns.",
         )
-    if labelled := [test for test in found if test.one.data.labels is not None]:
+    if labelled:
         pairs = [f"{test.other.title} on {test.one.title}" for test in labelled]
         yield CodedWarning(
             "correlated-inputs",

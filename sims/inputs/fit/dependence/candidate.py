@@ -9,10 +9,9 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.dependent.family import Dependent, of_column
 from macrorep.sims.inputs.families.dependent.marginal import MEAN, SD, Marginal
 from macrorep.sims.inputs.families.family import Draws
-from macrorep.sims.inputs.fit.candidates.candidate import Candidate
+from macrorep.sims.inputs.fit.candidates.candidate import SlowToDraw
 from macrorep.sims.inputs.fit.result import InputFit
 
-_CLOUD = 2000
 _NEWTON_STEPS, _NUDGE = 30, 1e-5
 
 
@@ -57,10 +56,11 @@ class MarginalPosterior:
         ]
 
 
-class DependentCandidate(Candidate):
+class DependentCandidate(SlowToDraw):
     """A model of dependence, with the posteriors of its marginals."""
 
     family: Dependent
+    _cloud_size = 2000
 
     def __init__(
         self, family: Dependent, posteriors: Mapping[str, MarginalPosterior], free: Sequence[str]
@@ -78,22 +78,11 @@ class DependentCandidate(Candidate):
     def point_method(self) -> str:
         return "each marginal's estimate, and the dependence of the ranks"
 
-    def cloud(self, size: int = _CLOUD) -> Floats:
-        return self._full_cloud if size >= _CLOUD else super().cloud(size)
-
-    @cached_property
-    def _full_cloud(self) -> Floats:
-        return super().cloud(_CLOUD)
-
     def bootstrap(self, keys: Sequence[int]) -> Floats:
         raise self._refuse('dependent values cannot be bootstrapped. Use method = "bayes".')
 
     def axes(self, z: Floats) -> Floats:
         raise self._refuse('the delta method needs independent values. Use method = "bayes".')
-
-    @property
-    def proper_prior(self) -> bool:
-        return False
 
     def log_prior(self, theta: Floats) -> Floats:
         """A constant. The priors that can be changed are the marginals' own."""

@@ -15,6 +15,7 @@ from scipy import special
 from macrorep.errors import InputError
 from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.families.arrays import EDGE
 from macrorep.sims.inputs.families.dependent.autoregressive import (
     Autoregressive,
     autocorrelations,
@@ -22,8 +23,9 @@ from macrorep.sims.inputs.families.dependent.autoregressive import (
 )
 from macrorep.sims.inputs.families.dependent.blocks import MatchedBlocks, division
 from macrorep.sims.inputs.families.dependent.family import ONLY
-from macrorep.sims.inputs.families.dependent.marginal import EDGE, Marginal
+from macrorep.sims.inputs.families.dependent.marginal import Marginal
 from macrorep.sims.inputs.families.family import Draws
+from macrorep.sims.inputs.families.finite import seeds_from
 from macrorep.sims.inputs.families.standard import STANDARD
 from macrorep.sims.inputs.fit.diagnostics import is_sorted
 from macrorep.sims.inputs.inference.adequacy import anderson_darling_tail
@@ -38,7 +40,6 @@ from .series_warnings import memory_warnings
 from .shape_check import MOST_ROWS, REPLICATES, has_normal_shape, with_same_ties
 
 FEWEST_VALUES = 20
-_SEEDS = 2**52
 #: The data make at least this many blocks.
 _FEWEST_BLOCKS = 10
 #: The Anderson-Darling statistic at which a family of two parameters fails on independent data.
@@ -208,7 +209,7 @@ class _BlocksCandidate(_SeriesCandidate):
 
     def _transform(self, u: Floats) -> Floats:
         ratios, _, stretches = self._drawn(u[:-1])
-        seeds = np.floor(u[-1] * _SEEDS) + 1
+        seeds = seeds_from(u[-1])
         return np.column_stack([ratios, self._autocorrelations(seeds), seeds, stretches])
 
     def _point(self) -> Floats:

@@ -7,13 +7,10 @@ import numpy as np
 from scipy import special
 
 from macrorep.messages import CodedWarning
+from macrorep.sims.inputs.fit.significance import RARE, WEAK
 from macrorep.sims.inputs.inference.autoregression import WINDOWS, AutoregressionPosterior
 from macrorep.sims.inputs.inference.scores import NormalScores, sample_autocorrelations
 
-#: Each test raises a false alarm on about one right model in a thousand.
-_RARE = 0.001
-#: A smaller correlation is not worth a warning, however many data confirm it.
-_WEAK = 0.1
 _FEW_EFFECTIVE = 15
 _MOST_LAGS, _STRETCHES = 1000, 8
 
@@ -40,8 +37,8 @@ def memory_warnings(
     left = sample_autocorrelations(residuals, lags)
     left[: posterior.lags + 1] = 0
     lag = int(np.abs(left).argmax())
-    least = -special.ndtri(_RARE / 2 / lags) / math.sqrt(len(residuals))
-    if abs(left[lag]) > max(least, _WEAK):
+    least = -special.ndtri(RARE / 2 / lags) / math.sqrt(len(residuals))
+    if abs(left[lag]) > max(least, WEAK):
         yield CodedWarning(
             "cycle-not-modelled",
             f"values {lag} apart have a correlation of {left[lag]:.2f} beyond what the model "
@@ -59,4 +56,4 @@ def _drifts(residuals: np.ndarray) -> bool:
     """A chi-square test that long stretches of the residuals have one mean."""
     stretches = np.array_split(residuals - residuals.mean(), _STRETCHES)
     misfit = sum(each.sum() ** 2 / len(each) for each in stretches) / (residuals.var() or 1.0)
-    return bool(special.chdtrc(_STRETCHES - 1, misfit) < _RARE)
+    return bool(special.chdtrc(_STRETCHES - 1, misfit) < RARE)

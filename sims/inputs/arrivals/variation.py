@@ -15,7 +15,7 @@ from scipy import special
 from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.families.continuous import Exponential
 from macrorep.sims.inputs.inference.priors import Marginal, lattice
-from macrorep.sims.inputs.inference.sampling import pick_cells
+from macrorep.sims.inputs.inference.solvers.sampling import pick_cells
 
 from .table import DayTable
 

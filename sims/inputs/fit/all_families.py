@@ -9,17 +9,17 @@ from macrorep.sims.inputs.inference.priors import LOG_SCALE_HEIGHT, CannotFitErr
 from macrorep.sims.inputs.observations import Observations
 from macrorep.steps import step
 
-from .arrival_rates import default_rate_families
 from .candidates.candidate import Candidate
 from .candidates.finite import widened
 from .candidates.spliced import SplicedData
 from .checks import check_data, check_options
 from .data import DEFAULT_FAMILIES, DEFAULT_MIXTURES, Data
 from .dependence.dependent_fit import fit_dependent, is_dependent
+from .fitters.arrival_rates import default_rate_families
+from .fitters.stated_priors import priors_by_family
 from .one_family import Fitter
 from .options import FitOptions, is_family_table
 from .result import InputFit
-from .stated_priors import priors_by_family
 
 
 def fit_input(

@@ -11,10 +11,10 @@ from macrorep.group_names import GroupName
 from macrorep.sims.inputs.families.counts import Bernoulli
 from macrorep.sims.inputs.families.distribution import Distribution
 from macrorep.sims.inputs.families.modified import Shifted, Truncated
-from macrorep.sims.inputs.inference.group_tables import bounded_count, group_tables
-from macrorep.sims.inputs.inference.hierarchy import GroupTable, Hierarchy
+from macrorep.sims.inputs.inference.groups.hierarchy import GroupTable, Hierarchy
+from macrorep.sims.inputs.inference.groups.route_table import RouteTable
+from macrorep.sims.inputs.inference.groups.tables import bounded_count, group_tables
 from macrorep.sims.inputs.inference.priors import CannotFitError
-from macrorep.sims.inputs.inference.route_table import RouteTable
 from macrorep.sims.inputs.observations import Observations
 from macrorep.sims.streams.coordinates import address, generator
 from macrorep.steps import step

@@ -7,9 +7,9 @@ import numpy as np
 from macrorep.errors import InputError
 from macrorep.messages import suggest
 
-from .arrival_rates import RATE_FAMILIES
 from .candidates.parametric import is_constant
 from .data import Data
+from .fitters.arrival_rates import RATE_FAMILIES
 from .one_family import Fitter
 from .options import FitOptions
 

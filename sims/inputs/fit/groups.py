@@ -12,8 +12,8 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.busy_days import BusyDays
 from macrorep.sims.inputs.families.counts import Bernoulli
 from macrorep.sims.inputs.families.finite import Categorical
-from macrorep.sims.inputs.inference.group_tables import PARAMETERS
-from macrorep.sims.inputs.inference.route_table import RouteTable
+from macrorep.sims.inputs.inference.groups.route_table import RouteTable
+from macrorep.sims.inputs.inference.groups.tables import PARAMETERS
 from macrorep.sims.inputs.observations import Observations
 from macrorep.sims.streams.coordinates import address, generator
 
@@ -23,10 +23,10 @@ from .candidates.routes import Routes
 from .checks import check_data, check_options
 from .data import DEFAULT_FAMILIES, Data
 from .dependence.dependent_fit import is_dependent
+from .fitters.stated_priors import MAX_CATEGORIES
 from .one_family import Fitter
 from .options import FitOptions
 from .result import InputFit
-from .stated_priors import MAX_CATEGORIES
 
 #: A group is thin if it has fewer values than this that are not right-censored.
 WELL_OBSERVED = 30

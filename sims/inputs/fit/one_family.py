@@ -14,24 +14,24 @@ from macrorep.sims.inputs.families.finite import Categorical
 from macrorep.sims.inputs.families.mixture import Mixture
 from macrorep.sims.inputs.families.modified import Shifted, Truncated
 from macrorep.sims.inputs.families.registry import find_family, means_bezier
-from macrorep.sims.inputs.inference import approximations
 from macrorep.sims.inputs.inference.posteriors import NO_EVIDENCE, find_posterior
 from macrorep.sims.inputs.inference.priors import CannotFitError, Prior, Stated
 from macrorep.sims.inputs.inference.problem import Evidence, Problem
+from macrorep.sims.inputs.inference.solvers import approximations
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.coordinates import address, generator
 from macrorep.steps import step
 
-from .arrival_rates import RATE_FAMILIES, fit_rates
 from .candidates.candidate import Candidate
 from .candidates.finite import Categories, empirical_candidate
 from .candidates.line import FittedLine
 from .candidates.parametric import Fitted, Opinion, Parametric, is_too_small
 from .candidates.zeros import ZeroInflated, log_zero_evidence
-from .collapse import refuse_collapse
 from .data import Data
+from .fitters.arrival_rates import RATE_FAMILIES, fit_rates
+from .fitters.collapse import refuse_collapse
+from .fitters.stated_priors import MAX_CATEGORIES, read_category_prior, read_priors
 from .options import FitOptions
-from .stated_priors import MAX_CATEGORIES, read_category_prior, read_priors
 
 #: Mixtures that nobody asked for are tried on at most so many censored values.
 _MOST_FOR_MIXTURES = 20_000
@@ -143,7 +143,7 @@ class Fitter:
 
     def _bezier(self, table: Mapping[str, Any], where: str) -> Candidate:
         # Its sampler needs Numba, which is slow to import.
-        from .bezier import fit_bezier
+        from .fitters.bezier import fit_bezier
 
         if self.data is None or self.options.statistics:
             raise CannotFitError("it needs the data themselves; give a known curve under fixed")

@@ -1,32 +1,40 @@
 """The fit of one input."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from macrorep.group_names import GroupName
-from macrorep.messages import CodedWarning
+from macrorep.messages import CodedWarning, distinct
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.inference.adequacy import default_threshold
 from macrorep.sims.inputs.observations import Observations
 from macrorep.steps import step
 
-from .arrival_rates import days_in_hand
-from .arrival_report import arrivals_report
 from .candidates.candidate import Candidate
 from .candidates.spliced import SplicedData
 from .data import Data
-from .fit_warnings import fit_warnings
-from .group_report import group_report
+from .fitters.arrival_rates import days_in_hand
 from .options import FitOptions
-from .report import (
+from .reports.arrivals import arrivals_report
+from .reports.candidates import (
     candidate_curves,
     candidate_report,
     data_report,
     strict,
     tail_curves,
     tail_report,
+)
+from .reports.groups import group_report
+from .warnings.arrivals import arrival_warnings
+from .warnings.data import data_warnings
+from .warnings.families import (
+    evidence_warnings,
+    fallback_warnings,
+    mixture_warning,
+    poor_fit_warning,
+    tail_warnings,
 )
 
 
@@ -129,7 +137,33 @@ class InputFit:
     @cached_property
     def warnings(self) -> list[CodedWarning]:
         """What to know about the reading and the fit. Each text begins with the input's name."""
-        return [warning.prefixed(f"{self.name}: ") for warning in fit_warnings(self)]
+        return [warning.prefixed(f"{self.name}: ") for warning in self._warnings()]
+
+    def _warnings(self) -> Iterator[CodedWarning]:
+        if self.data:
+            yield from map(_coded, self.data.observations.warnings)
+        yield from self._adequacy_warnings()
+        for family, reason in self.set_aside.items():
+            yield CodedWarning("family-set-aside", f"{family} is set aside: {reason}.")
+        yield from tail_warnings(self.tail, self.without_tail, self.options, self.n)
+        yield from distinct([each for candidate in self.kept for each in candidate.cautions()])
+        yield from evidence_warnings(self.candidates, self.options)
+        yield from self.notes
+        if self.data:
+            continuous = self.data.kind != "ratings" and any(
+                not each.family.discrete for each in self.candidates if each.name != "empirical"
+            )
+            yield from data_warnings(self.data, self.candidates[0], continuous=continuous)
+            yield from arrival_warnings(self.data, [each.name for each in self.candidates])
+
+    def _adequacy_warnings(self) -> Iterator[CodedWarning]:
+        if self.rejected and self.data:
+            has_tail, best = self.tail is not None, self.candidates[0]
+            yield from fallback_warnings(self.rejected[0], self.data.low, has_tail=has_tail)
+            if "+" in best.name:
+                yield mixture_warning(best, fails=self.all_fail([best]))
+        elif self.all_fail([each for each in self.kept if each is not self.tail]):
+            yield poor_fit_warning(self.kept[0])
 
     def report(self, level: float = 0.9) -> dict[str, Any]:
         """Describe the whole fit in values that strict JSON can hold.
@@ -179,3 +213,8 @@ class InputFit:
             counts = self.candidates[0].family.discrete
             curves[self.tail.name] = tail_curves(self.tail, self.data, counts=counts)
         return curves
+
+
+def _coded(warning: str) -> CodedWarning:
+    """Whoever builds `Observations` by hand may give plain texts."""
+    return warning if isinstance(warning, CodedWarning) else CodedWarning("data-note", warning)

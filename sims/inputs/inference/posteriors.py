@@ -10,12 +10,12 @@ from macrorep.sims.inputs.families.distribution import Role, ignore_float_errors
 from macrorep.sims.inputs.families.mixture import Mixture
 from macrorep.sims.streams.coordinates import generator
 
-from .exact import exact_posterior
-from .peaks import posterior_mode
 from .priors import CannotFitError, Prior, lattice
 from .problem import Evidence, Posterior, Problem
-from .quadrature import Grid1D, Grid2D
 from .smc import Particles, smc_posterior
+from .solvers.exact import exact_posterior
+from .solvers.peaks import posterior_mode
+from .solvers.quadrature import Grid1D, Grid2D
 
 #: Without data, each family keeps its prior probability.
 NO_EVIDENCE = Evidence(0.0, "none")

@@ -15,11 +15,11 @@ from macrorep.sims.inputs.families.distribution import Distribution, ignore_floa
 from macrorep.sims.inputs.families.mixture import Mixture
 
 from .effort import Effort
-from .peaks import Peak, find_peak
 from .priors import CannotFitError
 from .problem import Evidence, Posterior, Problem
-from .proposal import Proposal, StudentT
-from .sampling import resample
+from .solvers.peaks import Peak, find_peak
+from .solvers.proposal import Proposal, StudentT
+from .solvers.sampling import resample
 
 PILOTS = 2
 #: Independent runs, whose spread gives the standard error.

@@ -13,7 +13,7 @@ from macrorep.sims.inputs.sample import Sample
 
 from . import adequacy
 from .priors import lattice
-from .sampling import pick_cells
+from .solvers.sampling import pick_cells
 
 #: The largest shape. Past it, the mean lies in values too rare for any affordable number of runs.
 MAX_SHAPE = 0.7

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from macrorep.sims.inputs import FitOptions, Observations, fit_input
+from macrorep.sims.inputs.inference import smc
 
 
 def _fit(values, upper=None, *, key=1, thorough=False, **options):
@@ -23,3 +24,10 @@ def fit_one():
     return lambda values, family, *more, **options: _fit(
         values, *more, families=[family], **options
     ).candidates[0]
+
+
+@pytest.fixture
+def light_sampler(monkeypatch):
+    """Sequential Monte Carlo with a tenth of its particles, where precision is beside the point."""
+    for name, fewer in (("RUNS", 2), ("PILOTS", 1), ("PARTICLES", 200)):
+        monkeypatch.setattr(smc, name, fewer)

@@ -11,7 +11,7 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.bernstein import elevated
 from macrorep.sims.inputs.families.bezier import MAX_DEGREE, Bezier
 from macrorep.sims.inputs.inference import adequacy
-from macrorep.sims.inputs.inference.bezier import BezierPosterior, Likelihood
+from macrorep.sims.inputs.inference.bezier.posterior import BezierPosterior, Likelihood
 from macrorep.sims.inputs.inference.smc import Particles
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.coordinates import generator

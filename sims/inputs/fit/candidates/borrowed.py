@@ -10,9 +10,9 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import Distribution
 from macrorep.sims.inputs.families.modified import WithZeros
 from macrorep.sims.inputs.inference import adequacy
-from macrorep.sims.inputs.inference.group_tables import parameters_at
-from macrorep.sims.inputs.inference.hierarchy import GroupTable, Hierarchy
-from macrorep.sims.inputs.inference.odd_groups import split_draws
+from macrorep.sims.inputs.inference.groups.hierarchy import GroupTable, Hierarchy
+from macrorep.sims.inputs.inference.groups.odd_groups import split_draws
+from macrorep.sims.inputs.inference.groups.tables import parameters_at
 from macrorep.sims.inputs.inference.priors import lattice
 from macrorep.sims.inputs.inference.problem import Evidence
 from macrorep.sims.inputs.sample import Sample

@@ -15,7 +15,7 @@ from macrorep.sims.inputs.families.finite import SEEDS, Categorical, Empirical, 
 from macrorep.sims.inputs.families.masses import Turnbull, coarsened, masses_of
 from macrorep.sims.inputs.inference.posteriors import NO_EVIDENCE
 from macrorep.sims.inputs.inference.problem import Evidence
-from macrorep.sims.inputs.inference.sampling import dirichlet_draws
+from macrorep.sims.inputs.inference.solvers.sampling import dirichlet_draws
 from macrorep.sims.inputs.observations import Observations
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.coordinates import address, generator

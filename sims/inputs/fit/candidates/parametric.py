@@ -19,10 +19,10 @@ from macrorep.sims.inputs.families.distribution import (
 from macrorep.sims.inputs.families.modified import Truncated
 from macrorep.sims.inputs.generation import random_values
 from macrorep.sims.inputs.inference import adequacy
-from macrorep.sims.inputs.inference.peaks import Likelihood, Peak
 from macrorep.sims.inputs.inference.posteriors import prior_as_posterior
 from macrorep.sims.inputs.inference.priors import Prior, has_free_constant
 from macrorep.sims.inputs.inference.problem import Evidence, Posterior, Problem
+from macrorep.sims.inputs.inference.solvers.peaks import Likelihood, Peak
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.coordinates import generator
 

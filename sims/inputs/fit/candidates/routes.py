@@ -9,11 +9,11 @@ from scipy import special
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.family import Family
 from macrorep.sims.inputs.families.finite import Categorical
-from macrorep.sims.inputs.inference.odd_groups import split_draws
+from macrorep.sims.inputs.inference.groups.odd_groups import split_draws
+from macrorep.sims.inputs.inference.groups.route_table import RouteTable, log_marginals
 from macrorep.sims.inputs.inference.posteriors import NO_EVIDENCE
 from macrorep.sims.inputs.inference.priors import lattice
-from macrorep.sims.inputs.inference.route_table import RouteTable, log_marginals
-from macrorep.sims.inputs.inference.sampling import dirichlet_draws
+from macrorep.sims.inputs.inference.solvers.sampling import dirichlet_draws
 
 from .candidate import Candidate
 from .finite import Categories

@@ -12,11 +12,11 @@ from macrorep.sims.inputs.families.finite import seeds_from
 from macrorep.sims.inputs.families.modified import Truncated
 from macrorep.sims.inputs.families.spliced import GeneralisedPareto, Spliced
 from macrorep.sims.inputs.fit.data import Data
-from macrorep.sims.inputs.fit.thresholds import Ranked, Split
 from macrorep.sims.inputs.inference.tails import ExcessPosterior, PowerLaw
 from macrorep.sims.streams.coordinates import generator
 
 from .candidate import Candidate
+from .thresholds import Ranked, Split
 
 #: Families that pass the adequacy check on so many values have an even chance against the tail.
 _EVEN_AT = 100

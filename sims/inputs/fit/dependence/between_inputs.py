@@ -9,7 +9,7 @@ from scipy import special
 from macrorep.group_names import some_of
 from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.fit.significance import RARE, WEAK
+from macrorep.sims.inputs.fit.warnings.significance import RARE, WEAK
 from macrorep.sims.inputs.inference.scores import NormalScores
 from macrorep.sims.inputs.observations import Observations
 

@@ -11,10 +11,10 @@ from macrorep.errors import InputError
 from macrorep.messages import CodedWarning, suggest
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.dependent.family import ONLY
-from macrorep.sims.inputs.fit.diagnostics import SET_AUTOCORRELATED
 from macrorep.sims.inputs.fit.options import FitOptions
-from macrorep.sims.inputs.fit.report import interval, strict
+from macrorep.sims.inputs.fit.reports.candidates import interval, strict
 from macrorep.sims.inputs.fit.result import InputFit
+from macrorep.sims.inputs.fit.warnings.data import SET_AUTOCORRELATED
 from macrorep.sims.inputs.observations import Observations
 from macrorep.sims.streams.coordinates import address
 

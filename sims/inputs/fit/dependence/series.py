@@ -27,7 +27,7 @@ from macrorep.sims.inputs.families.dependent.marginal import Marginal
 from macrorep.sims.inputs.families.family import Draws
 from macrorep.sims.inputs.families.finite import seeds_from
 from macrorep.sims.inputs.families.standard import STANDARD
-from macrorep.sims.inputs.fit.diagnostics import is_sorted
+from macrorep.sims.inputs.fit.warnings.data import is_sorted
 from macrorep.sims.inputs.inference.adequacy import anderson_darling_tail
 from macrorep.sims.inputs.inference.autoregression import AutoregressionPosterior
 from macrorep.sims.inputs.inference.scores import NormalScores, sample_autocorrelations

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from macrorep.messages import CodedWarning
-from macrorep.sims.inputs.fit.significance import RARE, WEAK
+from macrorep.sims.inputs.fit.warnings.significance import RARE, WEAK
 from macrorep.sims.inputs.inference.autoregression import WINDOWS, AutoregressionPosterior
 from macrorep.sims.inputs.inference.scores import NormalScores, sample_autocorrelations
 

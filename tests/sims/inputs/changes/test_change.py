@@ -80,10 +80,12 @@ def test_samples_moments_and_parameters_all_show_the_change(table):
         assert told["mean"] == pytest.approx(rebuilt.means()[0])
 
 
-@pytest.mark.parametrize("families", [None, ["empirical"], ["bezier"]])
-def test_every_fitted_candidate_shows_the_change(families):
+@pytest.mark.parametrize(
+    "keys", [{}, {"families": ["empirical"]}, {"families": ["bezier"], "priors": {"degree": 8}}]
+)
+def test_every_fitted_candidate_shows_the_change(keys):
     generated = Observations(np.random.default_rng(2).gamma(3, 2, 60))
-    fit = fit_input(generated, FitOptions(families=families), name="x", key=1)
+    fit = fit_input(generated, FitOptions(**keys), name="x", key=1)
     for candidate in fit.kept:
         before = Draws.of(candidate.family, candidate.cloud(3))
         after = changed(before, multiply=0.5, add=1)

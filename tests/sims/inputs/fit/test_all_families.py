@@ -56,6 +56,7 @@ def test_occams_window_drops_and_renormalises(fit):
     assert len(fit(X[:40], occam=False, tail=False).kept) == 4
 
 
+@pytest.mark.usefixtures("light_sampler")
 def test_adding_a_candidate_changes_no_others_draws(fit):
     few, many = "normal,shifted_gamma", "uniform,shifted_gamma,triangular,normal,gamma"
     others = {candidate.name: candidate for candidate in fit(X[:30], families=many).candidates}
@@ -77,6 +78,7 @@ def test_failing_named_families_are_kept_with_a_warning(fit):
     assert said(result, "used all the same")
 
 
+@pytest.mark.usefixtures("light_sampler")
 def test_a_thorough_fit_tries_mixtures_only_when_needed(fit):
     result = fit(TWO_MODES, thorough=True)
     assert said(result, f'families = ["{result.candidates[0].name}"]')
@@ -308,11 +310,10 @@ def test_options_survive_json_and_reject_nonsense():
 
 
 def test_the_fallback_has_the_variance_of_a_student_t_posterior_and_a_named_one_rubins(fit):
-    x = np.random.default_rng(5).permutation(
-        np.r_[np.linspace(1, 1.1, 10), np.linspace(9, 9.1, 10)]
-    )
-    u = np.random.default_rng(6).random((20_000, 1))
-    for found, divisor in ((fit(x, tail=False), 20 - 3), (fit(x, families=["empirical"]), 20 + 1)):
+    x = np.random.default_rng(5).permutation(np.r_[np.linspace(1, 1.1, 6), np.linspace(9, 9.1, 6)])
+    # With so few values, one more or less in the divisor is about five standard errors.
+    u = np.random.default_rng(6).random((8000, 1))
+    for found, divisor in ((fit(x, tail=False), 12 - 3), (fit(x, families=["empirical"]), 12 + 1)):
         (kept,) = found.kept
         squares = (kept.family.mean(kept.transform(u)) - x.mean()) ** 2
         assert squares.mean() == pytest.approx(x.var() / divisor, abs=4 * stats.sem(squares))

@@ -75,6 +75,7 @@ def test_censored_fan_lives(fit, read):
     assert result.report()["censored"] == 58
 
 
+@pytest.mark.usefixtures("light_sampler")
 def test_two_modes_of_waits(fit, read):
     result = fit(read("geyser.csv", column="waiting"), thorough=True)
     assert "+" in result.candidates[0].name

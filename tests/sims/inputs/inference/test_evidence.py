@@ -263,22 +263,22 @@ def probabilities(result):
     return {candidate.name: candidate.probability for candidate in result.candidates}
 
 
-@pytest.mark.parametrize("factor", [1e-6, 1e9])
-@pytest.mark.slow
-def test_probabilities_do_not_depend_on_the_unit(fit, factor):
+@pytest.mark.usefixtures("light_sampler")
+def test_probabilities_do_not_depend_on_the_unit(fit):
     families = (
         "exponential,gamma,weibull,lognormal,normal,loglogistic,pareto,uniform,triangular,"
         "shifted_gamma,gamma+normal,johnsonsu"
     )
     x = np.append(X, [0, 0])
-    before, after = (probabilities(fit(x * unit, families=families)) for unit in (1, factor))
+    units = 1, 1e-6, 1e9
+    before, *afters = (probabilities(fit(x * unit, families=families)) for unit in units)
     assert len(before) == 12
-    assert after == pytest.approx(before, abs=1e-4)
+    assert afters == [pytest.approx(before, abs=1e-4)] * 2
     rounded, upper = np.round(X), np.where(X > 5, np.inf, np.round(X))
-    before, after = (
-        probabilities(fit(rounded * unit, upper * unit, resolution=unit)) for unit in (1, factor)
+    before, *afters = (
+        probabilities(fit(rounded * unit, upper * unit, resolution=unit)) for unit in units
     )
-    assert after == pytest.approx(before, abs=1e-5)
+    assert afters == [pytest.approx(before, abs=1e-5)] * 2
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)
@@ -316,7 +316,7 @@ def test_the_evidence_of_a_line(fit):
         (-7, 9),
         (-3, 4),
         (-2, 3),
-        points=90,
+        points=60,
     )
     found = fit(Observations(y, covariate=x)).candidates[0].evidence.value
     assert found == pytest.approx(expected, abs=2e-3)

@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 from macrorep.sims.inputs import Observations, generate, known_distribution
-from macrorep.sims.inputs.inference import smc
 
 
 def lognormal(log_mean=0.0, log_sd=1.0):
@@ -103,10 +102,8 @@ def test_a_point_mass_at_zero(fit_one):
     assert (stats.kstest(ranks, "uniform").pvalue > 2e-4).all()
 
 
-@pytest.mark.slow
-def test_sequential_monte_carlo(fit_one, monkeypatch):
-    for name, fewer in (("RUNS", 2), ("PILOTS", 1), ("PARTICLES", 200)):
-        monkeypatch.setattr(smc, name, fewer)
+@pytest.mark.usefixtures("light_sampler")
+def test_sequential_monte_carlo(fit_one):
     truth = {"weight_1": uniform(0, 1), "mean_1": lognormal(), "mean_2": lognormal(1, 1)}
     candidate = assert_calibrated(fit_one, "exponential+exponential", truth, 100, n=20, stated=True)
     assert candidate.evidence.method == "smc"

@@ -11,19 +11,19 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.arrivals.periods import even_edges
 from macrorep.sims.inputs.arrivals.table import tally
 from macrorep.sims.inputs.families.distribution import Distribution, Role
-from macrorep.sims.inputs.fit.significance import (
+from macrorep.sims.inputs.fit.candidates.candidate import Candidate
+from macrorep.sims.inputs.fit.candidates.line import FittedLine
+from macrorep.sims.inputs.fit.data import Data
+from macrorep.sims.inputs.fit.ratings import SCALES, is_named_like_ratings
+from macrorep.sims.inputs.observations import Arrivals
+
+from .significance import (
     FEWEST_IN_ORDER,
     RARE,
     correlation,
     least_correlation,
     mid_ranks,
 )
-from macrorep.sims.inputs.observations import Arrivals
-
-from .candidates.candidate import Candidate
-from .candidates.line import FittedLine
-from .data import Data
-from .ratings import SCALES, is_named_like_ratings
 
 SET_AUTOCORRELATED = " If the rows are in the order of time, set autocorrelated = true."
 

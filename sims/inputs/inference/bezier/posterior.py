@@ -14,11 +14,11 @@ from scipy import special
 
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.bernstein import beta_cdfs, beta_densities
+from macrorep.sims.inputs.inference.problem import Evidence
+from macrorep.sims.inputs.inference.solvers.sampling import resample
 from macrorep.sims.inputs.sample import Sample
 
-from .bezier_moves import UNIFORMS, move
-from .problem import Evidence
-from .sampling import resample
+from .moves import UNIFORMS, move
 
 #: Equally likely before the data.
 DEGREES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256)

@@ -4,9 +4,8 @@ import numpy as np
 
 from macrorep.sims.inputs.families.distribution import Role, ignore_float_errors
 from macrorep.sims.inputs.families.from_scipy import ScipyFamily
+from macrorep.sims.inputs.fit.candidates.parametric import Fitted
 from macrorep.sims.inputs.inference.priors import CannotFitError
-
-from .candidates.parametric import Fitted
 
 #: The density times the gap to the next value stands for a probability. This much is absurd.
 _ABSURD = 100.0

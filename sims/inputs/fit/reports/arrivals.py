@@ -7,12 +7,11 @@ from scipy import special
 
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.rates import WeeklyRate
+from macrorep.sims.inputs.fit.candidates.busy_days import BusyRates
+from macrorep.sims.inputs.fit.candidates.candidate import Candidate
+from macrorep.sims.inputs.fit.candidates.rates import Rates
+from macrorep.sims.inputs.fit.data import Data
 from macrorep.sims.inputs.observations import WEEKDAYS
-
-from .candidates.busy_days import BusyRates
-from .candidates.candidate import Candidate
-from .candidates.rates import Rates
-from .data import Data
 
 #: Q-Q pairs need so many days beyond the first of each kind, and are thinned to so many.
 _FEWEST_FOR_PAIRS, _MOST_PAIRS = 2.5, 200

@@ -1,6 +1,7 @@
 """Warnings about ratings, tied minima and tied arrivals."""
 
 import numpy as np
+import pytest
 
 from macrorep.sims.inputs import FitOptions, Observations, fit_input
 
@@ -28,6 +29,7 @@ def test_counts_are_seldom_taken_for_ratings():
     assert sum(alarms) <= 2
 
 
+@pytest.mark.usefixtures("light_sampler")
 def test_a_shift_that_collapses_onto_tied_minima():
     values = 10 + 10 * np.random.default_rng(1).weibull(1.2, 150)
     binned, keys = 2 * (values // 2) + 1, {"families": ["shifted_weibull"], "as_released": True}

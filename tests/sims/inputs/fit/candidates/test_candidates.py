@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from functools import cache
 
 import numpy as np
 import pytest
@@ -36,10 +37,14 @@ CASES = {
 }
 
 
-@pytest.fixture(scope="module", params=CASES)
-def result(request, fit):
-    data, options = CASES[request.param]
-    return fit(data, **options)
+@pytest.fixture(scope="module")
+def fit_case(fit):
+    return cache(lambda case: fit(CASES[case][0], **CASES[case][1]))
+
+
+@pytest.fixture(params=CASES)
+def result(request, fit_case, light_sampler):
+    return fit_case(request.param)
 
 
 def test_a_draw_depends_only_on_its_own_row(result):
@@ -80,9 +85,8 @@ def test_reports_are_strict_json_and_curves_are_short(result):
         *("geometric", "zeros", "rounded", "erlang", "labels", "periods", "line", "shifted"),
     ],
 )
-def test_bootstrap_delta_and_posterior_agree_on_ample_data(fit, case):
-    data, options = CASES[case]
-    candidate = fit(data, **options).kept[0]
+def test_bootstrap_delta_and_posterior_agree_on_ample_data(fit_case, case):
+    candidate = fit_case(case).kept[0]
     count = len(candidate.free_parameters)
     assert candidate.axes(np.zeros((1, count)))[0] == pytest.approx(candidate.point)
     slopes = (candidate.axes(1e-4 * np.eye(count)) - candidate.point) / 1e-4
@@ -106,9 +110,8 @@ def test_axes_give_the_inverse_information(fit_one):
 
 
 @pytest.mark.parametrize("case", ["empirical", "uniform", "opinion"])
-def test_axes_are_refused_where_there_is_no_information_matrix(fit, case):
-    data, options = CASES[case]
-    candidate = fit(data, **options).kept[0]
+def test_axes_are_refused_where_there_is_no_information_matrix(fit_case, case):
+    candidate = fit_case(case).kept[0]
     with pytest.raises(InputError, match=r"inputs\.x: .*[Bb]ayes"):
         candidate.axes(np.zeros((1, len(candidate.free_parameters))))
 
@@ -127,9 +130,9 @@ def test_scores_are_marginal_quantiles(fit_one):
 
 
 @pytest.mark.parametrize("case", ["gamma", "weibull", "lognormal", "rounded", "mixture", "erlang"])
-def test_the_first_uniform_number_raises_the_mean(fit, case):
-    data, options = CASES[case]
-    candidate = fit(data, **options).kept[0]
+@pytest.mark.usefixtures("light_sampler")
+def test_the_first_uniform_number_raises_the_mean(fit_case, case):
+    candidate = fit_case(case).kept[0]
     u = np.full((20, candidate.dimension), 0.3)
     u[:, 0] = np.linspace(0.01, 0.99, 20)
     assert (np.diff(candidate.family.mean(candidate.transform(u))) > 0).all()

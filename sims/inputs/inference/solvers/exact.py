@@ -13,10 +13,10 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families import continuous, counts
 from macrorep.sims.inputs.families.bounded import Beta
 from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI, log_mean_gap
+from macrorep.sims.inputs.inference.priors import Marginal, log_location_height, log_shape_prior
+from macrorep.sims.inputs.inference.problem import Evidence, Posterior, Problem
 from macrorep.sims.inputs.sample import Sample
 
-from .priors import Marginal, log_location_height, log_shape_prior
-from .problem import Evidence, Posterior, Problem
 from .quadrature import Grid1D
 
 

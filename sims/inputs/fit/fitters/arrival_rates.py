@@ -6,11 +6,11 @@ from typing import Any
 from macrorep.sims.inputs.arrivals.table import FEWEST_REPEATS
 from macrorep.sims.inputs.families.busy_days import BusyDays
 from macrorep.sims.inputs.families.rates import PiecewiseRate, WeeklyRate
+from macrorep.sims.inputs.fit.candidates.busy_days import BusyRates
+from macrorep.sims.inputs.fit.candidates.rates import Rates, WeekdayRates
+from macrorep.sims.inputs.fit.data import Data
 from macrorep.sims.inputs.inference.priors import CannotFitError
 
-from .candidates.busy_days import BusyRates
-from .candidates.rates import Rates, WeekdayRates
-from .data import Data
 from .stated_priors import read_day_prior, read_rate_prior
 
 RATE_FAMILIES = (PiecewiseRate.name, BusyDays.name)

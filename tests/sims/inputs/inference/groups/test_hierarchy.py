@@ -5,11 +5,11 @@ import pytest
 from scipy import special, stats
 
 from macrorep.sims.inputs.families.registry import find_family
-from macrorep.sims.inputs.inference.group_tables import group_tables, parameters_at
-from macrorep.sims.inputs.inference.hierarchy import Hierarchy
-from macrorep.sims.inputs.inference.odd_groups import PARTS
+from macrorep.sims.inputs.inference.groups.hierarchy import Hierarchy
+from macrorep.sims.inputs.inference.groups.odd_groups import PARTS
+from macrorep.sims.inputs.inference.groups.route_table import RouteTable
+from macrorep.sims.inputs.inference.groups.tables import group_tables, parameters_at
 from macrorep.sims.inputs.inference.priors import lattice
-from macrorep.sims.inputs.inference.route_table import RouteTable
 from macrorep.sims.inputs.sample import Sample
 
 LEVELS = [0.05, 0.5, 0.95]
@@ -19,11 +19,16 @@ def quantiles(x, weights):
     return np.interp(LEVELS, (np.cumsum(weights) - weights / 2) / weights.sum(), x)
 
 
-def two_parts(distribution, edges, centre, scale, apart):
+def student_cdf(z):
+    """That of `stats.t(2)`, which is slow on millions of values."""
+    return (1 + z / np.hypot(z, np.sqrt(2))) / 2
+
+
+def two_parts(cdf, edges, centre, scale, apart):
     """The prior probability of each cell."""
     scales = scale, np.hypot(scale, apart)
     return sum(
-        weight * np.diff(distribution.cdf((edges - centre) / each))
+        weight * np.diff(cdf((edges - centre) / each))
         for weight, each in zip(PARTS, scales, strict=True)
     )
 
@@ -51,7 +56,7 @@ def test_evidence_and_a_thin_groups_posterior_agree_with_a_plain_grid():
     for values, table in zip(data, tables, strict=True):
         likelihood = stats.expon.pdf(values[:, None], scale=np.exp(location)).prod(axis=0)
         grid = centre[:, None, None], scale[:, None]
-        terms = two_parts(stats.t(2), edges, *grid, table.location.apart) * likelihood
+        terms = two_parts(student_cdf, edges, *grid, table.location.apart) * likelihood
         others, joint = joint, joint * terms.sum(axis=-1)
     evidence = np.log(joint.sum() * np.diff(centre)[0] * np.diff(log_scale)[0])
     assert hierarchy.log_evidence == pytest.approx(evidence, abs=4 * hierarchy.log_evidence_error)
@@ -75,8 +80,8 @@ def test_a_censored_groups_draws_agree_with_a_fine_grid():
     location, spread = ((each[1:] + each[:-1]) / 2 for each in edges)
     gamma = stats.gamma(np.exp(-2 * spread), scale=np.exp(location[:, None] + 2 * spread))
     joint = gamma.pdf(exact[:, None, None]).prod(axis=0) * gamma.sf(beyond)
-    joint *= two_parts(stats.t(2), edges[0], *common[:2], table.location.apart)[:, None]
-    joint *= two_parts(stats.logistic, edges[1], *common[2:], table.spread.apart)
+    joint *= two_parts(stats.t(2).cdf, edges[0], *common[:2], table.location.apart)[:, None]
+    joint *= two_parts(stats.logistic.cdf, edges[1], *common[2:], table.spread.apart)
     expected = [quantiles(location, joint.sum(axis=1)), quantiles(spread, joint.sum(axis=0))]
     assert pytest.approx(np.array(expected), abs=0.025) == np.quantile(drawn, LEVELS, axis=1).T
 

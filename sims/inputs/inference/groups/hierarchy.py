@@ -14,11 +14,11 @@ from scipy import special
 
 from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.families.arrays import EDGE
+from macrorep.sims.inputs.inference.priors import CannotFitError
+from macrorep.sims.inputs.inference.solvers.proposal import StudentT
+from macrorep.sims.inputs.inference.solvers.sampling import pick_cells
 
 from .odd_groups import PARTS
-from .priors import CannotFitError
-from .proposal import StudentT
-from .sampling import pick_cells
 
 #: The scale of the half-normal prior on how much the groups' log spreads differ.
 _SPREADS_DIFFER = 0.3

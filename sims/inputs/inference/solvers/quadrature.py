@@ -11,8 +11,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from macrorep.sims.arrays import Floats
-
-from .priors import CannotFitError
+from macrorep.sims.inputs.inference.priors import CannotFitError
 
 LogDensity = Callable[[Floats], Floats]
 

@@ -8,10 +8,10 @@ import numpy as np
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI
 from macrorep.sims.inputs.families.distribution import ignore_float_errors, log_likelihood
+from macrorep.sims.inputs.inference.coordinates import Coordinates
+from macrorep.sims.inputs.inference.priors import CannotFitError, lattice
+from macrorep.sims.inputs.inference.problem import Problem
 
-from .coordinates import Coordinates
-from .priors import CannotFitError, lattice
-from .problem import Problem
 from .quadrature import LogDensity
 
 _STEP = 0.003

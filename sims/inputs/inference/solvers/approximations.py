@@ -10,10 +10,10 @@ from scipy import special
 
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import ignore_float_errors
+from macrorep.sims.inputs.inference.priors import CannotFitError
+from macrorep.sims.inputs.inference.problem import Evidence, Problem
 
 from .peaks import posterior_mode
-from .priors import CannotFitError
-from .problem import Evidence, Problem
 from .proposal import Proposal
 
 _IMPORTANCE_DRAWS = 20_000

@@ -10,15 +10,15 @@ from macrorep.errors import InputError
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.bezier import MAX_DEGREE
 from macrorep.sims.inputs.families.distribution import Role
-from macrorep.sims.inputs.inference.bezier import DEGREES, MARGIN, BezierPosterior, Ends
+from macrorep.sims.inputs.fit.candidates.bezier import FittedBezier
+from macrorep.sims.inputs.fit.candidates.parametric import is_too_small
+from macrorep.sims.inputs.fit.data import Data
+from macrorep.sims.inputs.inference.bezier.posterior import DEGREES, MARGIN, BezierPosterior, Ends
 from macrorep.sims.inputs.inference.priors import CannotFitError, Marginal, log_location_height
 from macrorep.sims.inputs.known import refuse_unknown_keys
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.coordinates import generator
 
-from .candidates.bezier import FittedBezier
-from .candidates.parametric import is_too_small
-from .data import Data
 from .stated_priors import read_prior
 
 #: An uncertain end is one of so many points.

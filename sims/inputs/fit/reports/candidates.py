@@ -1,4 +1,4 @@
-"""Tables and curves that describe a fit."""
+"""Tables and curves that describe the data and each candidate."""
 
 import math
 from collections.abc import Mapping
@@ -11,16 +11,16 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import Distribution, ignore_float_errors
 from macrorep.sims.inputs.families.finite import Finite
 from macrorep.sims.inputs.families.masses import Masses
+from macrorep.sims.inputs.fit.candidates.busy_days import BusyRates
+from macrorep.sims.inputs.fit.candidates.candidate import Candidate
+from macrorep.sims.inputs.fit.candidates.line import FittedLine
+from macrorep.sims.inputs.fit.candidates.rates import Rates
+from macrorep.sims.inputs.fit.candidates.spliced import SplicedData
+from macrorep.sims.inputs.fit.data import Data
+from macrorep.sims.inputs.fit.options import FitOptions
 from macrorep.sims.inputs.sample import Sample
 
-from .arrival_report import rate_curves
-from .candidates.busy_days import BusyRates
-from .candidates.candidate import Candidate
-from .candidates.line import FittedLine
-from .candidates.rates import Rates
-from .candidates.spliced import SplicedData
-from .data import Data
-from .options import FitOptions
+from .arrivals import rate_curves
 
 _POINTS = 200
 

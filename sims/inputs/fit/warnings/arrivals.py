@@ -11,7 +11,10 @@ from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.arrivals.table import FEWEST_REPEATS
 from macrorep.sims.inputs.families.busy_days import BusyDays
-from macrorep.sims.inputs.fit.significance import (
+from macrorep.sims.inputs.fit.data import Data
+from macrorep.sims.inputs.observations import WEEKDAYS, Days
+
+from .significance import (
     FEWEST_IN_ORDER,
     RARE,
     RARE_SCORE,
@@ -19,9 +22,6 @@ from macrorep.sims.inputs.fit.significance import (
     least_correlation,
     mid_ranks,
 )
-from macrorep.sims.inputs.observations import WEEKDAYS, Days
-
-from .data import Data
 
 #: With fewer days than this beyond the first of each kind, the prior sets most of the variation.
 _FEW_REPEATS = 2.5

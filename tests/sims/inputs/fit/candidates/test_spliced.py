@@ -12,7 +12,7 @@ from macrorep.sims import Runs, batch, simulate
 from macrorep.sims.inputs import Draws, FitOptions, Observations
 from macrorep.sims.inputs.fit.candidates.spliced import SplicedData
 from macrorep.sims.inputs.fit.data import Data
-from macrorep.sims.inputs.fit.report import tail_curves
+from macrorep.sims.inputs.fit.reports.candidates import tail_curves
 from macrorep.sims.inputs.inference.priors import CannotFitError
 from macrorep.sims.protocol.command import describe_draw
 

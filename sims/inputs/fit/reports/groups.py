@@ -7,8 +7,7 @@ import numpy as np
 
 from macrorep.group_names import GroupName
 from macrorep.sims.inputs.families.distribution import ignore_float_errors
-
-from .candidates.candidate import Candidate
+from macrorep.sims.inputs.fit.candidates.candidate import Candidate
 
 
 def group_report(

@@ -14,6 +14,7 @@ def fitted(values, *families):
     return fit_input(Observations(values), FitOptions(families=families), name="x", key=1)
 
 
+@pytest.mark.usefixtures("light_sampler")
 def test_the_family_is_set_aside_and_the_mean_stays_right():
     fit = fitted(BINNED, "lognormal", "shifted_weibull")
     assert "resolution = 2" in fit.set_aside["shifted_weibull"]
@@ -21,6 +22,7 @@ def test_the_family_is_set_aside_and_the_mean_stays_right():
     assert fit.best.family.mean(fit.best.point) == pytest.approx(BINNED.mean(), abs=error)
 
 
+@pytest.mark.usefixtures("light_sampler")
 def test_alone_it_is_refused():
     with pytest.raises(InputError, match="collapses onto the smallest value, 11, which comes"):
         fitted(BINNED, "shifted_gamma")

@@ -15,10 +15,9 @@ from macrorep.sims.inputs.families.distribution import Distribution, Role
 from macrorep.sims.inputs.families.finite import Categorical
 from macrorep.sims.inputs.families.mixture import Mixture
 from macrorep.sims.inputs.families.modified import Shifted, Truncated, WithZeros
+from macrorep.sims.inputs.fit.options import is_family_table
 from macrorep.sims.inputs.inference.priors import Marginal, Stated
 from macrorep.sims.inputs.known import known_distribution, refuse_unknown_keys
-
-from .options import is_family_table
 
 MAX_CATEGORIES = 1000
 

@@ -13,10 +13,10 @@ from scipy import special
 
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import Distribution, log_likelihood
+from macrorep.sims.inputs.inference.priors import CannotFitError
 from macrorep.sims.inputs.sample import Sample
 
 from .hierarchy import Axis, GroupTable, Rough
-from .priors import CannotFitError
 
 #: A group counts as at most so many values, since the others need to know it no better than that.
 MOST_VALUES = 200

@@ -9,10 +9,9 @@ import numpy as np
 
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.masses import Masses, masses_of
+from macrorep.sims.inputs.fit.data import Data
 from macrorep.sims.inputs.inference.priors import CannotFitError
 from macrorep.sims.inputs.sample import Sample
-
-from .data import Data
 
 #: A tail has two parameters, so it needs a few values, and more than two different ones.
 FEWEST_IN_TAIL, FEWEST_DIFFERENT = 5, 3

@@ -1,0 +1,1 @@
+"""Parts of fitting one family: reading its priors, and the steps that only some need."""

@@ -1,0 +1,1 @@
+"""The joint posterior of groups that borrow from one another."""

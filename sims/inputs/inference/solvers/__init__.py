@@ -1,0 +1,1 @@
+"""Ways to a posterior and its evidence: closed forms, grids, peaks and samplers."""

@@ -14,14 +14,24 @@ from macrorep.numba_cache import cached_njit
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Callers own every array, so reference counting is switched off. It would cost an atomic
-# operation for each slice.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+# operation for each slice. Nothing is passed as a C function, and such wrappers slow compilation.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 _njit: Any = numba.njit
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
     return cast(Function, _njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def pasted(function: Function) -> Function:
+    """A helper with one caller. Numba would compile all that it calls once more for its sake."""
+    return cast(Function, _njit(inline="always", **_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:

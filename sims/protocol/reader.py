@@ -189,6 +189,9 @@ class Reader:
 
     def read(self, runs: Ints, out: Floats) -> Floats:
         """Fill each row of `out` with the next samples of one of `runs`; labels as positions."""
+        if not out.flags.carray:  # The samplers write whole vectors.
+            out[:] = self.read(runs, np.empty(out.shape))
+            return out
         self.refuse_other_process()
         samplers, streams, scratch = self._prepared
         for sampler in samplers:

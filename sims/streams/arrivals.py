@@ -13,7 +13,7 @@ import numpy as np
 from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.compiled import helper, kernel
 
-from . import elementary, philox, variates
+from . import elementary, lanes, philox, variates
 from .philox import Word, Words, uniforms
 from .variates import gammas, normals
 
@@ -90,7 +90,7 @@ def day_scratch(periods: int) -> Floats:
     return np.empty((3, max(4, periods + periods % 2)))
 
 
-@kernel(elementary, philox, variates)
+@kernel(elementary, lanes, philox, variates)
 def first_factors(streams: Words, variation: Floats, scratch: Floats, out: Floats) -> None:
     """Fill `out`, as (day, period), with the factors that `busy_gaps` gives one run."""
     for day in range(len(out)):
@@ -99,7 +99,7 @@ def first_factors(streams: Words, variation: Floats, scratch: Floats, out: Float
             out[day, period] = scratch[0, period]
 
 
-@kernel(elementary, philox, variates)
+@kernel(elementary, lanes, philox, variates)
 def busy_gaps(
     out: Floats,
     runs: Ints,
@@ -141,7 +141,7 @@ def busy_gaps(
         own[_DAY], own[_PERIOD], own[_CLOCK], own[_LAST] = day, period, clock, last
 
 
-@kernel(elementary, philox)
+@kernel(elementary, lanes, philox)
 def recorded_gaps(
     out: Floats,
     runs: Ints,

@@ -2,17 +2,20 @@
 
 A loop that calls the C library handles one number at a time. These series compile to vector
 instructions, are accurate to a few units in the last place, and round alike in every lane.
+`log` takes `lanes` as well as floats.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-from numba import extending, types
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
 
 from macrorep.sims.compiled import inlined
 
-_intrinsic: Any = extending.intrinsic
+from .lanes import LanesType, intrinsic, shaped_like
 
 _LOG_SERIES = tuple(2 / (2 * k + 1) for k in range(11))
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(14))
@@ -33,30 +36,36 @@ def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> 
     return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
 
-def _from_bits(_: Any, bits: Any) -> Any:
-    return types.float64(types.int64), _reinterpret
+@intrinsic
+def from_bits(_: Any, bits: Any) -> Any:
+    """The float that has the bits of this 64-bit integer."""
+    return shaped_like(bits, types.float64)(bits), _reinterpret
 
 
-def _to_bits(_: Any, x: Any) -> Any:
-    return types.int64(types.float64), _reinterpret
+@intrinsic
+def to_bits(_: Any, x: Any) -> Any:
+    """The signed integer that has the bits of this float."""
+    return shaped_like(x, types.int64)(shaped_like(x, types.float64)), _reinterpret
 
 
-def _polynomial(_: Any, x: Any, coefficients: Any) -> Any:
+@intrinsic
+def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     """Horner's rule, unrolled, with fused multiply-adds; the constant term comes first."""
+    kind = shaped_like(x, types.float64)
+    name = f"llvm.fma.v{x.width}f64" if isinstance(x, LanesType) else "llvm.fma.f64"
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        terms = [builder.extract_value(arguments[1], k) for k in range(len(coefficients))]
+        number = arguments[0].type
+        fma_type = ir.FunctionType(number, [number, number, number])
+        fma = cgutils.get_or_insert_function(builder.module, fma_type, name)
+        plain = cgutils.unpack_tuple(builder, arguments[1])
+        terms = [context.cast(builder, term, types.float64, kind) for term in plain]
         total = terms.pop()
         while terms:
-            total = builder.fma(total, arguments[0], terms.pop())
+            total = builder.call(fma, [total, arguments[0], terms.pop()])
         return total
 
-    return types.float64(types.float64, coefficients), emit
-
-
-from_bits = _intrinsic(_from_bits)
-to_bits = _intrinsic(_to_bits)
-polynomial = _intrinsic(_polynomial)
+    return kind(kind, coefficients), emit
 
 
 @inlined

@@ -9,18 +9,22 @@ import math
 import numpy as np
 
 from macrorep.sims.arrays import Floats, Ints
-from macrorep.sims.compiled import helper, kernel
+from macrorep.sims.compiled import helper, kernel, pasted
 
-from . import elementary, philox
+from . import elementary, lanes, philox
 from .elementary import exp, log, on_circle
+from .lanes import load, store
 from .philox import Word, Words, uniforms
 from .recipes import Code
 
 #: Samples made at a time; the working arrays stay in the first-level cache.
-BATCH = 512
+BATCH = 1024
 #: Shape of the scratch array that the kernels need.
 SCRATCH = (4, BATCH)
 MOST_TRIES = 100_000
+
+#: Logarithms in one step: several vector registers of them, whose instructions overlap.
+_LOGS = 32
 
 _COMPONENT_CHANNEL = np.uint64(1)
 _BOOST_CHANNEL = np.uint64(2)
@@ -42,6 +46,17 @@ def normals(key: Word, high: Word, pair: int, out: Floats) -> None:
         radius = math.sqrt(-2.0 * log(out[even]))
         cosine, sine = on_circle(out[odd])
         out[even], out[odd] = radius * cosine, radius * sine
+
+
+@pasted
+def _exponentials(key: Word, high: Word, pair: int, mean: float, shift: float, out: Floats) -> None:
+    uniforms(key, high, pair, out)
+    in_lanes = len(out) - len(out) % _LOGS
+    for i in range(0, in_lanes, _LOGS):
+        store(out, i, shift - mean * log(1.0 - load(out, i, _LOGS)))
+    rest = out[in_lanes:]
+    for i in range(len(rest)):
+        rest[i] = shift - mean * log(1.0 - rest[i])
 
 
 @helper
@@ -76,7 +91,7 @@ def gammas(key: Word, high: Word, pair: int, shape: float, out: Floats, spare: F
             out[i] *= exp(log(spare[i]) * (1.0 / shape))
 
 
-@helper
+@pasted
 def _component(
     key: Word, high: Word, pair: int, code: int, terms: Floats, out: Floats, spare: Floats
 ) -> None:
@@ -90,9 +105,7 @@ def _component(
         for i in range(len(out)):
             out[i] = first + (second - first) * out[i] + shift
     elif code == _EXPONENTIAL:
-        uniforms(key, high, pair, out)
-        for i in range(len(out)):
-            out[i] = shift - first * log(1.0 - out[i])
+        _exponentials(key, high, pair, first, shift, out)
     elif code == _WEIBULL:
         uniforms(key, high, pair, out)
         for i in range(len(out)):
@@ -132,7 +145,7 @@ def _mixture(
                 out[i] = new if chooser[i] > weight_before else old
 
 
-@kernel(elementary, philox)
+@kernel(elementary, lanes, philox)
 def fill_from_recipe(
     out: Floats,
     runs: Ints,

@@ -45,6 +45,18 @@ def test_a_subset_continues_only_its_own_streams(samples_of, responses):
     assert_array_equal(responses(model, numbered(4))["response"], expected)
 
 
+def test_an_array_that_is_not_contiguous_can_be_filled(make_runs, samples_of):
+    out = np.zeros((300, 2))
+
+    @batch
+    def model(inputs):
+        return inputs.x.fill(out[::2].T)[:, 0]
+
+    simulate(model, make_runs(2, x=1), {}, debug=True)
+    assert_array_equal(out[::2].T, samples_of(make_runs(2, x=1), 150))
+    assert not out[1::2].any()
+
+
 def test_descriptions_have_an_entry_for_each_run():
     draws = Draws((Exponential(), Gamma()), np.array([1, 0]), np.array([[4, 0.5], [3, np.nan]]))
     rows = np.array([1, 1, 0])

@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 from macrorep.sims.streams.philox import name_streams
+from macrorep.sims.streams.recipes import Code
+from macrorep.sims.streams.variates import SCRATCH, fill_from_recipe
 
 UNIFORM = {"family": "uniform", "low": 0, "high": 1}
 
@@ -31,6 +33,18 @@ def test_reference_vectors(counter, key, expected):
     out = np.empty((37, 2), dtype=np.uint64)  # Long enough for vector lanes and a remainder.
     name_streams(np.append(join(key), np.uint64(0)), np.full(37, low), np.full(37, high), out)
     assert (out == join(expected)).all()
+
+
+@pytest.mark.parametrize("pair", [0, 2**32 - 40, 2**32, 2**40 + 5])
+def test_a_stream_is_the_generator_at_consecutive_counters(pair):
+    key, high, pairs = 0xA4093822299F31D0, 0x13198A2E03707344, 75
+    bits = np.empty((pairs, 2), dtype=np.uint64)
+    name_streams(np.array([key, 0], np.uint64), pair + np.arange(pairs), np.full(pairs, high), bits)
+    out, first = np.empty((1, 2 * pairs)), np.zeros(1, dtype=np.int64)
+    stream = np.array([[key, high]], np.uint64), np.array([2 * pair])
+    recipe = np.array([Code.UNIFORM]), np.array([[[0.0, 1.0, 0.0, 0.0]]]), -np.inf, np.inf
+    fill_from_recipe(out, first, *stream, first, np.empty(SCRATCH), *recipe)
+    assert (out[0] == ((bits.ravel() >> np.uint64(12)) + 0.5) / 2**52).all()
 
 
 def assert_independent(first, second):

@@ -133,7 +133,7 @@ def measure_network():
     )
     print(
         f"network: {own:.1f} ns a message, SimPy {peer:,.0f}: {peer / own:.0f} times "
-        f"({verdict(peer / own >= 500, 500)})"
+        f"({verdict(peer / own >= 800, 800)})"
     )
     require_agreement(*answers)
 
@@ -161,42 +161,53 @@ def measure_short_runs():
     )
 
 
-def measure_default_input(n, draws=400, replications=8):
-    """Setting up each draw's table is included."""
-    rng = np.random.default_rng(1)
-    fit = fit_input(Observations(rng.gamma(3, 1 / 3, n)), name="service", key=1)
+def fit_service(n, options=None):
+    values = np.random.default_rng(1).gamma(3, 1 / 3, n)
+    return fit_input(Observations(values), options or FitOptions(), name="service", key=1)
+
+
+def gamma_of(fit):
+    return next(each for each in fit.candidates if each.name == "gamma")
+
+
+def fitted_queue(candidate, draws=400, replications=8, customers=1000):
+    """A contender with service times from a posterior. Setting up each draw's table is included."""
+    theta = candidate.transform(np.random.default_rng(2).random((draws, candidate.dimension)))
     arrivals = known_distribution({"family": "exponential", "rate": LOAD}, place="interarrival")
-    rows = np.repeat(np.arange(draws), replications)
+    inputs = {
+        "service": Draws.of(candidate.family, theta),
+        "interarrival": arrivals.take(np.zeros(draws, dtype=np.int64)),
+    }
+    draw, replication = np.divmod(np.arange(draws * replications), replications)
+    runs = Runs(1, inputs, draw, draw, replication)
+    settings = {"customers": customers}
+    return lambda: simulate(built_in("queue"), runs, settings, debug=True), customers * len(runs)
 
-    def contender(candidate):
-        theta = candidate.transform(rng.random((draws, candidate.dimension)))
-        inputs = {
-            "service": Draws.of(candidate.family, theta),
-            "interarrival": arrivals.take(np.zeros(draws, dtype=np.int64)),
-        }
-        runs = Runs(1, inputs, rows, rows, np.tile(np.arange(replications), draws))
-        return lambda: simulate(built_in("queue"), runs, {"customers": 1000}), 1000 * len(rows)
 
-    gamma = next(each for each in fit.candidates if each.name == "gamma")
-    (spliced, plain), _ = race(contender(fit.tail), contender(gamma))
+def measure_default_input(n):
+    fit = fit_service(n)
+    (spliced, plain), _ = race(fitted_queue(fit.tail), fitted_queue(gamma_of(fit)))
+    ratio = spliced / plain
     print(
         f"Queue, service spliced from {n:,} values: {spliced:.1f} ns a customer, gamma "
-        f"{plain:.1f}: {spliced / plain:.2f} times"
+        f"{plain:.1f}: {ratio:.2f} times ({verdict(ratio <= 1.5, 'at most 1.5')})"
     )
-    if n == 200:
-        options = FitOptions(families=["bezier"])
-        curve = fit_input(fit.observations, options, name="service", key=1).best
-        (bezier, plain), _ = race(contender(curve), contender(gamma))
-        print(f"Queue, service a Bézier curve: {bezier:.1f} ns a customer, gamma {plain:.1f}")
+
+
+def measure_bezier():
+    fit = fit_service(200, FitOptions(families=["bezier"]))
+    (bezier, plain), _ = race(fitted_queue(fit.best), fitted_queue(gamma_of(fit_service(200))))
+    print(f"Queue, service a Bézier curve: {bezier:.1f} ns a customer, gamma {plain:.1f}")
 
 
 def main():
     measure_network()
-    measure_queue(1, target=30)
+    measure_queue(1, target=60)
     measure_queue(10)
     measure_short_runs()
-    for n in (30, 200, 2000):
+    for n in (30, 200, 2000, 20_000):
         measure_default_input(n)
+    measure_bezier()
 
 
 if __name__ == "__main__":

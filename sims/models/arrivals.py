@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from macrorep.errors import InputError
 from macrorep.sims.arrays import Floats, Ints
-from macrorep.sims.compiled import kernel
+from macrorep.sims.compiled import helper, kernel
 from macrorep.sims.protocol.batches import BatchInput
 
 from .checks import non_negative_samples
@@ -89,14 +89,23 @@ def _append(
         added = gaps.shape[1]
         for i in range(added):
             clock += scale * gaps[run, i]
-            own[i] = clock
+            own[i], labels[i] = clock, kind
         while added and own[added - 1] >= horizon:
             added -= 1
-        for i in range(added):
-            labels[i] = kind
         clocks[run] = clock
         counts[run] += added
     return True
+
+
+@helper
+def _order_pairs(times: Floats, kinds: Small) -> None:
+    """Put places 0 and 1 in order, places 2 and 3, and so on, in vector instructions."""
+    for i in range(len(times) >> 1):
+        even, odd = np.uint64(2 * i), np.uint64(2 * i + 1)
+        first, second, first_kind, second_kind = times[even], times[odd], kinds[even], kinds[odd]
+        swap = first > second
+        times[even], kinds[even] = (second, second_kind) if swap else (first, first_kind)
+        times[odd], kinds[odd] = (first, first_kind) if swap else (second, second_kind)
 
 
 @kernel()
@@ -105,7 +114,8 @@ def merge(
 ) -> None:
     """Sort arrivals by time, keeping ties in order, into places 1, 2, ... of the ordered arrays.
 
-    A counting sort on equal cells of time leaves few out of place, and insertion sorts those.
+    A counting sort on equal cells of time leaves only neighbours out of place. Three passes without
+    branches sort any cell that holds up to three, and insertion sorts the few that hold more.
     """
     one = np.uint32(1)
     scale = (len(cells) - 2) / horizon
@@ -124,6 +134,8 @@ def merge(
         cells[index] = place + one
         ordered[place], ordered_kinds[place] = times[i], kinds[i]
     ordered[0] = -math.inf
+    for start in (0, 1, 0):
+        _order_pairs(ordered[start : len(times) + 1], ordered_kinds[start : len(times) + 1])
     for i in range(len(times)):
         at = np.uint64(i + 1)
         time, kind = ordered[at], ordered_kinds[at]

@@ -8,12 +8,15 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from macrorep.errors import InputError
 from macrorep.messages import suggest
 from macrorep.sims.arrays import Floats
 from macrorep.sims.compiled import kernel
 from macrorep.sims.protocol.batches import BatchInput, Model, batch
+
+_EXPONENT_STEP, _SIGN_BIT = np.uint64(1 << 52), np.uint64(1 << 63)
 
 
 def built_in_model(
@@ -81,11 +84,13 @@ class Checker:
 
 
 @kernel()
-def _count_invalid(values: Floats) -> int:
-    count = 0
-    for i in range(len(values)):
-        count += not ((values[i] >= 0.0) & (values[i] < math.inf))
-    return count
+def _any_doubtful(bits: NDArray[np.uint64]) -> bool:
+    """Whether any of these floats is infinite, NaN or has a minus sign, as −0 has too."""
+    seen = np.uint64(0)
+    for i in range(len(bits)):
+        # Only the largest exponent carries into the sign bit.
+        seen |= bits[i] | (bits[i] + _EXPONENT_STEP)
+    return bool(seen >= _SIGN_BIT)
 
 
 def non_negative_samples(source: BatchInput, size: int, buffer: Floats | None = None) -> Floats:
@@ -93,11 +98,13 @@ def non_negative_samples(source: BatchInput, size: int, buffer: Floats | None = 
     count = len(source) * size
     flat = np.empty(count) if buffer is None or len(buffer) < count else buffer[:count]
     samples = source.fill(flat.reshape(len(source), size))
-    if _count_invalid(flat):
-        run, at = np.argwhere(~((samples >= 0) & np.isfinite(samples)))[0]
-        raise InputError(
-            f'Input "{source.name}" ({source.family[run]}) gave the sample {samples[run, at]:.4g}, '
-            "but the model needs finite values of 0 or more. Use a family that stays positive, "
-            "or truncate this one at 0."
-        )
+    if _any_doubtful(flat.view(np.uint64)):
+        invalid = np.argwhere(~((samples >= 0) & np.isfinite(samples)))
+        if len(invalid):
+            run, at = invalid[0]
+            raise InputError(
+                f'Input "{source.name}" ({source.family[run]}) gave the sample '
+                f"{samples[run, at]:.4g}, but the model needs finite values of 0 or more. Use a "
+                "family that stays positive, or truncate this one at 0."
+            )
     return samples

@@ -9,11 +9,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from macrorep.errors import InputError
-from macrorep.sims.arrays import Floats, Ints
-from macrorep.sims.compiled import kernel
+from macrorep.sims.arrays import Floats
+from macrorep.sims.compiled import inlined, kernel
 from macrorep.sims.protocol.batches import BatchInputs
+from macrorep.sims.streams import lanes
+from macrorep.sims.streams.lanes import greater, lesser
 
 from . import heap
 from .arrivals import LARGEST_GUESS, Arrivals, Small, expected_arrivals, merge
@@ -22,11 +25,15 @@ from .heap import insert, pop, push
 from .topology import CHECK, MILES, RING, TRAFFIC, Topology, lay_out, poisson_rates
 
 #: Messages that are generated together, over several runs, to spread Python's overhead.
-_MESSAGES = 1 << 17
-_CELLS_PER_MESSAGE = 2
+_MESSAGES = 1 << 18
 #: Messages between links are kept in order while they are this few, and in a heap from then on.
-_FEW = 64
-_HOP = 0xFFFFFFFF
+_FEW = np.uint64(64)
+_ONE, _HALF, _HOP = np.uint64(1), np.uint64(32), np.uint64(0xFFFFFFFF)
+#: A row of `Topology`, and `onward`: the time until the next hop, infinite after a route's last.
+_HOP_RECORD = np.dtype(
+    [("link", "u8"), ("goes_on", "u8"), ("propagation", "f8"), ("per_bit", "f8"), ("onward", "f8")],
+    align=True,
+)
 
 
 def _check(names: Iterable[str], duration: Any, node_delay: Any, rates: Any, **layout: Any) -> None:
@@ -84,89 +91,117 @@ class _Carrier:
     """Carries each run's messages through the network, reusing its working arrays."""
 
     def __init__(self, topology: Topology, links: int, node_delay: float) -> None:
-        self.topology, self.node_delay = topology, node_delay
+        self.most_hops, self.node_delay = topology.most_hops, node_delay
+        self.hops = np.empty(len(topology.link), _HOP_RECORD)
+        for name in ("link", "goes_on", "propagation", "per_bit"):
+            self.hops[name] = getattr(topology, name)
+        self.hops["onward"] = np.where(topology.goes_on, node_delay, np.inf)
         self.free = np.empty(links)
         self._reserve(0, 0)
 
     def _reserve(self, runs: int, messages: int) -> None:
         self.buffer = np.empty(runs * messages)
-        self.times = np.empty(messages + 2)
-        self.hops = np.empty(messages + 2, dtype=np.uint32)
-        self.pending_times = np.empty(messages * (self.topology.most_hops - 1) + 3)
-        self.pending = np.empty(len(self.pending_times), dtype=np.int64)
-        self.cells = np.empty(_CELLS_PER_MESSAGE * messages + 2, dtype=np.uint32)
+        self.cells = np.empty(messages + 2, dtype=np.uint32)
+        self.births = np.empty(messages + 2)
+        self.first_hops = np.empty(messages + 2, dtype=np.uint32)
+        self.times = np.empty(messages * (self.most_hops - 1) + 3)
+        self.events = np.empty(len(self.times), dtype=np.uint64)
 
-    def mean_delays(self, inputs: BatchInputs, births: Arrivals) -> list[float]:
-        counts = births.counts[: len(inputs)].tolist()
+    def mean_delays(self, inputs: BatchInputs, arrivals: Arrivals) -> list[float]:
+        counts = arrivals.counts[: len(inputs)].tolist()
         if not min(counts):
             raise InputError('No message was born, so "delay" has no value. Raise "duration".')
-        if len(self.times) < max(counts) + 2:
-            self._reserve(*births.times.shape)
+        if len(self.births) < max(counts) + 2:
+            self._reserve(*arrivals.times.shape)
         lengths = non_negative_samples(inputs.length, max(counts) + max(counts) % 2, self.buffer)
-        layout = self.topology
-        onward = np.where(layout.goes_on, self.node_delay, np.inf)
-        tables = layout.link, onward, layout.propagation, layout.per_bit
         delays = []
         for run, count in enumerate(counts):
-            born, kinds = births.times[run, :count], births.kinds[run, :count]
-            cells = self.cells[: _CELLS_PER_MESSAGE * count + 2]
-            merge(born, kinds, births.horizon, cells, self.times, self.hops)
-            ordered = self.times[1:]
-            hops = self.hops[1:]
-            bits = lengths[run, :count]
-            state = self.free, self.pending_times, self.pending
-            delays.append(_carry(ordered, hops, bits, *tables, self.node_delay, *state))
+            born, hops = arrivals.times[run, :count], arrivals.kinds[run, :count]
+            cells = self.cells[: count + 2]
+            merge(born, hops, arrivals.horizon, cells, self.births, self.first_hops)
+            messages = self.births[1:], self.first_hops[1:], lengths[run, :count]
+            state = self.free, self.times, self.events
+            delays.append(_carry(*messages, self.hops, self.node_delay, *state))
         return delays
 
 
-@kernel(heap)
+@inlined
+def _holding_time(hop: Any, bits: float) -> float:
+    return float(hop.propagation + bits * hop.per_bit)
+
+
+@inlined
+def _occupy(free: Floats, link: int, time: float, holding_time: float) -> float:
+    """Queue for a link at `time`, and return when the message leaves it."""
+    leaves: float = greater(time, free[link]) + holding_time
+    free[link] = leaves
+    return leaves
+
+
+@kernel(heap, lanes)
 def _carry(
     births: Floats,
     first_hops: Small,
     lengths: Floats,
-    link: Ints,
-    onward: Floats,
-    propagation: Floats,
-    per_bit: Floats,
+    hops: NDArray[np.void],
     node_delay: float,
     free: Floats,
-    pending_times: Floats,
-    pending: Ints,
+    times: Floats,
+    events: NDArray[np.uint64],
 ) -> float:
     """The mean delay. The clock runs one `node_delay` late, so a message is born at its link.
 
-    `onward` is the time from the end of a hop to the next: infinite after a route's last. A pending
-    event holds a message in its high 32 bits and a hop in its low ones.
+    `times` and `events` list the messages that are between links. An event holds a message in its
+    high 32 bits, and its next hop in the low ones. `births` and `first_hops` have a spare place
+    at the end.
     """
-    count = len(lengths)
+    count = np.uint64(len(lengths))
     for i in range(len(free)):
         free[i] = 0.0
-    births[count] = pending_times[1] = math.inf
-    pending_times[0] = -math.inf
-    born, first, waiting, total, crowded = 0, 1, 0, 0.0, False
-    while born < count or waiting:
-        time, message, hop = births[np.uint64(born)], born, np.int64(first_hops[np.uint64(born)])
-        head = np.uint64(first)
-        if pending_times[head] < time or born == count:
-            time, message, hop = pending_times[head], pending[head] >> 32, pending[head] & _HOP
-            if crowded:
-                pop(pending_times[first:], pending[first:], waiting)
-            else:
-                pending_times[head] = -math.inf
-                first += 1
-            waiting -= 1
+    births[count], first_hops[count] = math.inf, 0
+    times[0], times[1] = -math.inf, math.inf
+    message, first, end, soonest, total = np.uint64(0), _ONE, _ONE, math.inf, 0.0
+    place, next_time, next_event = _ONE, math.inf, np.uint64(0)
+    while True:
+        # Most of the time goes to the processor's wrong guesses at the loops below. So a birth has
+        # no branch on its route, and all that it needs is read before them: even before the last
+        # birth's next hop is put on the list.
+        born, first_hop = births[message], first_hops[message]
+        own = hops[first_hop]
+        link, onward, goes_on = own.link, own.onward, own.goes_on
+        holding_time = _holding_time(own, lengths[min(message, count - _ONE)])
+        insert(times, events, place, next_time, next_event)
+        while soonest < born:
+            event, times[first] = events[first], -math.inf
+            first += _ONE
+            hop = hops[event & _HOP]
+            leaves = _occupy(free, hop.link, soonest, _holding_time(hop, lengths[event >> _HALF]))
+            total += leaves + node_delay - soonest
+            if hop.goes_on:
+                insert(times, events, end, leaves + node_delay, event + _ONE)
+                end += _ONE
+            soonest = times[first]
+        if message == count or end - first > _FEW:
+            break
+        leaves = _occupy(free, link, born, holding_time)
+        total += leaves + node_delay - born
+        place, next_time, next_event = end, leaves + onward, (message << _HALF) + first_hop + _ONE
+        soonest = lesser(soonest, next_time)
+        end += goes_on
+        message += _ONE
+
+    # The network is crowded, so the list goes on as a heap.
+    times, events, waiting = times[first:], events[first:], np.int64(end - first)
+    while message < count or waiting:
+        if times[0] < births[message] or message == count:
+            time, event = times[0], events[0]
+            waiting = pop(times, events, waiting)
         else:
-            born += 1
-        at = np.uint64(hop)
-        own = np.uint64(link[at])
-        holds = propagation[at] + lengths[np.uint64(message)] * per_bit[at]
-        free[own] = leaves = (time if time > free[own] else free[own]) + holds
+            time, event = births[message], (message << _HALF) + first_hops[message]
+            message += _ONE
+        hop = hops[event & _HOP]
+        leaves = _occupy(free, hop.link, time, _holding_time(hop, lengths[event >> _HALF]))
         total += leaves + node_delay - time
-        event = (message << 32) + int(hop) + 1
-        crowded |= waiting > _FEW
-        if not crowded:
-            insert(pending_times, pending, first + waiting, leaves + onward[at], event)
-        elif onward[at] < math.inf:
-            push(pending_times[first:], pending[first:], waiting, leaves + node_delay, event)
-        waiting += onward[at] < math.inf
-    return total / count + node_delay
+        if hop.goes_on:
+            waiting = push(times, events, waiting, leaves + node_delay, event + _ONE)
+    return float(total / count + node_delay)

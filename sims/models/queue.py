@@ -4,6 +4,7 @@ Service starts when the customer has arrived and the earliest server is free (Ki
 1955), so no list of events is needed.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,8 @@ from macrorep.errors import InputError
 from macrorep.sims.arrays import Floats
 from macrorep.sims.compiled import inlined, kernel
 from macrorep.sims.protocol.batches import PIECE, BatchInputs
+from macrorep.sims.streams import lanes
+from macrorep.sims.streams.lanes import greater, lesser, load_column, store_column
 
 from .checks import Checker, built_in_model, non_negative_samples
 
@@ -22,6 +25,8 @@ _CHECK = Checker("queue")
 # Columns of a run's state. Time averages cover a window that opens when the last warm-up customer
 # arrives and closes when the last measured one does.
 _OPENS, _CLOSES, _CLOCK, _WAIT, _SERVICE, _PRESENCE, _BUSY, _SERVED, _OLDEST = range(9)
+#: Runs that a single server's kernel takes side by side.
+_LANES = 4
 
 
 def _check(names: Iterable[str], servers: Any, capacity: Any, customers: Any, warmup: Any) -> None:
@@ -54,8 +59,10 @@ def queue(
     state = np.zeros((len(inputs), 9))
     state[:, _OPENS] = np.inf if warmup else 0.0
     state[:, _CLOSES] = np.inf
-    buffers = np.empty((2, min(PIECE, total * len(inputs))))
-    for part, piece in inputs.pieces(total):
+    # Each lane gets a usual piece, so there are runs for all of them, however long the runs are.
+    stretch = min(total, PIECE)
+    buffers = np.empty((2, min(_LANES * PIECE, stretch * len(inputs))))
+    for part, piece in inputs.pieces(math.ceil(stretch / _LANES)):
         if not system.simulate(piece, state[part], buffers, find_window=timed):
             piece.interarrival.rewind()
             piece.service.rewind()
@@ -96,7 +103,8 @@ class _Queue:
                     if first and not (free[:, -2] <= state[:, end]).all():
                         in_time = False
             if self.servers == 1 and self.places is None:
-                _serve_alone(gaps, services, warmup_left, self.timed, state, free)
+                inside = find_window and warmup_left <= 0 and first + size < self.total
+                _serve_alone(gaps, services, warmup_left, self.timed, inside, state, free)
             else:
                 _serve(gaps, services, warmup_left, self.places is not None, state, free, starts)
         return in_time
@@ -122,51 +130,70 @@ def _outputs(inputs: BatchInputs, state: Floats, servers: int, customers: int) -
 
 
 @inlined
-def _later(first: float, second: float) -> float:
-    return first if first > second else second
+def _within(start: float, end: float, opens: float, closes: float) -> float:
+    """How much of the time from `start` to `end` lies in the window."""
+    seen_until: float = lesser(end, closes)
+    seen_from: float = lesser(greater(start, opens), seen_until)
+    return seen_until - seen_from
 
 
-@inlined
-def _earlier(first: float, second: float) -> float:
-    return first if first < second else second
-
-
-@kernel()
+@kernel(lanes)
 def _mark(gaps: Floats, arrivals: int, column: int, state: Floats) -> None:
     """Note the time at which so many more customers will have arrived."""
-    for run in range(len(gaps)):
-        clock = state[run, _CLOCK]
+    for run in range(0, len(gaps), _LANES):
+        clock = load_column(state, run, _CLOCK, _LANES)
         for i in range(arrivals):
-            clock += gaps[run, i]
-        state[run, column] = clock
+            clock = clock + load_column(gaps, run, i, _LANES)
+        store_column(state, run, column, clock)
 
 
-@kernel()
+@kernel(lanes)
 def _serve_alone(
-    gaps: Floats, services: Floats, warmup_left: int, timed: bool, state: Floats, free: Floats
+    gaps: Floats,
+    services: Floats,
+    warmup_left: int,
+    timed: bool,
+    inside: bool,
+    state: Floats,
+    free: Floats,
 ) -> None:
-    """Lindley's recursion: `_serve` for one server and no capacity, with all in registers."""
-    for run in range(len(gaps)):
-        own = state[run]
-        clock, opens, closes, leaves = own[_CLOCK], own[_OPENS], own[_CLOSES], free[run, 0]
-        wait, service, presence, busy = own[_WAIT], own[_SERVICE], own[_PRESENCE], own[_BUSY]
+    """Lindley's recursion: `_serve` for one server and no capacity, with a run in each lane.
+
+    `inside` says that the window has opened and that its close is not yet known, so no time needs
+    to be cut to fit it.
+    """
+    for run in range(0, len(gaps), _LANES):
+        clock, leaves = load_column(state, run, _CLOCK, _LANES), load_column(free, run, 0, _LANES)
+        opens = load_column(state, run, _OPENS, _LANES)
+        closes = load_column(state, run, _CLOSES, _LANES)
+        wait = load_column(state, run, _WAIT, _LANES)
+        service = load_column(state, run, _SERVICE, _LANES)
+        presence = load_column(state, run, _PRESENCE, _LANES)
+        busy = load_column(state, run, _BUSY, _LANES)
         for i in range(gaps.shape[1]):
-            clock += gaps[run, i]
-            begins = _later(clock, leaves)
-            leaves = begins + services[run, i]
+            clock = clock + load_column(gaps, run, i, _LANES)
+            lasts = load_column(services, run, i, _LANES)
+            begins = greater(clock, leaves)
+            leaves = begins + lasts
             if i >= warmup_left:
-                wait += begins - clock
-                service += services[run, i]
-            if timed:
-                seen_until = _earlier(leaves, closes)
-                presence += seen_until - _earlier(_later(clock, opens), seen_until)
-                busy += seen_until - _earlier(_later(begins, opens), seen_until)
-        own[_CLOCK], free[run, 0] = clock, leaves
-        own[_WAIT], own[_SERVICE], own[_PRESENCE], own[_BUSY] = wait, service, presence, busy
-        own[_SERVED] += max(0, gaps.shape[1] - max(0, warmup_left))
+                wait = wait + (begins - clock)
+                service = service + lasts
+            if inside:
+                presence, busy = presence + (leaves - clock), busy + (leaves - begins)
+            elif timed:
+                presence = presence + _within(clock, leaves, opens, closes)
+                busy = busy + _within(begins, leaves, opens, closes)
+        store_column(free, run, 0, leaves)
+        store_column(state, run, _CLOCK, clock)
+        store_column(state, run, _WAIT, wait)
+        store_column(state, run, _SERVICE, service)
+        store_column(state, run, _PRESENCE, presence)
+        store_column(state, run, _BUSY, busy)
+    for run in range(len(gaps)):
+        state[run, _SERVED] += max(0, gaps.shape[1] - max(0, warmup_left))
 
 
-@kernel()
+@kernel(lanes)
 def _serve(
     gaps: Floats,
     services: Floats,
@@ -192,7 +219,7 @@ def _serve(
             clock += gaps[run, i]
             if limited and (ring[oldest] if places else servers[0]) > clock:
                 continue
-            begins = _later(clock, servers[0])
+            begins = greater(clock, servers[0])
             leaves = begins + services[run, i]
             if places:
                 ring[oldest] = begins
@@ -200,14 +227,13 @@ def _serve(
             before = servers[0]
             for k in range(len(servers) - 1):
                 after = servers[k + 1]
-                servers[k] = _earlier(_later(before, leaves), after)
+                servers[k] = lesser(greater(before, leaves), after)
                 before = after
             if i >= warmup_left:
                 wait += begins - clock
                 service += services[run, i]
                 served += 1.0
-            seen_until = _earlier(leaves, closes)
-            presence += seen_until - _earlier(_later(clock, opens), seen_until)
-            busy += seen_until - _earlier(_later(begins, opens), seen_until)
+            presence += _within(clock, leaves, opens, closes)
+            busy += _within(begins, leaves, opens, closes)
         own[_CLOCK], own[_SERVED], own[_OLDEST] = clock, served, oldest
         own[_WAIT], own[_SERVICE], own[_PRESENCE], own[_BUSY] = wait, service, presence, busy

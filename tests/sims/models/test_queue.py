@@ -7,6 +7,8 @@ from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from macrorep.sims import built_in, simulate
+from macrorep.sims.inputs.families.family import Draws
+from macrorep.sims.inputs.families.finite import Categorical
 from macrorep.sims.models import queue as queue_module
 
 LONG = {"customers": 50_000, "warmup": 2000}
@@ -155,3 +157,15 @@ def test_a_customer_who_leaves_makes_room_for_one_who_arrives_at_that_instant(ma
 def test_failures(make_runs, inputs, chosen, text):
     runs = make_runs(2, **{"interarrival": 1, "service": 1} | inputs)
     assert text in simulate(built_in("queue"), runs, chosen).failures[0]
+
+
+def test_only_samples_below_zero_or_not_finite_are_refused(make_runs):
+    def failures(value):
+        table = Categorical(np.array([1.0, value]))
+        runs = make_runs(1, interarrival=1, service=Draws.of(table, [0.99, 0.01]))
+        return simulate(built_in("queue"), runs, {}, select=("blocking",)).failures
+
+    for value in (0.0, -0.0, 5e-324, 1e300):
+        assert not failures(value)
+    for value in (-5e-324, -np.inf, np.inf, np.nan):
+        assert f"gave the sample {value:.4g}" in failures(value)[0]

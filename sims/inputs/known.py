@@ -83,11 +83,18 @@ def is_random(spec: Mapping[str, Any]) -> bool:
     if isinstance(columns, Mapping):
         return any(isinstance(each, Mapping) and is_random(each) for each in columns.values())
     for key, value in spec.items():
-        for item in value if isinstance(value, list | tuple) else [value]:
+        for item in _entries(value):
             nested = isinstance(item, Mapping) and "family" in item
             if nested and (key != "components" or is_random(item)):
                 return True
     return False
+
+
+def _entries(value: Any) -> list[Any]:
+    """Those of a list, or of a list of lists, such as a week's rates; or else the value itself."""
+    if isinstance(value, list | tuple):
+        return [entry for item in value for entry in _entries(item)]
+    return [value]
 
 
 class _Table:
@@ -126,8 +133,10 @@ class _Table:
         if missing := [key for key in required if key not in self.spec]:
             raise InputError(f"{self.place}: {self.name} needs {' and '.join(missing)}. Add it.")
 
-    def _number(self, key: str, role: Role = Role.REAL, value: Any = None) -> float:
-        value = self.spec[key] if value is None else value
+    def _number(self, key: str, role: Role = Role.REAL) -> float:
+        return self._as_number(self.spec[key], key, role)
+
+    def _as_number(self, value: Any, key: str, role: Role = Role.REAL) -> float:
         if isinstance(value, Mapping):
             if self.rng is None:
                 raise self._error(key, "a distribution is not allowed here. Give a number.")
@@ -149,7 +158,7 @@ class _Table:
         return list(items)
 
     def _numbers(self, key: str, role: Role = Role.REAL) -> Floats:
-        return np.array([self._number(key, role, item) for item in self._list(key)])
+        return np.array([self._as_number(item, key, role) for item in self._list(key)])
 
     def _shares(self, key: str) -> Floats:
         shares = self._numbers(key, Role.PROBABILITY)
@@ -209,7 +218,7 @@ class _Table:
                 raise self._error("low", f"{bounds[0]:g} is not below high. Swap them.")
             return find_family(self.name, place=self.place, bounds=bounds), ["low", "high"]
         family = find_family(self.name, place=self.place)
-        if isinstance(family, ScipyFamily) and not family.discrete:
+        if isinstance(family, ScipyFamily) and not family.discrete and "quantiles" not in self.spec:
             self.spec = {"loc": 0.0, "scale": 1.0} | self.spec
         if isinstance(family, Shifted):
             if "shift" not in self.spec:
@@ -324,7 +333,7 @@ class _Table:
             rows = np.array_split(np.array(rows, dtype=object), len(WEEKDAYS))
         if len(rows) != len(WEEKDAYS) or len(set(map(len, rows))) != 1 or not len(rows[0]):
             raise self._error("rates", "a week needs as many for each of its 7 days. Give 7 lists.")
-        return np.array([[self._number("rates", value=rate) for rate in row] for row in rows])
+        return np.array([[self._as_number(rate, "rates") for rate in row] for row in rows])
 
     def _line(self) -> tuple[Family, Floats]:
         self._expect(Line.parameter_names, ["covariate"])

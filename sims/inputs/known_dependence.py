@@ -5,7 +5,6 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from macrorep.errors import InputError
 from macrorep.messages import suggest
@@ -48,8 +47,9 @@ def stated_dependent(spec: Mapping[str, Any], place: str, read: ReadPlain) -> Dr
 
 def _stated_rows(spec: Mapping[str, Any], place: str, read: ReadPlain) -> Draws:
     keys = ("family", "columns", "correlation")
-    for key in spec.keys() - set(keys):
-        raise InputError(f'{place}: normal_copula has no key "{key}". {suggest(key, keys)}')
+    for key in spec:
+        if key not in keys:
+            raise InputError(f'{place}: normal_copula has no key "{key}". {suggest(key, keys)}')
     columns = spec.get("columns")
     complete = spec.get("family") == NormalCopula.name and "correlation" in spec
     if not complete or not isinstance(columns, Mapping) or len(columns) < 2 or "" in columns:
@@ -105,6 +105,8 @@ def _correlations(value: Any, size: int, place: str) -> Floats:
 
 
 def _partials(value: Any, place: str) -> Floats:
+    from scipy import linalg  # Slow to import, and seldom needed.
+
     lagged = np.atleast_1d(_numbers(value, place))
     if lagged.ndim != 1 or not _is_possible(linalg.toeplitz(np.append(1, lagged))):
         raise InputError(

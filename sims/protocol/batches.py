@@ -15,13 +15,7 @@ from macrorep.sims.inputs.families.standard import STANDARD
 from .errors import UnknownAttributeError, UnknownKeyError
 from .grouped import GroupedInput
 from .outputs.labels import covers
-from .reader import (
-    Reader,
-    as_samples,
-    has_numbers,
-    run_generator,
-    stream_words,
-)
+from .reader import Reader, as_samples, has_numbers, run_generator, stream_words
 from .replication import no_such_input, sample_shape
 from .rows import column_names, make_row, sample_it_first, typed_columns
 from .runs import Runs

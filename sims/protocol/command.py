@@ -35,9 +35,9 @@ from .simulate import simulate
 #: Seeds run from 1 to this, which suits even a 32-bit congruential generator.
 LARGEST_SEED = 2**31 - 2
 SHOWN_CHARACTERS = 2000
-#: Windows has exit statuses where other systems have signals.
 #: A curve also comes as a table of so many values, for programs that cannot sample it.
 _TABLE_VALUES = 256
+#: Windows has exit statuses where other systems have signals.
 _WINDOWS_CRASHES = {
     0xC0000005: "access violation",
     0xC00000FD: "stack overflow",

@@ -1,5 +1,6 @@
 """The probability of one label, or of one value, in each draw of an input."""
 
+import math
 from numbers import Real
 from typing import Any
 
@@ -53,6 +54,8 @@ def _mass(family: Family, value: float, theta: Floats, name: str) -> Floats:
         same = np.isclose(family.values, value, rtol=1e-11, atol=0)
         return np.asarray(family.sampler(theta).weights[:, same].sum(axis=1))
     if isinstance(family, Distribution) and family.discrete:
+        if not math.isfinite(value):
+            return np.zeros(len(theta))
         return np.exp(family.log_density(np.asarray(value), theta))
     raise InputError(
         f'Input "{name}" is {family.name}, which gives no single value a probability of its own. '

@@ -18,7 +18,7 @@ from .errors import UnknownAttributeError, UnknownKeyError
 
 
 def column_names(draws: Draws) -> tuple[str, ...]:
-    """None, unless the input has `columns`."""
+    """Empty, unless the input has `columns`."""
     return columns_of(draws.families[0])
 
 

@@ -28,6 +28,17 @@ def test_a_distribution_from_moments_or_quantiles(family):
     assert found == pytest.approx([0.05, 0.9])
 
 
+def test_a_scipy_distribution_from_quantiles():
+    spec = {"family": "scipy.logistic", "quantiles": [[0.1, 1], [0.5, 2]]}
+    assert known_distribution(spec, place="p").theta[0] == pytest.approx([2, 1 / np.log(9)])
+
+
+def test_a_prior_is_found_among_a_week_of_rates():
+    week = {"family": "piecewise_rate", "cycle": "week", "periods": 12, "rates": [[1, 2]] * 7}
+    assert not is_random(week)
+    assert is_random(week | {"rates": [[1, 2]] * 6 + [[1, GAMMA]]})
+
+
 def test_a_true_prior_is_drawn_from():
     spec = {"family": "exponential", "rate": {"family": "uniform", "low": 1, "high": 3}}
     nested = MIXTURE | {"components": [GAMMA, spec]}
@@ -85,6 +96,7 @@ def test_generated_data_follow_the_truth(spec):
         (GAMMA | {"shape": "two"}, "not a finite number"),
         (GAMMA | {"shape": True}, "not a finite number"),
         (GAMMA | {"shape": None}, "not a finite number"),
+        (MIXTURE | {"weights": [None, 1]}, "weights: None is not a finite number"),
         (GAMMA | {"truncate": [-3, -1]}, "no value"),
         (GAMMA | {"truncate": 4}, "not a range"),
         ({"family": "exponential", "mean": 2, "rate": 1}, "only one"),

@@ -31,9 +31,9 @@ def misread(inputs):
     return inputs.outcome.mean
 
 
-def run(model, store):
+def run(model, store, draws=400):
     inputs = {"outcome": {"data": OUTCOMES, "labels": True}}
-    study = macrorep.Study(model=model, inputs=inputs, design={"draws": 400, "replications": 1})
+    study = macrorep.Study(model=model, inputs=inputs, design={"draws": draws, "replications": 1})
     return macrorep.run(study, store, workers=0)
 
 
@@ -48,7 +48,8 @@ def test_a_label_s_probability_follows_its_posterior_in_both_protocols(tmp_path)
 
 
 def test_the_mean_of_labels_brings_a_warning(tmp_path):
-    (warning,) = [w for w in run(misread, tmp_path / "a").warnings if w.code == "mean-of-labels"]
+    warnings = run(misread, tmp_path / "a", draws=40).warnings
+    (warning,) = [each for each in warnings if each.code == "mean-of-labels"]
     assert '.probability("admitted")' in warning
 
 
@@ -60,6 +61,9 @@ def test_whole_numbers_have_probabilities_too():
     assert answer(poisson, lambda x: x.probability(1.2), multiply=0.1, add=1) == pytest.approx(
         exact
     )
+    assert answer(poisson, lambda x: x.probability(np.inf)) == 0
+    inflated = answer(poisson | {"zero_probability": 0.3}, lambda x: x.probability(0))
+    assert inflated == pytest.approx(0.3 + 0.7 * np.exp(-3))
     coin = {"family": "bernoulli", "probability": 0.3}
     assert answer(coin, lambda x: x.probability(True)) == pytest.approx(0.3)
     codes = {"family": "categorical", "values": ["1", "2"], "probabilities": [0.4, 0.6]}

@@ -17,6 +17,7 @@ from macrorep.sims.inputs.families.masses import Masses
 from macrorep.sims.inputs.known import known_distribution
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.isolation import check_source, exact_source, load_source, run_model
+from macrorep.sims.loading.pack import pack_source
 from macrorep.sims.protocol import command as protocol
 from macrorep.sims.protocol.command import LARGEST_SEED, describe_draw, describe_run, run_seed
 
@@ -40,7 +41,7 @@ PROGRAM = {
 def shell_script(folder, text):
     (folder / "sim").write_text(f"#!/bin/sh\n{text}\n")
     (folder / "sim").chmod(0o755)
-    return load_source(None, command=["./sim"], folder=folder)
+    return pack_source(None, command=["./sim"], folder=folder)
 
 
 def test_a_program_gets_its_run_and_its_files_but_no_shell(write, runs):

@@ -71,7 +71,7 @@ SPECS = [spec for spec, _ in CONTINUOUS.values()] + [
 def test_samples_follow_the_distribution(make_runs, samples_of, name):
     spec, cdf = CONTINUOUS[name]
     u = cdf(samples_of(make_runs(3, x=spec), 100_000)).ravel()
-    assert stats.kstest(u, "uniform").pvalue > 1e-4
+    assert stats.kstest(u, "uniform", method="asymp").pvalue > 1e-4
     for tail in (u < 1e-3, u > 1 - 1e-3):
         assert stats.binomtest(int(tail.sum()), len(u), 1e-3).pvalue > 1e-4
     # The two samples of a pair come from the same random bits.

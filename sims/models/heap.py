@@ -4,17 +4,22 @@ The entry after the last holds infinity, so `times[0]` is the next time even whe
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from macrorep.sims.arrays import Floats, Ints
+from macrorep.sims.arrays import Floats
 from macrorep.sims.compiled import inlined
+
+Events = NDArray[np.integer[Any]]
+Whole = int | np.integer[Any]
 
 _ONE = np.uint64(1)
 
 
 @inlined
-def push(times: Floats, events: Ints, size: int, time: float, event: int) -> int:
+def push(times: Floats, events: Events, size: int, time: float, event: Whole) -> int:
     """Add an event, and return the new size."""
     at = np.uint64(size)
     times[at + _ONE] = math.inf
@@ -27,7 +32,7 @@ def push(times: Floats, events: Ints, size: int, time: float, event: int) -> int
 
 
 @inlined
-def pop(times: Floats, events: Ints, size: int) -> int:
+def pop(times: Floats, events: Events, size: int) -> int:
     """Remove the first event, and return the new size."""
     last = np.uint64(size - 1)
     time, event = times[last], events[last]
@@ -44,7 +49,7 @@ def pop(times: Floats, events: Ints, size: int) -> int:
 
 
 @inlined
-def insert(times: Floats, events: Ints, end: int, time: float, event: int) -> None:
+def insert(times: Floats, events: Events, end: Whole, time: float, event: Whole) -> None:
     """Add an event to a sorted list, which is also a heap, and is quicker while it is short.
 
     The list stops before `end`, and minus infinity stands before its first entry. An infinite

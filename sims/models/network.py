@@ -191,7 +191,7 @@ def _carry(
         message += _ONE
 
     # The network is crowded, so the list goes on as a heap.
-    times, events, waiting = times[first:], events[first:], np.int64(end - first)
+    times, events, waiting = times[first:], events[first:], int(np.int64(end - first))
     while message < count or waiting:
         if times[0] < births[message] or message == count:
             time, event = times[0], events[0]

@@ -31,7 +31,7 @@ def intrinsic(definition: Callable[..., Any]) -> Any:
 class LanesType(types.Type):
     def __init__(self, dtype: Any, width: int) -> None:
         self.dtype, self.width = dtype, width
-        super().__init__(name=f"Lanes({dtype}, {width})")
+        super().__init__(name=f"Lanes({dtype}, {width})")  # type: ignore[no-untyped-call]
 
 
 class _LanesModel(extending.models.PrimitiveModel):

@@ -18,7 +18,7 @@ from macrorep.sims.inputs.families.line import Line
 from macrorep.sims.inputs.families.mixture import Mixture
 from macrorep.sims.inputs.families.rates import ArrivalProcess
 
-from .dependent import RescaledDependent, as_dependent, columns_of, rescaling_of
+from .dependent import RescaledDependent, as_dependent, rescaling_of
 from .rescaled import Rescaled, unchanged
 from .restating import Rescaling
 
@@ -92,7 +92,7 @@ class InputChange:
         return RescaledDependent(base, rescalings, self.place), theta
 
     def _check_columns(self, family: Family) -> None:
-        names = columns_of(family)
+        names = family.column_names
         if names and (self.multiply_rate, self.multiply, self.add) != (1, 1, 0):
             raise self._error(
                 f"its rows have the columns {', '.join(names)}. Name the one to change, as in "
@@ -145,8 +145,8 @@ class InputChange:
             raise self._error("a line cannot be rescaled. Give the scenario its own, with fixed.")
 
     def _refuse_another_kind(self, before: Family, after: Family) -> None:
-        if columns_of(before) != columns_of(after):
-            had, has = (", ".join(columns_of(each)) or "none" for each in (before, after))
+        if before.column_names != after.column_names:
+            had, has = (", ".join(each.column_names) or "none" for each in (before, after))
             raise self._error(f"its columns are {had}, but those of fixed are {has}. Match them.")
         if (before.labels is None) != (after.labels is None):
             had, has = ("numbers", "labels") if before.labels is None else ("labels", "numbers")

@@ -23,6 +23,7 @@ class RescaledDependent(Rescaled):
     def __init__(self, base: Dependent, rescalings: Mapping[str, Rescaling], place: str) -> None:
         super().__init__(base, next(iter(rescalings.values())), place)
         self.name, self.rescalings = base.name, dict(rescalings)
+        self.column_names = base.column_names
 
     def apply(self, samples: Floats, rows: NDArray[np.bool_]) -> None:
         for first, rescaling in enumerate(self.rescalings.values()):
@@ -47,8 +48,7 @@ def as_dependent(family: Family) -> Dependent | None:
 
 def columns_of(family: Family) -> tuple[str, ...]:
     """Empty, unless its samples are rows."""
-    base = as_dependent(family)
-    return () if base is None else base.column_names
+    return family.column_names
 
 
 def rescaling_of(family: Family, column: str) -> Rescaling:

@@ -42,6 +42,8 @@ class Family(ABC):
     parameter_names: tuple[str, ...]
     discrete: bool = False
     labels: tuple[Any, ...] | None = None
+    #: The names of a row's values, if a sample is a row.
+    column_names: tuple[str, ...] = ()
     #: Length of a `Table` from `sampler`, so that callers can ask for few draws at a time.
     table_size: int = 0
     #: Samples depend on the time so far; see `warp`.

@@ -1,6 +1,7 @@
 """Families on a finite set of values: categories, and the data themselves."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from .masses import Masses
 
 #: The largest seed. A float holds it exactly, so it can be a parameter.
 SEEDS = 2**52
+#: Weights are made for about this many table entries at a time, which stay in the cache.
+ENTRIES = 1 << 16
 
 
 def seeds_from(u: Floats) -> Floats:
@@ -35,6 +38,12 @@ class Finite(Family):
     def sampler(self, theta: Floats) -> Table:
         weights = np.array([self.weights(row) for row in theta])
         return Table(self.values, weights.reshape(len(theta), self.table_size))
+
+    def _weights_in_pieces(self, theta: Floats) -> Iterator[tuple[slice, Floats]]:
+        step = max(1, ENTRIES // self.table_size)
+        for first in range(0, len(theta), step):
+            rows = slice(first, first + step)
+            yield rows, self.sampler(theta[rows]).weights
 
     def from_uniform(self, u: Floats, theta: Floats) -> Floats:
         return draw_by_draw(self._look_up, u, theta)
@@ -102,10 +111,10 @@ class Empirical(Finite):
     def from_seeds(self, seeds: Floats) -> Floats:
         theta = np.zeros((len(seeds), 3))
         theta[:, 0] = seeds
-        for row in theta:
-            weights = self.weights(row)
-            row[1] = (weights * self.values).sum()
-            row[2] = np.sqrt((weights * (self.values - row[1]) ** 2).sum())
+        for rows, weights in self._weights_in_pieces(theta):
+            mean = (weights * self.values).sum(axis=1)
+            variance = (weights * (self.values - mean[:, None]) ** 2).sum(axis=1)
+            theta[rows, 1], theta[rows, 2] = mean, np.sqrt(variance)
         return theta
 
     def mean(self, theta: Floats) -> Floats:

@@ -12,11 +12,9 @@ from macrorep.sims.streams.coordinates import generator
 from macrorep.sims.streams.recipes import Table
 
 from .distribution import Distribution, Role, ignore_float_errors
-from .finite import SEEDS, Finite
+from .finite import ENTRIES, SEEDS, Finite
 from .masses import Masses
 
-#: Weights are made for about this many table entries at a time, which stay in the cache.
-_ENTRIES = 1 << 16
 #: Adding up this many exponential variates is quicker than a call for gamma ones.
 _MOST_EXPONENTIALS = 2500
 
@@ -99,12 +97,6 @@ class Spliced(Finite):
             theta[rows, 3:] = np.column_stack([probability, tail_mean, mean, np.sqrt(variance)])
         return theta
 
-    def _weights_in_pieces(self, theta: Floats) -> Iterator[tuple[slice, Floats]]:
-        step = max(1, _ENTRIES // self.table_size)
-        for first in range(0, len(theta), step):
-            rows = slice(first, first + step)
-            yield rows, self.sampler(theta[rows]).weights
-
     def sampler(self, theta: Floats) -> Table:
         data = self._data_weights(theta[:, 0])
         body, whole_tail, outliers = np.hsplit(data, [self.position, self.position + 1])
@@ -151,7 +143,7 @@ def _gammas(seeds: Floats, shapes: Floats) -> Floats:
             rng.standard_gamma(shapes, out=row)
         return found
     starts = (np.cumsum(shapes) - shapes).astype(np.intp)
-    step = _ENTRIES // total
+    step = ENTRIES // total
     for first in range(0, len(seeds), step):
         rows = found[first : first + step]
         exponentials = np.empty((len(rows), total))

@@ -35,7 +35,6 @@ class Dependent(Family):
 
     def __init__(self, marginals: Mapping[str, Marginal], own: Sequence[str]) -> None:
         self.marginals = dict(marginals)
-        #: The names of a row's values; none for a series.
         self.column_names = tuple(name for name in marginals if name != ONLY)
         self.discrete = all(each.discrete for each in marginals.values())
         self.table_size = sum(each.table_size for each in marginals.values())
@@ -126,5 +125,5 @@ class DependentSampler:
 
 def cells(ranks: Ints, weights: Floats) -> Floats:
     """Where each value's share of (0, 1) begins and ends, as (value, 2). Tied values share one."""
-    edges = share_edges(np.bincount(ranks, weights))
+    edges = share_edges(np.bincount(ranks, weights).astype(float))
     return np.column_stack([edges[ranks], edges[ranks + 1]])

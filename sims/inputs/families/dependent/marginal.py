@@ -10,6 +10,7 @@ from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.families.arrays import EDGE
 from macrorep.sims.inputs.families.distribution import Distribution, ignore_float_errors
 from macrorep.sims.inputs.families.family import Draws, Family
+from macrorep.sims.inputs.families.finite import ENTRIES
 from macrorep.sims.streams.recipes import Table
 
 #: Positions in a marginal's stretch. The chosen family's own parameters come after these.
@@ -18,8 +19,6 @@ MEAN, SD, SHIFT, SPREAD, WHICH, OWN = range(6)
 _NODES, _NODE_WEIGHTS = (each[3:-3] for each in hermite_e.hermegauss(32))
 #: Counts that range over more values than this are integrated like measurements.
 _MOST_COUNTS = 300
-#: Tables are weighted about this many entries at a time.
-_ENTRIES = 1 << 16
 
 
 class Marginal:
@@ -110,7 +109,7 @@ def _moments(family: Family, theta: Floats, stretch: Floats) -> Floats:
             found[few] = _summed(values, family.cdf(values, theta[few, None, :]), stretch[few])
         return found
     found = np.empty((len(theta), 2))
-    step = max(1, _ENTRIES // family.table_size)
+    step = max(1, ENTRIES // family.table_size)
     for first in range(0, len(theta), step):
         rows = slice(first, first + step)
         table = _sorted_table(family, theta[rows])

@@ -6,8 +6,9 @@ import numpy as np
 
 from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.families.arrays import EDGE
-from macrorep.sims.inputs.families.finite import Empirical
+from macrorep.sims.inputs.families.finite import ENTRIES, Empirical
 from macrorep.sims.inputs.families.spliced import Spliced
+from macrorep.sims.streams.recipes import Table
 
 #: How many weightings there are.
 COUNT = 4096
@@ -40,12 +41,19 @@ class ColumnWeights:
 
     def of_seeds(self, seeds: Floats, counts: Floats) -> Floats:
         """A seed of 0 gives equal weights. Any other ends in the number of its weighting."""
+        found = np.empty((len(seeds), len(counts)))
+        step = max(1, ENTRIES // len(self.groups))
+        for first in range(0, len(seeds), step):
+            rows = slice(first, first + step)
+            found[rows] = self._of_few_seeds(seeds[rows], counts)
+        return found
+
+    def _of_few_seeds(self, seeds: Floats, counts: Floats) -> Floats:
         numbers = seeds.astype(np.int64) % COUNT
-        if len(numbers) and (np.diff(numbers) == 1).all():
+        if (np.diff(numbers) == 1).all():
             weights = self.weightings.take(int(numbers[0]), len(numbers))
         else:
-            rows = [self.weightings.take(number, 1) for number in numbers.tolist()]
-            weights = np.reshape(rows, (len(numbers), self.weightings.groups))
+            weights = np.vstack([self.weightings.take(number, 1) for number in numbers.tolist()])
         weights[seeds == 0] = 1
         starts = (np.cumsum(counts) - counts).astype(np.intp)
         found = np.add.reduceat(weights[:, self.groups], starts, axis=1)
@@ -75,5 +83,8 @@ class EmpiricalColumn(Empirical):
         super().__init__(alone.masses)
         self.column_weights = weights
 
+    def sampler(self, theta: Floats) -> Table:
+        return Table(self.values, self.column_weights.of_seeds(theta[:, 0], self.masses.counts))
+
     def weights(self, row: Floats) -> Floats:
-        return np.asarray(self.column_weights.of_seeds(row[:1], self.masses.counts)[0])
+        return np.asarray(self.sampler(row[None]).weights[0])

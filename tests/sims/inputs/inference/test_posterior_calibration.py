@@ -102,6 +102,7 @@ def test_a_point_mass_at_zero(fit_one):
     assert (stats.kstest(ranks, "uniform").pvalue > 2e-4).all()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("light_sampler")
 def test_sequential_monte_carlo(fit_one):
     truth = {"weight_1": uniform(0, 1), "mean_1": lognormal(), "mean_2": lognormal(1, 1)}

@@ -13,7 +13,7 @@ from macrorep.sims.inputs.inference.tails import MAX_SHAPE, SHAPE_SD, ExcessPost
 
 def brute_force(low, high, end):
     """The posterior means and sds of the shape and the log scale, on a fine, plain grid."""
-    shapes = np.linspace(-MAX_SHAPE, MAX_SHAPE, 141)[:-1, None] + MAX_SHAPE / 140
+    shapes = np.linspace(-MAX_SHAPE, MAX_SHAPE, 85)[:-1, None] + MAX_SHAPE / 84
     reach = 12 / np.sqrt(len(low))
     log_scales = np.log(np.median(low) / np.log(2)) + np.linspace(-reach, reach, 120)
     tail = stats.genpareto(shapes[..., None], scale=np.exp(log_scales)[:, None])

@@ -48,7 +48,7 @@ def test_many_periods_add_one_arrival_in_all(fit, truth, keys):
     (found,) = fit(log, families=["piecewise_rate"], **keys).kept
     totals = volumes(found, found.family.cycle) * 7 / found.family.days_in_cycle
     assert stats.kstest(totals, stats.gamma(len(log.values) + 1).cdf).pvalue > 0.001
-    assert not found.cloud()[:, ~found.table.is_open.ravel()].any()
+    assert not found.cloud(64)[:, ~found.table.is_open.ravel()].any()
 
 
 def test_with_known_variation_the_volume_is_beta_prime(fit):

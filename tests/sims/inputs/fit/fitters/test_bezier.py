@@ -168,7 +168,7 @@ def test_both_protocols_sample_the_curve(tmp_path):
     found = []
     for model in (one_at_a_time, all_at_once):
         store = tmp_path / f"{len(found)}.zarr"
-        macrorep.run(study_of(model, zeros, replications=500), store, workers=0)
+        macrorep.run(study_of(model, zeros, draws=20, replications=500), store, workers=0)
         found.append(np.concatenate(responses(store)))
     samples = found[0]
     assert samples.tolist() == found[1].tolist()

@@ -52,8 +52,8 @@ def pop(times: Floats, events: Events, size: int) -> int:
 def insert(times: Floats, events: Events, end: Whole, time: float, event: Whole) -> None:
     """Add an event to a sorted list, which is also a heap, and is quicker while it is short.
 
-    The list stops before `end`, and minus infinity stands before its first entry. An infinite
-    `time` changes nothing, which spares the caller a branch.
+    The list stops before `end`, and what stands before its first entry is no later than `time`. An
+    infinite `time` changes nothing, which spares the caller a branch.
     """
     at = np.uint64(end)
     times[at + _ONE] = math.inf

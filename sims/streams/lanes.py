@@ -31,13 +31,14 @@ def intrinsic(definition: Callable[..., Any]) -> Any:
 class LanesType(types.Type):
     def __init__(self, dtype: Any, width: int) -> None:
         self.dtype, self.width = dtype, width
-        super().__init__(name=f"Lanes({dtype}, {width})")  # type: ignore[no-untyped-call]
+        super().__init__(name=f"Lanes({dtype}, {width})")
 
 
 class _LanesModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: LanesType) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
-        super().__init__(manager, kind, ir.VectorType(element, kind.width))
+        vector = ir.VectorType(element, kind.width)
+        super().__init__(manager, kind, vector)  # type: ignore[no-untyped-call]
 
 
 _numba.register_model(LanesType)(_LanesModel)
@@ -114,6 +115,18 @@ def greater(_: Any, first: Any, second: Any) -> Any:
 def lesser(_: Any, first: Any, second: Any) -> Any:
     """The lesser of two floats, or of each pair of lanes, in one instruction."""
     return first(first, first), _first_if("<")
+
+
+@intrinsic
+def either(_: Any, condition: Any, first: Any, second: Any) -> Any:
+    """`first if condition else second`, of plain numbers, which the compiler makes no branch of."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return first(types.boolean, first, first), emit
 
 
 @intrinsic

@@ -33,9 +33,9 @@ CASES = {
     "overloaded": ("queue", 2, {"interarrival": 1, "service": 2}, {"customers": 70_000}),
     "limited": ("queue", 3, {"interarrival": 0.3, "service": GAMMA}, {"servers": 3, "capacity": 5}),
     "ring": ("network", 10, {"length": 300}, {}),
-    "crowded": ("network", 2, {"length": 1500, "gap_3_1": 0.004}, {"duration": 5}),
-    "tied": ("network", 2, {"length": tied_lengths(256), **IN_STEP}, LONG_ROUTES),
-    "tied and crowded": ("network", 2, {"length": tied_lengths(2048), **IN_STEP}, LONG_ROUTES),
+    "crowded": ("network", 5, {"length": 1500, "gap_3_1": 0.004}, {"duration": 5}),
+    "tied": ("network", 5, {"length": tied_lengths(256), **IN_STEP}, LONG_ROUTES),
+    "tied and crowded": ("network", 5, {"length": tied_lengths(2048), **IN_STEP}, LONG_ROUTES),
 }
 DIGESTS = {
     "short": "c0041f8680ef2e3b",
@@ -43,9 +43,9 @@ DIGESTS = {
     "overloaded": "374fc206f73c346d",
     "limited": "87dac0eb2dbf3263",
     "ring": "28f037ac274a9353",
-    "crowded": "99ef26bf06eef7cd",
-    "tied": "c480bcdb607495f7",
-    "tied and crowded": "45e0541af7413aa5",
+    "crowded": "f881d9475c0d32da",
+    "tied": "e6f7627ff31fd519",
+    "tied and crowded": "897d332aed85cb80",
 }
 
 

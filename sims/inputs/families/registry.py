@@ -153,7 +153,7 @@ def _by_value(family: Distribution) -> tuple[Any, ...]:
 
     module = sys.modules.get(type(family).__module__)
     ours = module is None or module.__name__.startswith(__name__.partition(".")[0] + ".")
-    if ours or type(family).__module__ in cloudpickle.list_registry_pickle_by_value():
+    if ours or getattr(module, "__name__", "") in cloudpickle.list_registry_pickle_by_value():
         return _restore, (cloudpickle.dumps(type(family)), vars(family))
     cloudpickle.register_pickle_by_value(module)
     try:

@@ -14,6 +14,7 @@ from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.text import Text
 
+from macrorep.analysis.display.text import printable
 from macrorep.processes import start_python
 
 from . import watchdog
@@ -142,7 +143,7 @@ def _bar(counted: Meter) -> Iterator[None]:
         text = "; ".join([counted.unit, *counted.remarks()])
         bar.update(task, total=counted.total or None, completed=counted.done, description=text)
         # On a line of its own, which a narrow terminal does not cut short.
-        return Group(bar, Text(counted.result)) if counted.result else bar
+        return Group(bar, Text(printable(counted.result))) if counted.result else bar
 
     live = Live(
         get_renderable=lines,

@@ -292,7 +292,6 @@ def test_one_true_value_does_not_serve_two_scenarios(tmp_path):
         run(study, tmp_path / "s", workers=0)
 
 
-@pytest.mark.slow
 def test_following_the_plan_beats_an_equal_split(tmp_path):
     @batch
     def model(inputs):

@@ -14,6 +14,8 @@ from .plan import Plan, PlannedPart, ReadResults, Results, run_and_read
 _EXTREMES = 2
 #: A formula that is worked out for many draws at once may round differently for a few.
 _ROUNDING = 1e-12
+#: An output with one value in more of the draws than this may have rare events in them.
+_MOST_TIED = 0.9
 
 
 def looks_like_formula(results: Results) -> bool:
@@ -23,7 +25,9 @@ def looks_like_formula(results: Results) -> bool:
     """
     runs = _in_a_row(results.parts)
     first = runs[:, :, :1]
-    return bool((runs == first).all()) and not _agree(first, first[:, :1])
+    if not (runs == first).all() or _agree(first, first[:, :1]):
+        return False
+    return not _may_hide_rare_events(runs[:, :, 0])
 
 
 def extremes_repeat(plan: Plan) -> Generator[Plan, ReadResults, bool]:
@@ -34,7 +38,7 @@ def extremes_repeat(plan: Plan) -> Generator[Plan, ReadResults, bool]:
     results = yield from run_and_read(plan)
     planned = [part for part in plan.parts if part.role in SPREAD_ROLES]
     runs = _in_a_row([part for part in results.parts if part.role in SPREAD_ROLES])
-    if not np.isfinite(runs).all():
+    if not np.isfinite(runs).all() or _may_hide_rare_events(runs[:, :, 0]):
         return False
     extreme = _extreme_draws(runs[:, :, 0])
     checks, start = [], 0
@@ -57,6 +61,18 @@ def _in_a_row(parts: Sequence[Part]) -> Floats:
 
 def _agree(runs: Floats, others: Floats) -> bool:
     return bool(np.allclose(runs, others, rtol=_ROUNDING, atol=0))
+
+
+def _may_hide_rare_events(responses: Floats) -> bool:
+    """Whether an output differs in only a few draws, of (scenario, draw, output) responses.
+
+    An event that is certain in those, and rare in the rest, would repeat as a formula does.
+    """
+    for output in np.moveaxis(responses, -1, 0):
+        tied = min(np.unique(scenario, return_counts=True)[1].max() for scenario in output)
+        if _MOST_TIED < tied / output.shape[1] < 1:
+            return True
+    return False
 
 
 def _extreme_draws(responses: Floats) -> Ints:

@@ -73,3 +73,19 @@ def test_a_formulas_study_knows_that_it_has_no_noise(tmp_path):
 
     first = macrorep.run(study.changed({"defaults": 1}), tmp_path / "first", workers=0)
     assert first.result(scenario="one").runs == 1760
+
+
+@pytest.mark.parametrize(
+    "respond",
+    [
+        lambda x, z: [1.0 * ((x > 2) | (z[0] > 3.1))],
+        lambda x, z: [x, 1.0 * ((x > 2.4) | (z[0] > 3.1))],
+    ],
+    ids=["alone", "beside a formula, and seldom among the first draws"],
+)
+def test_an_event_that_is_certain_in_a_few_draws_and_rare_in_the_rest_is_no_formula(
+    follow_planner, respond
+):
+    for seed in range(8):
+        plan, _ = follow_planner(respond, seed=seed, max_replications=4)
+        assert not any(part.formula for part in plan.parts)

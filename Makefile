@@ -47,7 +47,7 @@ oldest:
 	PYTHON=$(PYTHON) bash tests/oldest.sh
 
 # About an hour, on a machine that is otherwise idle.
-BENCHMARKS ?= kernels overhead fitting reading blocks fixed_costs commands scale published selection denoising groups soak
+BENCHMARKS ?= kernels overhead fitting reading blocks fixed_costs commands analysis scale published selection denoising groups soak
 bench: $(VENV)/.bench
 	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python benchmarks/$$name.py || exit; done
 

@@ -2,6 +2,7 @@
 
 A page's `python` blocks run in order in an empty folder, as do the commands of its `console`
 blocks. A block with title="FILE" is written there, and one with append="FILE" is added to it.
+What a `console` block quotes must be what is printed, with `...` for lines that are left out.
 """
 
 import os
@@ -42,6 +43,14 @@ def script(page):
     return "\n".join(lines)
 
 
+def quoted_output(page):
+    blocks = [
+        text for language, *_, text in BLOCK.findall(page.read_text()) if language == "console"
+    ]
+    lines = [line.strip() for text in blocks for line in text.splitlines()]
+    return [line for line in lines if line not in ("", "...") and not line.startswith("$ ")]
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if script(page)], ids=name)
 def test_examples_run(page, tmp_path):
     (tmp_path / "page.py").write_text(script(page))
@@ -54,6 +63,8 @@ def test_examples_run(page, tmp_path):
         check=False,
     )
     assert done.returncode == 0, done.stderr
+    printed = {line.strip() for line in (done.stdout + done.stderr).splitlines()}
+    assert [line for line in quoted_output(page) if line not in printed] == []
 
 
 def anchors(page):

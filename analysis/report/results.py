@@ -23,7 +23,8 @@ from macrorep.analysis.store.view import StoreView
 from macrorep.analysis.study import tables, wording
 from macrorep.analysis.study.output_tables import table_blocks, with_rows
 from macrorep.analysis.study.results import Result
-from macrorep.analysis.study.summary import Summary, how_to_see_all
+from macrorep.analysis.study.layout import how_to_see_all
+from macrorep.analysis.study.summary import Summary
 
 from .planning import grid_figure
 from .sections import Content, figure

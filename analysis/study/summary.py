@@ -20,7 +20,7 @@ from macrorep.errors import TooFewRuns
 from macrorep.messages import CodedWarning
 
 from . import tables, wording
-from .layout import Layout, how_to_see_all as how_to_see_all
+from .layout import Layout
 from .method_results import Request, method_results, workers_for
 from .missing_outputs import never_returned
 from .output_tables import table_frame

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from macrorep.messages import suggest
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.changes.dependent import as_dependent, columns_of, rescaling_of
+from macrorep.sims.inputs.changes.dependent import as_dependent, rescaling_of
 from macrorep.sims.inputs.families.dependent.family import of_column
 from macrorep.sims.inputs.families.family import Draws, Family
 
@@ -19,7 +19,7 @@ from .errors import UnknownAttributeError, UnknownKeyError
 
 def column_names(draws: Draws) -> tuple[str, ...]:
     """Empty, unless the input has `columns`."""
-    return columns_of(draws.families[0])
+    return draws.families[0].column_names
 
 
 @cache

@@ -46,11 +46,6 @@ def as_dependent(family: Family) -> Dependent | None:
     return base if isinstance(base, Dependent) else None
 
 
-def columns_of(family: Family) -> tuple[str, ...]:
-    """Empty, unless its samples are rows."""
-    return family.column_names
-
-
 def rescaling_of(family: Family, column: str) -> Rescaling:
     return family.rescalings[column] if isinstance(family, RescaledDependent) else Rescaling()
 

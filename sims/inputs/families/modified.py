@@ -59,6 +59,14 @@ class Shifted(_Modified):
     def _shift(self, theta: Floats) -> Floats:
         return theta[..., -1] if self.by is None else np.full(theta.shape[:-1], self.by)
 
+    def _unshifted(self, x: Floats, theta: Floats) -> Floats:
+        shift = self._shift(theta)
+        if not self.base.discrete:
+            return x - shift
+        # A count must come back whole, although 2.3 - 0.3 is just below 2.
+        count = np.round(x - shift)
+        return np.where(count + shift == x, count, x - shift)
+
     def describe(self, theta: Floats) -> dict[str, Any]:
         return super().describe(theta) | {"shift": float(self._shift(theta))}
 
@@ -74,19 +82,19 @@ class Shifted(_Modified):
             return super().moments_between(low, high, theta)
         shifts, inner = self._shift(theta), self.inner(theta)
         means, variances = np.empty(shifts.shape), np.empty(shifts.shape)
-        for row, shift in np.ndenumerate(shifts):
-            ends = low - shift, high - shift
+        for row in np.ndindex(shifts.shape):
+            ends = self._unshifted(np.array([low, high]), theta[row]).tolist()
             means[row], variances[row] = self.base.moments_between(*ends, inner[row])
         return means + shifts, variances
 
     def log_density(self, x: Floats, theta: Floats) -> Floats:
-        return self.base.log_density(x - self._shift(theta), self.inner(theta))
+        return self.base.log_density(self._unshifted(x, theta), self.inner(theta))
 
     def cdf(self, x: Floats, theta: Floats) -> Floats:
-        return self.base.cdf(x - self._shift(theta), self.inner(theta))
+        return self.base.cdf(self._unshifted(x, theta), self.inner(theta))
 
     def survival(self, x: Floats, theta: Floats) -> Floats:
-        return self.base.survival(x - self._shift(theta), self.inner(theta))
+        return self.base.survival(self._unshifted(x, theta), self.inner(theta))
 
     def quantile(self, u: Floats, theta: Floats) -> Floats:
         return self.base.quantile(u, self.inner(theta)) + self._shift(theta)

@@ -231,6 +231,13 @@ def test_counts_shifted_by_a_fraction_and_cut_have_the_moments_of_their_values()
     assert (family.mean(theta), family.sd(theta)) == pytest.approx((19 / 8, np.sqrt(39) / 8))
 
 
+def test_a_shifted_count_at_the_end_of_a_cut_is_kept():
+    family, theta = known({"family": "poisson", "mean": 2, "shift": 0.3, "truncate": [0.3, 2.3]})
+    # 0.3, 1.3 and 2.3 have the odds 1 : 2 : 2.
+    assert family.mean(theta) == pytest.approx(1.5)
+    assert family.quantile(np.array([0.1, 0.5, 0.9]), theta) == pytest.approx([0.3, 1.3, 2.3])
+
+
 def test_a_part_of_no_weight_adds_nothing_to_the_moments():
     endless = {"family": "pareto", "shape": 0.5, "scale": 1}
     mixture = {"family": "mixture", "weights": [1, 0], "components": [EXPONENTIAL, endless]}

@@ -1,9 +1,11 @@
+import hashlib
 import json
 import logging
 import subprocess
 import sys
 import textwrap
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -166,10 +168,33 @@ def store_values():
     return _values
 
 
+def _content_digest(folder):
+    """Of all that decides a store's variables. The root's attributes do not."""
+    digest = hashlib.sha256()
+    for path in sorted(path for path in folder.rglob("*") if path.is_file()):
+        key, content = path.relative_to(folder).as_posix(), path.read_bytes()
+        if key == "zarr.json":
+            content = json.loads(content) | {"attributes": None}
+        if key != "metadata_copies/root.copy":
+            digest.update(repr((key, content)).encode())
+    return digest.hexdigest()
+
+
 @pytest.fixture(scope="session")
 def assert_identical():
+    known = {}
+
+    def read(store):
+        """xarray is slow to open a store, and many tests make the very same files."""
+        if not Path(store).is_dir():
+            return _values(store)
+        digest = _content_digest(Path(store))
+        if digest not in known:
+            known[digest] = _values(store)
+        return known[digest]
+
     def check(first, second):
-        first, second = _values(first), _values(second)
+        first, second = read(first), read(second)
         assert first.keys() == second.keys()
         assert any(name.endswith("/response") for name in first)
         for name, (dims, values) in first.items():

@@ -6,6 +6,8 @@ import pytest
 import macrorep
 from macrorep.pipeline import Study, StudyError, run
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 SCENARIOS = {"a": {}, "b": {"factor": 2.0}}
 
 

@@ -12,6 +12,8 @@ from macrorep.pipeline import (
     import_responses,
 )
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 RUN = ("run", "study.toml", "--out", "out.zarr", "--workers", 0)
 
 

@@ -7,6 +7,8 @@ from macrorep.pipeline.methods.context import read_data
 from macrorep.pipeline.new_study import examples
 from macrorep.pipeline.spec.cases import cases
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 RUN = ("run", "study.toml", "--out", "out.zarr", "--workers", 0)
 
 

@@ -13,6 +13,8 @@ from macrorep.pipeline import (
     run,
 )
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 RUN = ("run", "study.toml", "--out", "out.zarr", "--workers", 0)
 SOMETIMES = "inputs.rng.random() < 0.1"
 

@@ -15,6 +15,8 @@ from macrorep.pipeline import RunError, Study, StudyError, cli, open_store, run
 from macrorep.pipeline.methods.planners import planners_for
 from macrorep.pipeline.select import select
 
+pytestmark = pytest.mark.usefixtures("no_trial_import")
+
 EXAMPLE = Path(__file__).parents[2] / "examples" / "ten-systems" / "study.toml"
 MODEL = """
 import os

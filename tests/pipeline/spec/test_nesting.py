@@ -2,6 +2,8 @@ import pytest
 
 from macrorep import Study
 
+RUN = ("run", "study.toml", "--out", "out.zarr", "--workers", 0)
+
 
 def lists(depth):
     return "k = " + "[" * depth + "]" * depth
@@ -17,10 +19,10 @@ def lists(depth):
     ],
 )
 def test_deep_nesting_gets_a_message(project, cli, text, depth):
-    done = cli("run", "study.toml", "--out", "out.zarr", "--set", f"model.settings.{text(depth)}")
+    done = cli(*RUN, "--set", f"model.settings.{text(depth)}")
     assert (done.status, "more than 50 deep" in done.err) == (2, True)
     project.edit("study.toml", "[design]", f"[scenarios.a]\n{text(depth)}\n[design]")
-    done = cli("run", "study.toml", "--out", "out.zarr")
+    done = cli(*RUN)
     assert (done.status, "study.toml nests" in done.err) == (2, True)
 
 

@@ -37,7 +37,9 @@ from macrorep.pipeline import Study, StudyError, run
         ("[design]", "[experiment]\nmacroreplications = 2\n[design]", "Give truth and n"),
     ],
 )
-def test_a_bad_study_gets_one_message_and_no_store(project, cli, old, new, message):
+def test_a_bad_study_gets_one_message_and_no_store(request, project, cli, old, new, message):
+    if "model.py" not in old:
+        request.getfixturevalue("no_trial_import")
     project.edit("study.toml", old, new)
     done = cli("run", "study.toml", "--out", project.store, "--workers", 0)
     assert (done.status, done.out) == (2, "")
@@ -47,7 +49,7 @@ def test_a_bad_study_gets_one_message_and_no_store(project, cli, old, new, messa
 
 
 @pytest.mark.parametrize("values", ["", "1.5\n", "2.5\n2.5\n2.5\n2.5\n"])
-def test_too_few_or_constant_data_name_the_file(project, cli, values):
+def test_too_few_or_constant_data_name_the_file(project, cli, no_trial_import, values):
     project.write("service.csv", f"minutes\n{values}")
     done = cli("run", "study.toml", "--out", project.store, "--workers", 0)
     assert done.status == 2
@@ -66,7 +68,7 @@ def test_study_files_saved_on_windows_load(project, encoding):
     assert Study.load(project.study).scenarios == {"café": {"factor": 2}}
 
 
-def test_python_and_toml_give_the_same_results(project):
+def test_python_and_toml_give_the_same_results(project, no_trial_import):
     def simulate(inputs):
         return {"mean": inputs.service.sample(20).mean(), "one": inputs.service.sample()}
 

@@ -26,7 +26,10 @@ def files(folder):
 @pytest.fixture
 def study(project):
     """Another study than the one in the project's store."""
-    stored = Study.load(project.study).changed({"scenarios": {"a": {}, "b": {"factor": 2}}})
+    scenarios = {"a": {}, "b": {"factor": 2}}
+    stored = Study.load(project.study).changed(
+        {"scenarios": scenarios, "inputs.service.families": ["gamma"]}
+    )
     run(stored, project.store, workers=0)
     return stored.changed({"seed": 4, "inputs.service.families": ["exponential"]})
 

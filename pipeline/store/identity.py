@@ -198,9 +198,12 @@ def arm_signature(case: Case, source: ModelSource, method: str | None) -> str:
         shared.append(study.model.allow_missing)
     if method is None:
         return digest([shared, [case.experiment.true_precision, case.experiment.true_max_runs]])
-    # The interval is only analysis, and so is the level unless a precision is measured at it.
+    # The interval is only analysis, and so is the level unless it sizes the study: a precision is
+    # measured at it, and a pilot judges by it which differences between scenarios are in doubt.
     own = keys["methods"][method] | {"interval": None}
-    level = study.level if own["precision"] else None
+    compares = study.edition != FIRST_EDITION and len(study.all_scenarios()) > 1
+    uses_level = own["precision"] or (compares and own["replications"] == "auto")
+    level = study.level if uses_level else None
     if study.edition == FIRST_EDITION:
         return digest([shared, [method, own, level]])
     return digest([shared, [method, own, level], study.edition])

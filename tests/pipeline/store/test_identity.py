@@ -121,6 +121,15 @@ def test_a_signature_changes_only_with_what_could_change_a_plan(keys, replanned)
     assert [arm for arm in arms if signature(keys, arm) != signature({}, arm)] == replanned
 
 
+@pytest.mark.parametrize(
+    ("keys", "replanned"),
+    [({}, True), ({"design.replications": 2}, False), ({"defaults": 1}, False)],
+)
+def test_the_level_counts_where_a_pilot_compares_scenarios_at_it(keys, replanned):
+    keys = {"scenarios.three": {"servers": 3}, "design.replications": "auto"} | keys
+    assert (signature(keys | {"level": 0.5}, "bayes") != signature(keys, "bayes")) == replanned
+
+
 FACTS = st.dictionaries(st.sampled_from("abc"), st.integers(0, 2))
 
 

@@ -140,7 +140,7 @@ def test_a_truth_is_stated_by_group_or_is_a_data_set(tmp_path):
     stated = {"groups": {"a": {"2": poisson(3)}, "b": {"2": poisson(8)}}}
     sizes = {"a": {"2": 2}, "b": {"2": 35}}
     for number, keys in enumerate(
-        [{"truth": stated}, {"truth": {"data": table}, "by": ["g", "h"]}]
+        [{"truth": stated, "families": ["poisson"]}, {"truth": {"data": table}, "by": ["g", "h"]}]
     ):
         study = experiment(n=sizes, **keys)
         (context,) = contexts_of(study).values()

@@ -85,9 +85,11 @@ def _of_bayesian_bootstrap(candidate: Resampled) -> dict[str, dict[str, Any]]:
     if not sd > 0:
         return {}
     low, high = float(values.min()), float(values.max())
-    found = {"implied_mean": _entry(1, low, high, [mean] * _SHIFTS, sd / (n + 1) ** 0.5)}
-    spread = float(np.sqrt(counts @ ((values - mean) ** 2 - sd**2) ** 2 / n / (n + 1)))
+    # The sum of the Dirichlet's parameters.
+    total = candidate.family.concentration * n
+    found = {"implied_mean": _entry(1, low, high, [mean] * _SHIFTS, sd / (total + 1) ** 0.5)}
+    spread = float(np.sqrt(counts @ ((values - mean) ** 2 - sd**2) ** 2 / n / (total + 1)))
     if len(values) > 2:
-        variance = sd**2 * n / (n + 1)
+        variance = sd**2 * total / (total + 1)
         found["implied_sd"] = _entry(2, 0.0, high - low, [variance] * _SHIFTS, spread)
     return found

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from macrorep.pipeline.store.control_means import control_means
-from macrorep.sims.inputs import Observations, fit_input
+from macrorep.sims.inputs import FitOptions, Observations, fit_input
 
 
 def test_the_spliced_inputs_controls_have_the_means_of_independent_draws():
@@ -18,3 +18,19 @@ def test_the_spliced_inputs_controls_have_the_means_of_independent_draws():
         values = values if control["power"] else np.log(values)
         # The stored means are of 8,192 stratified draws, so their error is at most about as large.
         assert np.mean(control["means"]) == pytest.approx(values.mean(), abs=6 * stats.sem(values))
+
+
+def test_a_widened_empirical_inputs_controls_have_the_means_of_its_draws():
+    rng = np.random.default_rng(1)
+    values = rng.permutation([*np.linspace(1, 1.1, 10), *np.linspace(9, 9.1, 10)])
+    fit = fit_input(Observations(values), FitOptions(tail=False), name="x", key=1)
+    (candidate,) = [each for each in fit.kept if each.name == "empirical"]
+    assert candidate.family.concentration < 1
+    theta = candidate.transform(rng.random((20_000, 1)))
+    controls = control_means(fit)["empirical"]
+    variances = candidate.family.sd(theta) ** 2
+    expected = pytest.approx(variances.mean(), abs=4 * stats.sem(variances))
+    assert np.mean(controls["implied_sd"]["means"]) == expected
+    # The standard error of a standard deviation is about its size over the root of 2n.
+    spread = pytest.approx(candidate.family.mean(theta).std(), rel=4 / 40_000**0.5)
+    assert controls["implied_mean"]["sd"] == spread

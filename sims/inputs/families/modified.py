@@ -83,8 +83,8 @@ class Shifted(_Modified):
         shifts, inner = self._shift(theta), self.inner(theta)
         means, variances = np.empty(shifts.shape), np.empty(shifts.shape)
         for row in np.ndindex(shifts.shape):
-            ends = self._unshifted(np.array([low, high]), theta[row]).tolist()
-            means[row], variances[row] = self.base.moments_between(*ends, inner[row])
+            start, end = self._unshifted(np.array([low, high]), theta[row]).tolist()
+            means[row], variances[row] = self.base.moments_between(start, end, inner[row])
         return means + shifts, variances
 
     def log_density(self, x: Floats, theta: Floats) -> Floats:

@@ -7,14 +7,14 @@ from unittest.mock import patch
 
 import numpy as np
 
-from macrorep.analysis.store.location import Location
-from macrorep.analysis.store.node import Node
+from macrorep.analysis.store.storage.location import Location
+from macrorep.analysis.store.storage.node import Node
 from macrorep.cluster import connect
 from macrorep.pipeline import Study
-from macrorep.pipeline.engine import study_driver
-from macrorep.pipeline.engine.compute import Compute
+from macrorep.pipeline.engine.drivers import study_driver
+from macrorep.pipeline.engine.execution.compute import Compute
 from macrorep.pipeline.engine.writer import Destination
-from macrorep.pipeline.store.runs import ensure_runs, read_runs, write_runs
+from macrorep.pipeline.store.layout.runs import ensure_runs, read_runs, write_runs
 
 BLOCKS = 2000
 

@@ -33,8 +33,9 @@ import zarr
 
 import macrorep
 from macrorep.pipeline import verify
-from macrorep.pipeline.engine import arm_driver, compute, study_driver
 from macrorep.pipeline.engine.blocks import chunk_shape
+from macrorep.pipeline.engine.drivers import arm_driver, study_driver
+from macrorep.pipeline.engine.execution import compute
 from macrorep.sims.isolation.pool import POOL
 
 #: The share of the kills of each sort. Starting a worker again costs most.

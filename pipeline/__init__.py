@@ -1,7 +1,8 @@
 """Studies, the Dask graph that runs them, and the store that holds their runs.
 
 Each file here holds the function of its name; `external/` is for external simulators, and
-`new_study.py` starts a study. They build on the folders, where each imports those below it:
+`new_study.py` and `examples.py` start a study. They build on the folders, where each imports those
+below it:
 
 engine/   turns plans into tasks, and runs them
 store/    writes the store, and looks after it (`status` and `verify` too)

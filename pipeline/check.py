@@ -14,7 +14,7 @@ from macrorep.analysis.store.warnings import IDENTICAL_REPLICATIONS, field_warni
 from macrorep.errors import RunError
 from macrorep.messages import CodedWarning, distinct
 from macrorep.sims.protocol.runs import Outcome
-from macrorep.steps import steps_shown
+from macrorep.steps import step, steps_shown
 
 from .engine.file_warnings import fixed_path_warnings
 from .engine.input_changes import try_changes
@@ -22,9 +22,9 @@ from .engine.pilot import RunPilot, timed
 from .engine.simulation import PartSlice, Simulation, simulation_of
 from .engine.trial import ModelTrial
 from .methods.context import contexts_of
-from .methods.cost import budgets_in_words, size_range, suggested_budget
 from .methods.plan import PlannedPart
 from .methods.planners import method_planner, needs_runs_at_fit
+from .methods.sizing.cost import budgets_in_words, size_range, suggested_budget
 from .spec.cases import cases
 from .spec.model_source import may_reseed, plainly_samples, source_of
 from .spec.study import BASE, Study, StudyLike, as_study
@@ -224,7 +224,8 @@ def _estimate(study: Study, case: str) -> _Estimate:
         planning += repeats * min(seconds, _MOST_PLANNING_SECONDS)
         if study.experiment is None:
             warnings += context.fit_warnings()
-    model = _try_model(simulation, first_parts[0], list(study.inputs))
+    with step("Trying the model (its first use also compiles the samplers)"):
+        model = _try_model(simulation, first_parts[0], list(study.inputs))
     for context in contexts:
         naive = study.experiment is None or needs_runs_at_fit(context)
         own_draws, replications = size_range(context, naive=naive, identical=model.identical)

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 from macrorep.analysis.display.document import Block, Paragraph
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats.intervals import checked_level
-from macrorep.analysis.store.schema import FitReport
-from macrorep.analysis.study.fit_summary import FitSummary
-from macrorep.analysis.study.groups import groups_sentence, groups_table
+from macrorep.analysis.store.fit_report import FitReport
+from macrorep.analysis.study.display.fit_summary import FitSummary
+from macrorep.analysis.study.display.groups import groups_sentence, groups_table
 from macrorep.errors import StudyError
 from macrorep.group_names import groups_among
 from macrorep.messages import CodedWarning, command
 from macrorep.sims.inputs import InputFit, fit_groups, fit_input
 from macrorep.sims.inputs.fit.dependence.dependent_fit import DependentFit
-from macrorep.sims.inputs.fit.group_warnings import gathered_warnings
+from macrorep.sims.inputs.fit.groups.warnings import gathered_warnings
 from macrorep.sims.protocol.errors import UnknownKeyError
 from macrorep.sims.protocol.grouped import GroupIndex
 from macrorep.steps import steps_shown

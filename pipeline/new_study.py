@@ -1,19 +1,17 @@
-"""A first study: written from the user's data files, or copied from the bundled examples."""
+"""A first study, written from the user's data files."""
 
 import json
 import keyword
 import os
 import re
-import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from importlib import resources
 from pathlib import Path
 
 from macrorep.analysis.display.numbers import listed
 from macrorep.analysis.display.text import printable
 from macrorep.errors import InputError, StudyError
-from macrorep.messages import CodedWarning, advice, command_line, suggest
+from macrorep.messages import CodedWarning, advice, command_line
 from macrorep.sims.inputs import DataSource, FitOptions, fit_input, read_observations
 from macrorep.sims.inputs.reading.survey import SurveyedColumn, survey_columns
 
@@ -254,38 +252,3 @@ def init(
     with writing(model, replace=False) as file:
         file.write(_MODEL.format(lines="".join(map(_model_line, columns))))
     return [out, model], warnings
-
-
-def _examples_folder() -> Path:
-    return Path(str(resources.files("macrorep.examples")))
-
-
-def examples() -> dict[str, str]:
-    """Each bundled example with its title, which is the first line of its study file."""
-    studies = sorted(_examples_folder().glob("*/study.toml"))
-    return {
-        path.parent.name: path.read_text("utf-8").partition("\n")[0].lstrip("# ")
-        for path in studies
-    }
-
-
-def copy_example(name: str, out: Path | None = None) -> Path:
-    """Copy a bundled example to a new or empty folder, by default one of its own name."""
-    if name not in examples():
-        raise StudyError(f'There is no example "{name}". {suggest(name, examples())}')
-    out = out or Path(name)
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        option = advice(shell="--out", python="out=")
-        raise StudyError(f"{out} exists, and is left as it is. Give another folder as {option}.")
-    try:
-        ignore = shutil.ignore_patterns("__pycache__", "*.zarr")
-        shutil.copytree(
-            _examples_folder() / name,
-            out,
-            ignore=ignore,
-            dirs_exist_ok=True,
-            copy_function=shutil.copyfile,
-        )
-    except OSError as error:
-        raise StudyError(f"Cannot write {out}: {error.strerror}.") from None
-    return out

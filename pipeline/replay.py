@@ -11,10 +11,10 @@ import numpy as np
 from macrorep.analysis.display.document import Block, Paragraph, Table
 from macrorep.analysis.display.result import Shown
 from macrorep.analysis.stats.strata import DONE, NOT_RUN, Floats
-from macrorep.analysis.store.location import Location
-from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.runs import choice
 from macrorep.analysis.store.schema import ArmAttributes, Kind, RootAttributes
+from macrorep.analysis.store.storage.location import Location
+from macrorep.analysis.store.storage.node import Node
 from macrorep.analysis.store.tree import root_of
 from macrorep.analysis.store.view import FromStore, StoreLike, StoreView
 from macrorep.errors import RunError, StudyError
@@ -29,16 +29,16 @@ from .methods.populations import read_populations
 from .spec.cases import cases
 from .spec.model_source import source_of
 from .spec.study import Study, StudyLike, as_study
-from .store import macroreplications as stored
 from .store.editions import stored_edition, with_edition
-from .store.failures import Failure, failures, in_words
-from .store.identity import Identity, case_identity, changes, identity_of
+from .store.identity.facts import Identity, case_identity, changes, identity_of
+from .store.identity.model_versions import ModelVersion
+from .store.identity.model_writes import known_outputs
+from .store.layout import macroreplications as stored
+from .store.layout.failures import Failure, failures, in_words
+from .store.layout.names import part_id
+from .store.layout.parts import method_node, method_results
+from .store.layout.runs import stored_tables
 from .store.location import location_of
-from .store.model_versions import ModelVersion
-from .store.model_writes import known_outputs
-from .store.names import part_id
-from .store.parts import method_node, method_results
-from .store.runs import stored_tables
 
 
 @dataclass(frozen=True, repr=False)

@@ -22,13 +22,13 @@ from macrorep.sims.inputs.fit.dependence.dependent_fit import DependentFit
 
 from .methods.bayes import posterior_draws
 from .methods.context import Context, Seeds
-from .methods.draws import input_models
+from .methods.sampling.draws import input_models
 from .spec.groups import one_for_each_group
 from .spec.plain import unplain
 from .spec.study import Study
 from .store.editions import stored_edition, with_edition
-from .store.field_data import read_observations
-from .store.parts import check_draws
+from .store.layout.field_data import read_observations
+from .store.layout.parts import check_draws
 
 _PRIOR_KEYS = ("priors", "family_priors")
 #: Draws of each posterior that estimate the constant between its old prior and its new one.

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from macrorep.analysis import ExperimentSummary, Summary
-from macrorep.analysis.store.location import Location
+from macrorep.analysis.store.storage.location import Location
 from macrorep.analysis.store.view import StoreView
 from macrorep.analysis.study.summary import summarise_study
 from macrorep.analysis.summaries import with_verdict
 from macrorep.steps import steps_shown
 
-from .engine.compute import Compute
-from .engine.experiment_driver import run_experiment
-from .engine.study_driver import run_study
+from .engine.drivers.experiment_driver import run_experiment
+from .engine.drivers.study_driver import run_study
+from .engine.execution.compute import Compute
 from .engine.writer import Destination
 from .spec.study import StudyLike, as_study
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from macrorep.analysis.selection.summary import Selection, summarise_selection
-from macrorep.analysis.store.location import Location
 from macrorep.analysis.store.schema import Kind
+from macrorep.analysis.store.storage.location import Location
 from macrorep.steps import steps_shown
 
-from .engine.compute import Compute
-from .engine.study_driver import run_study
+from .engine.drivers.study_driver import run_study
+from .engine.execution.compute import Compute
 from .engine.writer import Destination
 from .spec.study import StudyLike, as_study
 

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from macrorep.analysis.sensitivity import SensitivitySummary, summarise_sensitivity
-from macrorep.analysis.store.location import Location
 from macrorep.analysis.store.schema import Kind
+from macrorep.analysis.store.storage.location import Location
 from macrorep.analysis.store.tree import load_store, open_store
 from macrorep.errors import RunError
 from macrorep.messages import advice
 from macrorep.steps import steps_shown
 
-from .engine.compute import Compute
-from .engine.study_driver import run_study
+from .engine.drivers.study_driver import run_study
+from .engine.execution.compute import Compute
 from .engine.writer import Destination
 from .spec.study import Study, StudyLike, as_study
 

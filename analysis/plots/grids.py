@@ -13,7 +13,7 @@ from macrorep.analysis.risk.target_assessment import TargetAssessment, judged_ch
 from macrorep.analysis.store.grid import Grid, Line
 from macrorep.analysis.store.schema import GridFactor
 from macrorep.analysis.store.view import StoreView
-from macrorep.analysis.study.output_tables import shared_headline
+from macrorep.analysis.study.display.output_tables import shared_headline
 from macrorep.analysis.study.results import Result
 from macrorep.analysis.study.summary import Summary
 from macrorep.errors import AnalysisError

@@ -10,7 +10,7 @@ from macrorep.analysis.display.numbers import level_text
 from macrorep.analysis.store.fit_report import FitReport, GroupReport
 from macrorep.analysis.store.runs import choice
 from macrorep.analysis.store.view import StoreView
-from macrorep.analysis.study.groups import in_order
+from macrorep.analysis.study.display.groups import in_order
 from macrorep.errors import AnalysisError
 
 from . import style

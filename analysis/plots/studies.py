@@ -15,9 +15,9 @@ from macrorep.analysis.stats.estimates import estimate, variance_split
 from macrorep.analysis.stats.strata import Floats, Stratum, uncertain, usable
 from macrorep.analysis.store.schema import Kind
 from macrorep.analysis.store.view import StoreLike, StoreView
+from macrorep.analysis.study.display.tables import variance_fractions
 from macrorep.analysis.study.results import Result, result as result_of
 from macrorep.analysis.study.summary import Summary, summarise_study
-from macrorep.analysis.study.tables import variance_fractions
 from macrorep.errors import AnalysisError
 
 from . import style

@@ -10,7 +10,7 @@ from macrorep.analysis.display.numbers import level_text
 from macrorep.analysis.store.outputs import OutputTable, tables_of
 from macrorep.analysis.store.runs import choice
 from macrorep.analysis.store.view import StoreLike, StoreView
-from macrorep.analysis.study.output_tables import (
+from macrorep.analysis.study.display.output_tables import (
     Column,
     by_what,
     shared_headline,

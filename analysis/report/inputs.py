@@ -12,15 +12,15 @@ from macrorep.analysis.plots.overview import dependence_plots
 from macrorep.analysis.store.fit_report import SPLICED
 from macrorep.analysis.store.view import StoreView
 from macrorep.analysis.store.warnings import quoted
-from macrorep.analysis.study.dependence_summary import ABOUT_SERIES, dependence_text
-from macrorep.analysis.study.fit_summary import (
+from macrorep.analysis.study.display.dependence_summary import ABOUT_SERIES, dependence_text
+from macrorep.analysis.study.display.fit_summary import (
     ABOUT_SPLICED,
     clock_text,
     daily_text,
     dependence_table,
     tail_text,
 )
-from macrorep.analysis.study.groups import ABOUT_WORTH, groups_table, in_order, sizes_text
+from macrorep.analysis.study.display.groups import ABOUT_WORTH, groups_table, in_order, sizes_text
 from macrorep.errors import AnalysisError
 from macrorep.group_names import some_of, whole_input
 

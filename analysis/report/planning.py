@@ -12,9 +12,9 @@ from macrorep.analysis.risk.target import unjudged_warning
 from macrorep.analysis.store.folding import MANY_SCENARIOS
 from macrorep.analysis.store.grid import Grid
 from macrorep.analysis.store.view import StoreView
+from macrorep.analysis.study.display.wording import interval_text
 from macrorep.analysis.study.results import Result
 from macrorep.analysis.study.summary import Summary
-from macrorep.analysis.study.wording import interval_text
 from macrorep.errors import AnalysisError
 from macrorep.messages import CodedWarning, advice
 

@@ -20,10 +20,10 @@ from macrorep.analysis.plots.tables import MOST_ROWS, MOST_SERIES
 from macrorep.analysis.store.folding import MANY_SCENARIOS
 from macrorep.analysis.store.outputs import OutputTable
 from macrorep.analysis.store.view import StoreView
-from macrorep.analysis.study import tables, wording
-from macrorep.analysis.study.output_tables import table_blocks, with_rows
+from macrorep.analysis.study.display import tables, wording
+from macrorep.analysis.study.display.layout import how_to_see_all
+from macrorep.analysis.study.display.output_tables import table_blocks, with_rows
 from macrorep.analysis.study.results import Result
-from macrorep.analysis.study.layout import how_to_see_all
 from macrorep.analysis.study.summary import Summary
 
 from .planning import grid_figure

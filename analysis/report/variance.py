@@ -8,10 +8,10 @@ from macrorep.analysis import plots
 from macrorep.analysis.display.document import Figures, Paragraph, note
 from macrorep.analysis.display.numbers import percent
 from macrorep.analysis.store.view import StoreView
-from macrorep.analysis.study.groups import shares_by_group
+from macrorep.analysis.study.display.groups import shares_by_group
+from macrorep.analysis.study.display.tables import tamed_note, without_lone_output
 from macrorep.analysis.study.results import Result
 from macrorep.analysis.study.summary import Summary
-from macrorep.analysis.study.tables import tamed_note, without_lone_output
 
 from .sections import Content, figure
 

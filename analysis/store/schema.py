@@ -15,8 +15,8 @@ from macrorep.analysis.stats.strata import RELEASED_METHOD_ROLES, Role
 from macrorep.errors import StudyError
 from macrorep.messages import command
 
-from .fit_report import FitReport as FitReport
-from .records import Record, WithWarnings as WithWarnings
+from .fit_report import FitReport
+from .records import Record, WithWarnings
 
 FORMAT: Final = "macrorep"
 FORMAT_VERSION = 2

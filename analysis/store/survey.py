@@ -10,18 +10,6 @@ from functools import cached_property
 
 from macrorep.errors import StudyError
 
-from .array import Index
-from .metadata import (
-    COPIES,
-    METADATA,
-    Document,
-    Inventory,
-    Metadata,
-    copy_key,
-    joined,
-    path_of_copy,
-)
-from .node import Node
 from .schema import (
     FOLDERS,
     CaseAttributes,
@@ -32,6 +20,18 @@ from .schema import (
     RootAttributes,
     is_ours,
 )
+from .storage.array import Index
+from .storage.metadata import (
+    COPIES,
+    METADATA,
+    Document,
+    Inventory,
+    Metadata,
+    copy_key,
+    joined,
+    path_of_copy,
+)
+from .storage.node import Node
 
 _CHUNK = re.compile(r"(.*)/c/(\d+(?:/\d+)*)")
 #: What the groups hold at each depth below each of the `FOLDERS`. Arrays come after the last.

@@ -10,11 +10,11 @@ from xarray.core import indexing
 
 from macrorep.errors import StudyError
 
-from .array import chunk_key
-from .location import Location
-from .metadata import COPIES, METADATA, joined
-from .node import UNREADABLE, Node
 from .schema import FORMAT, FORMAT_VERSION, ArmAttributes, Holds
+from .storage.array import chunk_key
+from .storage.location import Location
+from .storage.metadata import COPIES, METADATA, joined
+from .storage.node import UNREADABLE, Node
 from .survey import Survey, chunk_grid, has_arrays, holds_at
 from .warnings import damage_error
 

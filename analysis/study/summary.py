@@ -19,11 +19,11 @@ from macrorep.analysis.store.view import FromStore, StoreLike, StoreView
 from macrorep.errors import TooFewRuns
 from macrorep.messages import CodedWarning
 
-from . import tables, wording
-from .layout import Layout
+from .display import tables, wording
+from .display.layout import Layout
+from .display.output_tables import table_frame
 from .method_results import Request, method_results, workers_for
 from .missing_outputs import never_returned
-from .output_tables import table_frame
 from .results import Result
 from .warnings import interval_warnings, method_warnings, without_flat_points, without_marked_cells
 

@@ -24,8 +24,8 @@ from macrorep.analysis.store.runs import MethodRuns
 from macrorep.analysis.store.warnings import IDENTICAL_REPLICATIONS, few_draws_warnings
 from macrorep.messages import CodedWarning
 
+from .display.wording import LET_IT_FINISH
 from .results import Result
-from .wording import LET_IT_FINISH
 
 if TYPE_CHECKING:  # A worker need not import xarray.
     from macrorep.analysis.store.view import StoreView

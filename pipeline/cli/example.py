@@ -18,7 +18,7 @@ def example(
 ) -> None:
     """List the bundled studies, or copy one out."""
     from macrorep.analysis.display.text import table
-    from macrorep.pipeline.new_study import copy_example, examples
+    from macrorep.pipeline.examples import copy_example, examples
     from macrorep.pipeline.store.output_files import refuse_inside_store
 
     if name is None:

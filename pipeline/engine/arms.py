@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from macrorep.analysis.stats.strata import Ints
-from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.notes import MethodNotes, Values
 from macrorep.analysis.store.schema import Holds
+from macrorep.analysis.store.storage.node import Node
 from macrorep.errors import InputError, StudyError
 from macrorep.pipeline.methods.context import Context, Seeds
 from macrorep.pipeline.methods.plan import Plan, PlannedPart, Planner, Results, plans_of
@@ -20,11 +20,11 @@ from macrorep.pipeline.spec.cases import Case
 from macrorep.pipeline.spec.editions import Edition
 from macrorep.pipeline.spec.groups import one_for_each_group
 from macrorep.pipeline.spec.tables import Experiment, Input, Method
-from macrorep.pipeline.store import macroreplications as stored
-from macrorep.pipeline.store.failures import in_words
-from macrorep.pipeline.store.identity import arm_signature
-from macrorep.pipeline.store.macroreplications import Macroreplication
-from macrorep.pipeline.store.names import slug
+from macrorep.pipeline.store.identity.facts import arm_signature
+from macrorep.pipeline.store.layout import macroreplications as stored
+from macrorep.pipeline.store.layout.failures import in_words
+from macrorep.pipeline.store.layout.macroreplications import Macroreplication
+from macrorep.pipeline.store.layout.names import slug
 from macrorep.sims.inputs import Draws, Observations
 from macrorep.sims.inputs.changes.change import changed_inputs
 from macrorep.sims.isolation import exact_source

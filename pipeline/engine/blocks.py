@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from macrorep.analysis.stats.strata import Ints
-from macrorep.analysis.store.array import Region
-from macrorep.analysis.store.node import Node
+from macrorep.analysis.store.storage.array import Region
+from macrorep.analysis.store.storage.node import Node
 from macrorep.pipeline.methods.plan import PlannedPart
-from macrorep.pipeline.store.runs import (
+from macrorep.pipeline.store.layout.runs import (
     RESPONSE,
     RUN_VARIABLES,
     STATUS,

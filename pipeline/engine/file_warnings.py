@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from macrorep.messages import CodedWarning, advice
 from macrorep.sims.isolation.file_notes import Event, FileNote, names_of
-from macrorep.sims.loading.collector import COPIES_FOLDER
 from macrorep.sims.loading.model_source import ModelSource
+from macrorep.sims.loading.never_packed import COPIES_FOLDER
 
 _MOST_NAMES = 3
 

@@ -8,10 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from macrorep.analysis.store.node import Node
+from macrorep.analysis.store.storage.node import Node
 from macrorep.pipeline.methods.plan import PlannedPart
-from macrorep.pipeline.store.failures import Failure
-from macrorep.pipeline.store.macroreplications import Macroreplication
+from macrorep.pipeline.store.layout.failures import Failure
+from macrorep.pipeline.store.layout.macroreplications import Macroreplication
 from macrorep.sims.isolation.file_notes import FileNote, noting_files
 from macrorep.sims.protocol.runs import Outcome, join_outcomes
 

@@ -10,11 +10,11 @@ from contextlib import suppress
 from typing import TypeVar
 
 from macrorep.analysis.stats.strata import DONE
-from macrorep.analysis.store.node import Node
+from macrorep.analysis.store.storage.node import Node
 from macrorep.errors import RunError
 from macrorep.messages import command
 from macrorep.pipeline.methods.plan import Plan, Results
-from macrorep.pipeline.store.runs import has_response
+from macrorep.pipeline.store.layout.runs import has_response
 
 from .simulation import Simulation
 

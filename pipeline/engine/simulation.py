@@ -13,8 +13,8 @@ from macrorep.analysis.stats.strata import DONE, FAILED, NOT_RUN, Ints
 from macrorep.pipeline.methods.plan import PlannedPart
 from macrorep.pipeline.spec.editions import FIRST_EDITION
 from macrorep.pipeline.spec.study import Study
-from macrorep.pipeline.store.failures import Coordinates, Failure
-from macrorep.pipeline.store.runs import RunArrays, has_response
+from macrorep.pipeline.store.layout.failures import Coordinates, Failure
+from macrorep.pipeline.store.layout.runs import RunArrays, has_response
 from macrorep.sims.inputs import Draws
 from macrorep.sims.inputs.changes.change import Changes, changed_inputs
 from macrorep.sims.isolation import check_source, run_model

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from macrorep.analysis.store.schema import WithWarnings
+from macrorep.analysis.store.records import WithWarnings
 from macrorep.analysis.store.warnings import NOT_REPRODUCIBLE
 from macrorep.group_names import by_input
 from macrorep.messages import CodedWarning

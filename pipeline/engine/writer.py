@@ -5,30 +5,31 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from macrorep.analysis.store.access import access_problem
-from macrorep.analysis.store.location import Location
-from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.schema import Kind, RootAttributes
+from macrorep.analysis.store.storage.access import access_problem
+from macrorep.analysis.store.storage.location import Location
+from macrorep.analysis.store.storage.node import Node
 from macrorep.errors import MacrorepError, RunError
 from macrorep.messages import CodedWarning, advice, command_line, how_to_resume
 from macrorep.pipeline.methods.plan import PlannedPart
 from macrorep.pipeline.spec.plain import plain
 from macrorep.pipeline.spec.study import Study, given_keys
-from macrorep.pipeline.store.failures import Failure
+from macrorep.pipeline.store.damage.repair import complete_store
+from macrorep.pipeline.store.identity.model_versions import ModelVersion
+from macrorep.pipeline.store.identity.model_writes import known_outputs, record_writes
+from macrorep.pipeline.store.layout.failures import Failure
 from macrorep.pipeline.store.lock import Claim, lock
-from macrorep.pipeline.store.model_versions import ModelVersion
-from macrorep.pipeline.store.model_writes import known_outputs, record_writes
 from macrorep.pipeline.store.overwrite import overwrite_store
-from macrorep.pipeline.store.repair import complete_store
-from macrorep.pipeline.store.root import record_layout, resume_store, sizes, store_exists
+from macrorep.pipeline.store.resume import resume_store, store_exists
+from macrorep.pipeline.store.root import record_layout, sizes
 from macrorep.sims.isolation.file_notes import Event, FileNote, names_of
 from macrorep.sims.loading.collector import IsOutput
 from macrorep.sims.loading.model_source import ModelSource
 from macrorep.sims.protocol.outputs.labels import Layout
 from macrorep.steps import steps_shown
 
-from .compute import Compute, LazyCluster
-from .executor import Driver, Executor, Parallel, Task
+from .execution.compute import Compute, LazyCluster
+from .execution.executor import Driver, Executor, Parallel, Task
 from .file_warnings import file_warnings
 from .pilot import RunPilot, RunTiming
 from .progress import Meter, meter

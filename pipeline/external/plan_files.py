@@ -19,7 +19,7 @@ from macrorep.pipeline.methods.planners import Planners, planners_for
 from macrorep.pipeline.spec.plain import digest, plain
 from macrorep.pipeline.spec.scenarios.input_changes import INPUTS
 from macrorep.pipeline.spec.study import Study, StudyLike, as_study
-from macrorep.pipeline.store.names import slug
+from macrorep.pipeline.store.layout.names import slug
 from macrorep.pipeline.store.output_files import refuse_existing, writing
 from macrorep.sims.inputs import Draws
 from macrorep.sims.inputs.changes.change import changed_inputs

@@ -8,7 +8,7 @@ from macrorep.errors import StudyError
 from macrorep.messages import CodedWarning
 from macrorep.pipeline.methods.plan import PlannedPart
 from macrorep.pipeline.methods.planners import Planners
-from macrorep.pipeline.methods.sizing import FIRST_REPLICATIONS
+from macrorep.pipeline.methods.sizing.steps import FIRST_REPLICATIONS
 from macrorep.pipeline.spec.plain import digest, plain
 from macrorep.pipeline.spec.study import Study, method_table
 from macrorep.sims.inputs import Draws

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from macrorep.analysis.stats.strata import Floats
-from macrorep.analysis.store.location import Location
 from macrorep.analysis.store.schema import Kind
+from macrorep.analysis.store.storage.location import Location
 from macrorep.analysis.study.summary import Summary, summarise_study
 from macrorep.analysis.summaries import with_verdict
 from macrorep.errors import InputError, StudyError
 from macrorep.messages import CodedWarning, distinct
-from macrorep.pipeline.engine.compute import Compute
+from macrorep.pipeline.engine.drivers.study_driver import run_study
+from macrorep.pipeline.engine.execution.compute import Compute
 from macrorep.pipeline.engine.input_changes import split_scenarios
 from macrorep.pipeline.engine.simulation import Simulation, output_rules
-from macrorep.pipeline.engine.study_driver import run_study
 from macrorep.pipeline.engine.writer import Destination
 from macrorep.pipeline.methods.planners import planners_for
 from macrorep.pipeline.spec.editions import FIRST_EDITION

@@ -10,12 +10,12 @@ from macrorep.pipeline.spec.tables import Method
 from macrorep.sims.inputs import Draws
 
 from .context import Context
-from .draws import InputModel, input_models
 from .exceedances import cuts_for
 from .plan import Plan, PlannedPart, Planner, ReadResults, Results, run_and_read
 from .plugin import at_fit
-from .points import Sampling
-from .sizing import PILOT_DRAWS, extend_to_precision, with_replications
+from .sampling.draws import InputModel, input_models
+from .sampling.points import Sampling
+from .sizing.steps import PILOT_DRAWS, extend_to_precision, with_replications
 
 #: Draws of each input model in the first phase of optimal allocation, if the budget allows.
 FIRST_PHASE = 20

@@ -8,11 +8,11 @@ from macrorep.sims.inputs import Candidate, Draws, Observations, empirical_candi
 from macrorep.sims.inputs.fit.candidates.rates import ByPeriod
 
 from .context import Context
-from .draws import InputModel, best_fit
 from .exceedances import cuts_for
 from .plan import Plan, PlannedPart, Planner, ReadResults
 from .plugin import at_fit
-from .sizing import FORMULA_DRAWS_AT_FIT, PILOT_DRAWS, extend_to_precision, with_replications
+from .sampling.draws import InputModel, best_fit
+from .sizing.steps import FORMULA_DRAWS_AT_FIT, PILOT_DRAWS, extend_to_precision, with_replications
 
 
 def bootstrap(context: Context, level: float, *, naive: bool = False) -> Planner:

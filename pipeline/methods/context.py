@@ -21,9 +21,9 @@ from macrorep.sims.inputs import (
     known_distribution,
     read_groups,
 )
-from macrorep.sims.inputs.families.busy_days import BusyDays
+from macrorep.sims.inputs.families.arrivals.busy_days import BusyDays
 from macrorep.sims.inputs.fit.dependence.between_inputs import correlated_inputs
-from macrorep.sims.inputs.fit.group_warnings import gathered_warnings
+from macrorep.sims.inputs.fit.groups.warnings import gathered_warnings
 from macrorep.sims.streams.coordinates import address, generator
 from macrorep.steps import step
 

@@ -6,9 +6,9 @@ from macrorep.errors import StudyError
 from macrorep.sims.inputs import Draws
 
 from .context import Context
-from .draws import best_fit
 from .plan import Plan, PlannedPart, Planner
-from .sizing import fixed_replications
+from .sampling.draws import best_fit
+from .sizing.steps import fixed_replications
 
 #: In standard errors. Much smaller, and noise swamps the slope once streams fall out of step.
 STEP = 0.5

@@ -15,7 +15,7 @@ from macrorep.analysis.stats.strata import Floats
 from macrorep.pipeline.spec.editions import FIRST_EDITION
 from macrorep.sims.inputs import Candidate, Draws
 from macrorep.sims.inputs.families.distribution import Distribution
-from macrorep.sims.inputs.families.finite import Categorical, Finite
+from macrorep.sims.inputs.families.tables.finite import Categorical, Finite
 
 if TYPE_CHECKING:
     from .context import Context

@@ -11,11 +11,11 @@ from macrorep.pipeline.spec.budget import draws_at_fit
 from macrorep.pipeline.spec.editions import FIRST_EDITION
 from macrorep.pipeline.spec.study import Study
 
-from .ample_budget import ample_budget
 from .context import Context, contexts_of
 from .plan import Planner
 from .plugin import plugin
-from .sizing import fixed_replications
+from .sizing.ample_budget import ample_budget
+from .sizing.steps import fixed_replications
 from .two_rounds import two_rounds
 
 

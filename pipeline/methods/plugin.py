@@ -3,9 +3,9 @@
 from macrorep.sims.inputs import Draws
 
 from .context import Context
-from .draws import InputModel, best_fit
 from .plan import Plan, PlannedPart, Planner
-from .sizing import fixed_replications
+from .sampling.draws import InputModel, best_fit
+from .sizing.steps import fixed_replications
 
 
 def at_fit(

@@ -28,11 +28,11 @@ from macrorep.pipeline.spec.tables import MAX_DRAWS
 from macrorep.sims.protocol.outputs.labels import covers
 
 from .context import Context
-from .draws import input_models
 from .plan import Plan, PlannedPart, Planner, Results, run_and_read
 from .plugin import at_fit
-from .points import Sampling
 from .registry import METHODS
+from .sampling.draws import input_models
+from .sampling.points import Sampling
 
 #: The default budget, in first stages: without a target, and with one to stop it sooner.
 _DEFAULT_BUDGET = 10

@@ -18,7 +18,7 @@ from .context import Context
 from .first_edition import forecast as first_edition
 from .plan import Plan, Planner, ReadResults, Results, plans_of
 from .registry import FIRST_ROUND_METHOD, METHODS
-from .sizing import fixed_replications
+from .sizing.steps import fixed_replications
 
 
 def two_rounds(context: Context, level: float, estimate: Callable[[Context], Planner]) -> Planner:

@@ -1,13 +1,13 @@
 """Carrying on in a store under the edition of the defaults that it was begun with."""
 
-from macrorep.analysis.store.location import Location
-from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.schema import RootAttributes
+from macrorep.analysis.store.storage.location import Location
+from macrorep.analysis.store.storage.node import Node
 from macrorep.messages import CodedWarning
 from macrorep.pipeline.spec.editions import FIRST_EDITION, LATEST_EDITION
 from macrorep.pipeline.spec.study import Study
 
-from .root import store_exists
+from .resume import store_exists
 
 
 def stored_edition(root: RootAttributes) -> int:

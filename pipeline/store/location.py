@@ -2,7 +2,7 @@
 
 import os
 
-from macrorep.analysis.store.location import Location
+from macrorep.analysis.store.storage.location import Location
 from macrorep.analysis.store.view import FromStore, StoreLike, StoreView
 from macrorep.errors import StudyError
 

@@ -20,7 +20,7 @@ from typing import Any
 
 import psutil
 
-from macrorep.analysis.store.location import Location
+from macrorep.analysis.store.storage.location import Location
 from macrorep.errors import RunError, StudyError
 
 #: Object stores have no locks, so a writer renews a lease, which lapses if the writer dies.

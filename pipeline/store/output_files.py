@@ -7,10 +7,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from macrorep.analysis.store.files import patiently
-from macrorep.analysis.store.location import Location
-from macrorep.analysis.store.metadata import METADATA, copy_key, read_metadata
 from macrorep.analysis.store.schema import FORMAT, RootAttributes
+from macrorep.analysis.store.storage.files import patiently
+from macrorep.analysis.store.storage.location import Location
+from macrorep.analysis.store.storage.metadata import METADATA, copy_key, read_metadata
 from macrorep.errors import StudyError
 from macrorep.pipeline.spec.plain import texts_in
 

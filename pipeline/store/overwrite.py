@@ -2,14 +2,14 @@
 
 from contextlib import suppress
 
-from macrorep.analysis.store.files import is_leftover
-from macrorep.analysis.store.metadata import COPIES, joined
-from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.schema import FORMAT_VERSION, RootAttributes
+from macrorep.analysis.store.storage.files import is_leftover
+from macrorep.analysis.store.storage.metadata import COPIES, joined
+from macrorep.analysis.store.storage.node import Node
 from macrorep.analysis.store.survey import Survey
 from macrorep.errors import StudyError
 
-from .removal import files_of
+from .layout.removal import files_of
 
 
 def overwrite_store(root: Node, new: RootAttributes) -> None:

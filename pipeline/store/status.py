@@ -10,7 +10,7 @@ from macrorep.analysis.display.result import Shown
 from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.messages import CodedWarning
 
-from .failures import Failure, failures
+from .layout.failures import Failure, failures
 
 _FAILURES_SHOWN = 20
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 from macrorep.analysis.display.document import Block, Code, Paragraph
 from macrorep.analysis.display.result import Shown
-from macrorep.analysis.store.location import Location
-from macrorep.analysis.store.metadata import METADATA
+from macrorep.analysis.store.storage.location import Location
+from macrorep.analysis.store.storage.metadata import METADATA
 from macrorep.analysis.store.tree import has_changed, root_of
 from macrorep.analysis.store.view import StoreLike, StoreView
 from macrorep.errors import AnalysisError, StudyError
 from macrorep.messages import CodedWarning
 
-from .damage import INVALID, faults
+from .damage.faults import INVALID, faults
 from .location import location_of
 
 

@@ -7,7 +7,7 @@ from .families.registry import (
 from .fit.all_families import fit_input as fit_input
 from .fit.candidates.candidate import Candidate as Candidate
 from .fit.candidates.finite import empirical_candidate as empirical_candidate
-from .fit.groups import fit_groups as fit_groups
+from .fit.groups.fit import fit_groups as fit_groups
 from .fit.options import FitOptions as FitOptions
 from .fit.result import InputFit as InputFit
 from .generation import generate as generate

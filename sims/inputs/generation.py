@@ -8,11 +8,11 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.streams.recipes import Code, Recipe
 
 from .arrivals.logs import Population, first_arrivals, first_days
-from .families.busy_days import BusyDays
+from .families.arrivals.busy_days import BusyDays
+from .families.arrivals.rates import PiecewiseRate, WeeklyRate
 from .families.dependent.family import Dependent
 from .families.family import Draws, Family
-from .families.line import Line
-from .families.rates import PiecewiseRate, WeeklyRate
+from .families.parametric.line import Line
 from .observations import Observations, side_by_side
 
 _SOURCE = "the generated data"

@@ -12,18 +12,18 @@ from macrorep.messages import suggest
 from macrorep.sims.arrays import Floats
 
 from .elicitation import match_quantiles
-from .families.bezier import MAX_DEGREE, from_control_points
-from .families.busy_days import VARIATION, BusyDays
+from .families.arrivals.busy_days import VARIATION, BusyDays
+from .families.arrivals.rates import PiecewiseRate, WeeklyRate
+from .families.bezier.family import MAX_DEGREE, from_control_points
+from .families.derived.mixture import Mixture
+from .families.derived.modified import Shifted, Truncated, WithZeros
 from .families.distribution import Distribution, Role
 from .families.family import Draws, Family
-from .families.finite import Categorical
-from .families.from_scipy import ScipyFamily
-from .families.line import Line
-from .families.mixture import Mixture
-from .families.modified import Shifted, Truncated, WithZeros
 from .families.names import canonical
-from .families.rates import PiecewiseRate, WeeklyRate
+from .families.parametric.from_scipy import ScipyFamily
+from .families.parametric.line import Line
 from .families.registry import find_family, means_bezier
+from .families.tables.finite import Categorical
 from .known_dependence import stated_dependent, states_dependence
 from .observations import WEEKDAYS
 

@@ -17,8 +17,8 @@ from .families.dependent.rows import EmpiricalCopula, NormalCopula
 from .families.dependent.weightings import EQUAL, Weightings
 from .families.distribution import Distribution
 from .families.family import Draws, Family
-from .families.finite import Empirical, Finite
-from .families.masses import Masses
+from .families.tables.finite import Empirical, Finite
+from .families.tables.masses import Masses
 from .inference.scores import NormalScores
 from .observations import Observations
 from .sample import Sample

@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from macrorep.sims.loading.child_processes import stop_joblib_workers
-from macrorep.sims.loading.collector import may_be_sent
 from macrorep.sims.loading.loaded_model import LoadedModel
 from macrorep.sims.loading.model_source import ModelSource
+from macrorep.sims.loading.never_packed import may_be_sent
 
 from .channel import PLACE_PREFIX
 from .file_notes import Event, FileNote, note
-from .work_folder import WorkFolder
+from .folder.work_folder import WorkFolder
 
 MOST_MODELS = 8
 #: Files that the model has created are looked for after every call, until this many files match.

@@ -22,8 +22,8 @@ from macrorep.sims.loading.model_source import ModelSource
 
 from . import channel, requests
 from .blank import take_blank
+from .folder.work_folder import WorkFolder
 from .pacing import MemoryWatch
-from .work_folder import WorkFolder
 
 
 @dataclass

@@ -24,7 +24,7 @@ from macrorep.sims.protocol.simulate import (
 from macrorep.sims.protocol.tracebacks import failure_text
 
 from .channel import PLACE_PREFIX
-from .work_folder import WorkFolder
+from .folder.work_folder import WorkFolder
 
 
 def run(

@@ -16,20 +16,16 @@ from .model_source import Archive, sha256
 from .module_paths import (
     absolute,
     is_installed,
-    is_installed_path,
     locate,
     version_of,
     where_imported,
 )
+from .never_packed import may_be_sent
 from .scan import UNKNOWN, Needs, is_fixed, is_specific, scan
 
 #: Bytes of files that are packed only because the source names them, and of all files.
 NAMED_LIMIT = 20_000_000
 TOTAL_LIMIT = 200_000_000
-#: A folder that holds one of these is a store, a Python environment or a cache.
-NEVER_PACKED = ("zarr.json", ".zgroup", "pyvenv.cfg", "conda-meta", "CACHEDIR.TAG")
-#: Beside a model: the other versions of files that several of its processes wrote.
-COPIES_FOLDER = "macrorep-copies"
 #: The module name of a model whose file's name is taken, such as queue.py.
 RENAMED_MODEL = "user_model"
 _ON_SHARED_DISK = "it where every worker can read it and open it by its absolute path."
@@ -227,21 +223,6 @@ class Collector:
                 ignored = any(path.is_relative_to(other) for other in self._ignore)
                 if path.is_file() and not ignored and may_be_sent(path, base):
                     yield path
-
-
-def may_be_sent(path: Path, base: Path) -> bool:
-    """False inside a store, an environment or a cache, unless `base` is in there too."""
-    folders = [folder for folder in path.parents if not base.is_relative_to(folder)]
-    return not any(map(is_never_packed, folders))
-
-
-def is_never_packed(folder: Path) -> bool:
-    return (
-        folder.name in ("__pycache__", COPIES_FOLDER)
-        or folder.suffix == ".zarr"
-        or is_installed_path(Path(folder.name))
-        or any(os.path.exists(folder / marker) for marker in NEVER_PACKED)
-    )
 
 
 def parse(path: Path) -> ast.Module | None:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from macrorep.errors import InputError
 
-from .collector import Collector, IsOutput, may_be_sent
+from .collector import Collector, IsOutput
 from .model_source import ModelSource, Part, sha256
 from .module_paths import absolute
+from .never_packed import may_be_sent
 
 
 def command_source(

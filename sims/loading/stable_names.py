@@ -107,25 +107,31 @@ _FORMAT_1_NAMES = {
     "sims.models.quadratic": {"sims.models.quadratic": "quadratic"},
     "sims.models.mm1": {"sims.models.mm1": "mm1"},
     "sims.models.regression": {"sims.models.regression": "regression"},
-    "sims.inputs.families.bounded": {
+    "sims.inputs.families.parametric.bounded": {
         "sims.inputs.families.bounded": "Constant Uniform Triangular Beta"
     },
-    "sims.inputs.families.continuous": {
+    "sims.inputs.families.parametric.continuous": {
         "sims.inputs.families.continuous": "Exponential Gamma InverseGamma Weibull Normal Lognormal"
     },
-    "sims.inputs.families.counts": {
+    "sims.inputs.families.parametric.counts": {
         "sims.inputs.families.counts": "Poisson Geometric NegativeBinomial Binomial Bernoulli"
     },
-    "sims.inputs.families.finite": {"sims.inputs.families.finite": "Categorical Empirical"},
-    "sims.inputs.families.from_scipy": {"sims.inputs.families.from_scipy": "ScipyFamily"},
-    "sims.inputs.families.heavy_tailed": {"sims.inputs.families.heavy": "LogLogistic Pareto"},
-    "sims.inputs.families.line": {"sims.inputs.families.line": "Line"},
-    "sims.inputs.families.masses": {"sims.inputs.families.masses": "Masses KaplanMeier Turnbull"},
-    "sims.inputs.families.mixture": {"sims.inputs.families.mixture": "Mixture"},
-    "sims.inputs.families.modified": {
+    "sims.inputs.families.tables.finite": {"sims.inputs.families.finite": "Categorical Empirical"},
+    "sims.inputs.families.parametric.from_scipy": {
+        "sims.inputs.families.from_scipy": "ScipyFamily"
+    },
+    "sims.inputs.families.parametric.heavy_tailed": {
+        "sims.inputs.families.heavy": "LogLogistic Pareto"
+    },
+    "sims.inputs.families.parametric.line": {"sims.inputs.families.line": "Line"},
+    "sims.inputs.families.tables.masses": {
+        "sims.inputs.families.masses": "Masses KaplanMeier Turnbull"
+    },
+    "sims.inputs.families.derived.mixture": {"sims.inputs.families.mixture": "Mixture"},
+    "sims.inputs.families.derived.modified": {
         "sims.inputs.families.modified": "Shifted Truncated WithZeros"
     },
-    "sims.inputs.families.rates": {"sims.inputs.families.rates": "PiecewiseRate"},
+    "sims.inputs.families.arrivals.rates": {"sims.inputs.families.rates": "PiecewiseRate"},
 }
 
 #: For a built-in model that is given as a function, format 1 also hashed the model's file.

@@ -10,7 +10,7 @@ from macrorep.errors import InputError
 from macrorep.messages import suggest
 from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.families.family import Draws
-from macrorep.sims.inputs.families.standard import STANDARD
+from macrorep.sims.inputs.families.parametric.standard import STANDARD
 
 from .errors import UnknownAttributeError, UnknownKeyError
 from .grouped import GroupedInput

@@ -17,13 +17,13 @@ from macrorep.errors import InputError
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.changes.dependent import as_dependent, marginal_draws, rescaling_of
 from macrorep.sims.inputs.changes.rescaled import unchanged
-from macrorep.sims.inputs.families.busy_days import BusyDays
+from macrorep.sims.inputs.families.arrivals.busy_days import BusyDays
+from macrorep.sims.inputs.families.arrivals.rates import ArrivalProcess, PiecewiseRate
 from macrorep.sims.inputs.families.dependent.family import ONLY
 from macrorep.sims.inputs.families.dependent.marginal import MEAN, SHIFT, SPREAD
 from macrorep.sims.inputs.families.family import Draws, Family
-from macrorep.sims.inputs.families.finite import Empirical
-from macrorep.sims.inputs.families.rates import ArrivalProcess, PiecewiseRate
-from macrorep.sims.inputs.families.spliced import Spliced
+from macrorep.sims.inputs.families.tables.finite import Empirical
+from macrorep.sims.inputs.families.tables.spliced import Spliced
 from macrorep.sims.streams.coordinates import address
 from macrorep.sims.streams.recipes import Table
 

@@ -13,8 +13,8 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.changes.rescaled import Rescaled
 from macrorep.sims.inputs.families.distribution import Distribution
 from macrorep.sims.inputs.families.family import Draws, Family
-from macrorep.sims.inputs.families.finite import Finite
-from macrorep.sims.inputs.families.spliced import Spliced
+from macrorep.sims.inputs.families.tables.finite import Finite
+from macrorep.sims.inputs.families.tables.spliced import Spliced
 
 
 def probabilities(draws: Draws, label: Any, name: str) -> Floats:

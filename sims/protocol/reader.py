@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from macrorep.errors import InputError
 from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.changes.rescaled import Rescaled, unchanged
+from macrorep.sims.inputs.families.arrivals.rates import ArrivalProcess, Streams
 from macrorep.sims.inputs.families.dependent.family import Dependent, DependentSampler
 from macrorep.sims.inputs.families.family import Draws, Family
-from macrorep.sims.inputs.families.rates import ArrivalProcess, Streams
 from macrorep.sims.streams.arrivals import PROGRESS
 from macrorep.sims.streams.coordinates import address
 from macrorep.sims.streams.philox import Words, name_streams

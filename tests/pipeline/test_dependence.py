@@ -14,7 +14,7 @@ from macrorep.analysis.report import report_html
 from macrorep.errors import InputError, MacrorepError, StudyError
 from macrorep.pipeline.methods.bayes import posterior_draws
 from macrorep.pipeline.methods.context import contexts_of, read_data
-from macrorep.pipeline.methods.draws import input_models
+from macrorep.pipeline.methods.sampling.draws import input_models
 from macrorep.pipeline.store.verify import verify
 from macrorep.sims import Runs, built_in, simulate
 from macrorep.sims.protocol.command import describe_run

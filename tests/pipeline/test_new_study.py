@@ -3,8 +3,8 @@ import re
 import pytest
 
 from macrorep.pipeline import Study, check
+from macrorep.pipeline.examples import examples
 from macrorep.pipeline.methods.context import read_data
-from macrorep.pipeline.new_study import examples
 from macrorep.pipeline.spec.cases import cases
 
 pytestmark = pytest.mark.usefixtures("no_trial_import")

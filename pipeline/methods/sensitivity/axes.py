@@ -9,9 +9,9 @@ from scipy import optimize, special
 from macrorep.analysis.stats.strata import Floats
 from macrorep.errors import InputError
 from macrorep.sims.inputs import Candidate
-from macrorep.sims.inputs.families.busy_days import VARIATION
+from macrorep.sims.inputs.families.arrivals.busy_days import VARIATION
 from macrorep.sims.inputs.families.family import Family
-from macrorep.sims.inputs.families.finite import Empirical
+from macrorep.sims.inputs.families.tables.finite import Empirical
 from macrorep.sims.inputs.fit.candidates.busy_days import BusyRates
 from macrorep.sims.inputs.fit.candidates.finite import Categories, Resampled
 from macrorep.sims.inputs.fit.candidates.rates import Rates

@@ -11,9 +11,9 @@ from macrorep.analysis.store.notes import SensitivityNotes
 from macrorep.errors import StudyError
 from macrorep.messages import command
 from macrorep.pipeline.methods.context import Context
-from macrorep.pipeline.methods.draws import InputModel, best_fit
 from macrorep.pipeline.methods.plan import Plan, PlannedPart, Planner
-from macrorep.pipeline.methods.points import Sampling
+from macrorep.pipeline.methods.sampling.draws import InputModel, best_fit
+from macrorep.pipeline.methods.sampling.points import Sampling
 from macrorep.pipeline.spec.editions import FIRST_EDITION
 from macrorep.pipeline.spec.sensitivity_table import Sensitivity
 from macrorep.pipeline.spec.study import Study

@@ -6,8 +6,8 @@ import numpy as np
 
 from macrorep.errors import InputError
 from macrorep.sims.arrays import Floats, Ints
-from macrorep.sims.inputs.families.busy_days import BusyDays, RecordedDays
-from macrorep.sims.inputs.families.rates import PiecewiseRate, WeeklyRate
+from macrorep.sims.inputs.families.arrivals.busy_days import BusyDays, RecordedDays
+from macrorep.sims.inputs.families.arrivals.rates import PiecewiseRate, WeeklyRate
 from macrorep.sims.inputs.observations import (
     Arrivals,
     Days,

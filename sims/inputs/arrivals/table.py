@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from macrorep.errors import InputError
 from macrorep.sims.arrays import Floats, Ints
-from macrorep.sims.inputs.families.rates import PiecewiseRate, WeeklyRate
+from macrorep.sims.inputs.families.arrivals.rates import PiecewiseRate, WeeklyRate
 from macrorep.sims.inputs.observations import WEEKDAYS, Arrivals, Days, Observations
 
 from .periods import CLOSE, Periods, check_intervals, period_edges, split_at_hours, with_nights

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from macrorep.sims.arrays import Floats, Ints
-from macrorep.sims.inputs.families.continuous import Exponential
+from macrorep.sims.inputs.families.parametric.continuous import Exponential
 from macrorep.sims.inputs.inference.priors import Marginal, lattice
 from macrorep.sims.inputs.inference.solvers.sampling import pick_cells
 

@@ -9,8 +9,8 @@ from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import Distribution
 from macrorep.sims.inputs.families.family import Draws, Family
-from macrorep.sims.inputs.families.finite import Empirical, Finite
-from macrorep.sims.inputs.families.spliced import Spliced
+from macrorep.sims.inputs.families.tables.finite import Empirical, Finite
+from macrorep.sims.inputs.families.tables.spliced import Spliced
 
 from .dependent import RescaledDependent, marginal_draws
 from .rescaled import Rescaled

@@ -9,14 +9,14 @@ from macrorep.errors import InputError
 from macrorep.group_names import GroupName
 from macrorep.messages import suggest
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.counts import Geometric, NegativeBinomial, Poisson
+from macrorep.sims.inputs.families.arrivals.rates import ArrivalProcess
 from macrorep.sims.inputs.families.dependent.family import ONLY
 from macrorep.sims.inputs.families.dependent.marginal import SHIFT, SPREAD
+from macrorep.sims.inputs.families.derived.mixture import Mixture
 from macrorep.sims.inputs.families.distribution import Distribution, Role
 from macrorep.sims.inputs.families.family import Draws, Family
-from macrorep.sims.inputs.families.line import Line
-from macrorep.sims.inputs.families.mixture import Mixture
-from macrorep.sims.inputs.families.rates import ArrivalProcess
+from macrorep.sims.inputs.families.parametric.counts import Geometric, NegativeBinomial, Poisson
+from macrorep.sims.inputs.families.parametric.line import Line
 
 from .dependent import RescaledDependent, as_dependent, rescaling_of
 from .rescaled import Rescaled, unchanged

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.bezier import Bezier
-from macrorep.sims.inputs.families.bounded import Beta
+from macrorep.sims.inputs.families.bezier.family import Bezier
+from macrorep.sims.inputs.families.derived.mixture import Mixture
+from macrorep.sims.inputs.families.derived.modified import Shifted, Truncated, WithZeros
 from macrorep.sims.inputs.families.distribution import Distribution, Role
 from macrorep.sims.inputs.families.family import Family
-from macrorep.sims.inputs.families.finite import Categorical, Empirical
-from macrorep.sims.inputs.families.mixture import Mixture
-from macrorep.sims.inputs.families.modified import Shifted, Truncated, WithZeros
-from macrorep.sims.inputs.families.spliced import Spliced
+from macrorep.sims.inputs.families.parametric.bounded import Beta
+from macrorep.sims.inputs.families.tables.finite import Categorical, Empirical
+from macrorep.sims.inputs.families.tables.spliced import Spliced
 
 #: For the families whose parameters only sum up a table or a curve.
 _ROLES_BY_NAME = {

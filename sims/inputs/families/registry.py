@@ -8,15 +8,15 @@ from typing import Any, TypeVar
 from macrorep.errors import InputError
 from macrorep.messages import suggest
 
-from .bounded import Beta, Constant, Triangular, Uniform
-from .continuous import Exponential, Gamma, InverseGamma, Lognormal, Normal, Weibull
-from .counts import Bernoulli, Binomial, Geometric, NegativeBinomial, Poisson
+from .derived.mixture import Mixture
+from .derived.modified import Shifted
 from .distribution import Distribution
-from .from_scipy import ScipyFamily, scipy_distribution
-from .heavy_tailed import LogLogistic, Pareto
-from .mixture import Mixture
-from .modified import Shifted
 from .names import canonical
+from .parametric.bounded import Beta, Constant, Triangular, Uniform
+from .parametric.continuous import Exponential, Gamma, InverseGamma, Lognormal, Normal, Weibull
+from .parametric.counts import Bernoulli, Binomial, Geometric, NegativeBinomial, Poisson
+from .parametric.from_scipy import ScipyFamily, scipy_distribution
+from .parametric.heavy_tailed import LogLogistic, Pareto
 
 BUILT_IN: dict[str, Distribution] = {
     family.name: family

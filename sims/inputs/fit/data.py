@@ -8,7 +8,7 @@ import numpy as np
 
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.arrivals.table import DayTable, day_table
-from macrorep.sims.inputs.families.masses import Masses, coarsened, masses_of
+from macrorep.sims.inputs.families.tables.masses import Masses, coarsened, masses_of
 from macrorep.sims.inputs.observations import Days, Observations
 from macrorep.sims.inputs.sample import Sample
 

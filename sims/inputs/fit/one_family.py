@@ -9,11 +9,11 @@ import numpy as np
 
 from macrorep.errors import InputError
 from macrorep.sims.inputs.elicitation import pseudo_sample
+from macrorep.sims.inputs.families.derived.mixture import Mixture
+from macrorep.sims.inputs.families.derived.modified import Shifted, Truncated
 from macrorep.sims.inputs.families.distribution import Distribution, Role, full_log_likelihood
-from macrorep.sims.inputs.families.finite import Categorical
-from macrorep.sims.inputs.families.mixture import Mixture
-from macrorep.sims.inputs.families.modified import Shifted, Truncated
 from macrorep.sims.inputs.families.registry import find_family, means_bezier
+from macrorep.sims.inputs.families.tables.finite import Categorical
 from macrorep.sims.inputs.inference.posteriors import NO_EVIDENCE, find_posterior
 from macrorep.sims.inputs.inference.priors import CannotFitError, Prior, Stated
 from macrorep.sims.inputs.inference.problem import Evidence, Problem

@@ -6,16 +6,16 @@ import numpy as np
 
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.arrays import EDGE
+from macrorep.sims.inputs.families.derived.mixture import Mixture
 from macrorep.sims.inputs.families.distribution import Role, ignore_float_errors
-from macrorep.sims.inputs.families.mixture import Mixture
 from macrorep.sims.streams.coordinates import generator
 
 from .priors import CannotFitError, Prior, lattice
 from .problem import Evidence, Posterior, Problem
-from .smc import Particles, smc_posterior
 from .solvers.exact import exact_posterior
 from .solvers.peaks import posterior_mode
 from .solvers.quadrature import Grid1D, Grid2D
+from .solvers.smc import Particles, smc_posterior
 
 #: Without data, each family keeps its prior probability.
 NO_EVIDENCE = Evidence(0.0, "none")

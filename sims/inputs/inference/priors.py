@@ -9,8 +9,7 @@ import numpy as np
 
 from macrorep.errors import MacrorepError
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.bounded import Beta, Uniform
-from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI, Lognormal, Normal
+from macrorep.sims.inputs.families.derived.mixture import Mixture
 from macrorep.sims.inputs.families.distribution import (
     Distribution,
     Flags,
@@ -18,7 +17,8 @@ from macrorep.sims.inputs.families.distribution import (
     Role,
     ignore_float_errors,
 )
-from macrorep.sims.inputs.families.mixture import Mixture
+from macrorep.sims.inputs.families.parametric.bounded import Beta, Uniform
+from macrorep.sims.inputs.families.parametric.continuous import LOG_ROOT_TWO_PI, Lognormal, Normal
 from macrorep.sims.inputs.sample import Sample
 
 #: The sd of a default prior on a log scale; on a location, in root mean squares of the data.

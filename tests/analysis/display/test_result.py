@@ -8,7 +8,7 @@ import numpy as np
 from macrorep.analysis import plan, summarise
 from macrorep.analysis.display.result import jsonable, to_html
 from macrorep.analysis.selection import compare
-from macrorep.analysis.study.fit_summary import FitSummary
+from macrorep.analysis.study.display.fit_summary import FitSummary
 from macrorep.pipeline import fit, status
 
 

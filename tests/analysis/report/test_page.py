@@ -12,7 +12,7 @@ from macrorep.analysis import AnalysisError, plan, plots, summarise
 from macrorep.analysis.display.document import Paragraph
 from macrorep.analysis.plots.saving import Picture
 from macrorep.analysis.report import report_html, sections
-from macrorep.analysis.study import wording
+from macrorep.analysis.study.display import wording
 from macrorep.messages import on_command_line
 from macrorep.pipeline import RunError, Study, StudyError, open_store, run, sensitivity
 from macrorep.pipeline.cli.report import report

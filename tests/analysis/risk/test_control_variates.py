@@ -10,7 +10,7 @@ from macrorep.analysis.stats.strata import DONE, FAILED, Part
 from macrorep.analysis.store.schema import ControlMean
 from macrorep.errors import AnalysisError
 from macrorep.pipeline import fit
-from macrorep.pipeline.store.control_means import control_means
+from macrorep.pipeline.store.layout.control_means import control_means
 
 DATA = np.random.default_rng(0).gamma(3, size=25)
 

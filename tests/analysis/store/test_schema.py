@@ -1,7 +1,5 @@
 import pytest
 
-from macrorep.analysis.store.location import Location
-from macrorep.analysis.store.node import Node
 from macrorep.analysis.store.schema import (
     Holds,
     MethodAttributes,
@@ -10,6 +8,8 @@ from macrorep.analysis.store.schema import (
     WithWarnings,
     holds,
 )
+from macrorep.analysis.store.storage.location import Location
+from macrorep.analysis.store.storage.node import Node
 from macrorep.errors import StudyError
 
 METHOD = MethodAttributes(name="ours", method="bayes", interval="credible")

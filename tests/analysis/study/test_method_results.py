@@ -6,7 +6,8 @@ import pytest
 
 from macrorep.analysis.display.result import jsonable
 from macrorep.analysis.stats.strata import FAILED, NOT_RUN
-from macrorep.analysis.study import method_results as module, wording
+from macrorep.analysis.study import method_results as module
+from macrorep.analysis.study.display import wording
 from macrorep.analysis.study.method_results import Request, method_results, workers_for
 from macrorep.analysis.study.workers import Workers
 

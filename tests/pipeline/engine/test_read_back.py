@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from macrorep import RunError, Study, run, select
-from macrorep.analysis.store.location import Location
-from macrorep.analysis.store.node import Node
+from macrorep.analysis.store.storage.location import Location
+from macrorep.analysis.store.storage.node import Node
 from macrorep.analysis.store.survey import chunk_of
-from macrorep.pipeline.engine import arm_driver, read_back, study_driver
+from macrorep.pipeline.engine import read_back
 from macrorep.pipeline.engine.arms import MacroreplicationTask
 from macrorep.pipeline.engine.blocks import Block
+from macrorep.pipeline.engine.drivers import arm_driver, study_driver
 
 pytestmark = pytest.mark.usefixtures("no_trial_import")
 

@@ -11,10 +11,10 @@ from macrorep.pipeline.methods.registry import METHODS, Traits
 TOY = '''\
 """Draws from the posterior of each input's best family alone."""
 
-from .draws import best_fit
 from .plan import Plan, PlannedPart
-from .points import Sampling
-from .sizing import fixed_replications
+from .sampling.draws import best_fit
+from .sampling.points import Sampling
+from .sizing.steps import fixed_replications
 
 
 def toy(context, level, *, naive=False):

@@ -9,7 +9,7 @@ import s3fs
 from botocore.exceptions import ClientError, NoCredentialsError
 from s3fs.errors import translate_boto_error
 
-from macrorep.analysis.store.location import Location
+from macrorep.analysis.store.storage.location import Location
 from macrorep.errors import RunError, StudyError
 from macrorep.pipeline.store import lock as locking
 

@@ -15,7 +15,7 @@ from macrorep import (
     status,
     summarise,
 )
-from macrorep.analysis.store.location import Location
+from macrorep.analysis.store.storage.location import Location
 from macrorep.pipeline.store.lock import lock
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from macrorep.sims.inputs import FitOptions, Observations, fit_input
-from macrorep.sims.inputs.inference import smc
+from macrorep.sims.inputs.inference.solvers import smc
 
 
 def _fit(values, upper=None, *, key=1, thorough=False, **options):

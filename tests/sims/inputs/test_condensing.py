@@ -7,12 +7,13 @@ import pytest
 
 from macrorep.sims.inputs import FitOptions, Observations, fit_input
 from macrorep.sims.inputs.condensing import sum_rule
-from macrorep.sims.inputs.families.continuous import Gamma, Normal
+from macrorep.sims.inputs.families.derived.mixture import Mixture
 from macrorep.sims.inputs.families.distribution import full_log_likelihood
-from macrorep.sims.inputs.families.masses import coarsened, masses_of
-from macrorep.sims.inputs.families.mixture import Mixture
-from macrorep.sims.inputs.inference import adequacy, effort, smc
+from macrorep.sims.inputs.families.parametric.continuous import Gamma, Normal
+from macrorep.sims.inputs.families.tables.masses import coarsened, masses_of
+from macrorep.sims.inputs.inference import adequacy
 from macrorep.sims.inputs.inference.problem import Problem
+from macrorep.sims.inputs.inference.solvers import effort, smc
 from macrorep.sims.inputs.sample import Sample
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 from macrorep.errors import InputError
 from macrorep.sims.inputs import generate, is_random, known_distribution, register_family
-from macrorep.sims.inputs.families.continuous import Gamma
+from macrorep.sims.inputs.families.parametric.continuous import Gamma
 
 GAMMA = {"family": "gamma", "shape": 0.7, "scale": 2}
 MIXTURE = {"family": "mixture", "weights": [0.3, 0.7], "components": [GAMMA, GAMMA | {"shift": 9}]}

@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from macrorep.sims.isolation import pacing, run_model, work_folder
+from macrorep.sims.isolation import pacing, run_model
+from macrorep.sims.isolation.folder import work_folder
 
 SCRATCH = """
 import time

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from macrorep.sims import built_in, simulate
 from macrorep.sims.inputs.families.family import Draws
-from macrorep.sims.inputs.families.finite import Categorical
+from macrorep.sims.inputs.families.tables.finite import Categorical
 from macrorep.sims.models import queue as queue_module
 
 LONG = {"customers": 50_000, "warmup": 2000}

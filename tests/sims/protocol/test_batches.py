@@ -7,8 +7,8 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from macrorep.sims import InputError, Runs, batch, simulate
-from macrorep.sims.inputs.families.continuous import Exponential, Gamma
 from macrorep.sims.inputs.families.family import Draws
+from macrorep.sims.inputs.families.parametric.continuous import Exponential, Gamma
 
 
 def numbered(count):

@@ -12,8 +12,8 @@ import pytest
 
 from macrorep.errors import InputError
 from macrorep.sims.inputs.families.family import Draws
-from macrorep.sims.inputs.families.finite import Empirical
-from macrorep.sims.inputs.families.masses import Masses
+from macrorep.sims.inputs.families.tables.finite import Empirical
+from macrorep.sims.inputs.families.tables.masses import Masses
 from macrorep.sims.inputs.known import known_distribution
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.isolation import check_source, exact_source, load_source, run_model

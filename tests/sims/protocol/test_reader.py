@@ -10,8 +10,8 @@ from scipy import stats
 
 from macrorep.sims import InputError, Runs, batch, simulate
 from macrorep.sims.inputs.families.family import Draws
-from macrorep.sims.inputs.families.finite import Categorical
-from macrorep.sims.inputs.families.standard import Standard
+from macrorep.sims.inputs.families.parametric.standard import Standard
+from macrorep.sims.inputs.families.tables.finite import Categorical
 from macrorep.sims.protocol.reader import MOST_ENTRIES, groups
 from macrorep.sims.streams.recipes import Code
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from macrorep.sims.inputs.families.counts import Geometric, NegativeBinomial, Poisson
+from macrorep.sims.inputs.families.parametric.counts import Geometric, NegativeBinomial, Poisson
 from macrorep.sims.streams.counts import invert
 
 FAMILIES = [Poisson(), Geometric(), NegativeBinomial()]

@@ -10,7 +10,7 @@ from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.families.arrays import EDGE
 from macrorep.sims.inputs.families.distribution import Distribution, ignore_float_errors
 from macrorep.sims.inputs.families.family import Draws, Family
-from macrorep.sims.inputs.families.finite import ENTRIES
+from macrorep.sims.inputs.families.tables.finite import ENTRIES
 from macrorep.sims.streams.recipes import Table
 
 #: Positions in a marginal's stretch. The chosen family's own parameters come after these.

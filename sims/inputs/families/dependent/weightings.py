@@ -6,8 +6,8 @@ import numpy as np
 
 from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.families.arrays import EDGE
-from macrorep.sims.inputs.families.finite import ENTRIES, Empirical
-from macrorep.sims.inputs.families.spliced import Spliced
+from macrorep.sims.inputs.families.tables.finite import ENTRIES, Empirical
+from macrorep.sims.inputs.families.tables.spliced import Spliced
 from macrorep.sims.streams.recipes import Table
 
 #: How many weightings there are.

@@ -8,11 +8,11 @@ from scipy import special
 
 from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.bernstein import elevated
-from macrorep.sims.inputs.families.bezier import MAX_DEGREE, Bezier
+from macrorep.sims.inputs.families.bezier.bernstein import elevated
+from macrorep.sims.inputs.families.bezier.family import MAX_DEGREE, Bezier
 from macrorep.sims.inputs.inference import adequacy
 from macrorep.sims.inputs.inference.bezier.posterior import BezierPosterior, Likelihood
-from macrorep.sims.inputs.inference.smc import Particles
+from macrorep.sims.inputs.inference.solvers.smc import Particles
 from macrorep.sims.inputs.sample import Sample
 from macrorep.sims.streams.coordinates import generator
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.families.derived.modified import WithZeros
 from macrorep.sims.inputs.families.distribution import Distribution
-from macrorep.sims.inputs.families.modified import WithZeros
 from macrorep.sims.inputs.inference import adequacy
 from macrorep.sims.inputs.inference.groups.hierarchy import GroupTable, Hierarchy
 from macrorep.sims.inputs.inference.groups.odd_groups import split_draws

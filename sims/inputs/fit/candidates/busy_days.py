@@ -11,7 +11,7 @@ from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.arrivals.table import DayTable
 from macrorep.sims.inputs.arrivals.variation import DEFAULT_PRIOR, Variation
 from macrorep.sims.inputs.arrivals.weekdays import pooled_levels
-from macrorep.sims.inputs.families.busy_days import VARIATION, BusyDays, period_factors
+from macrorep.sims.inputs.families.arrivals.busy_days import VARIATION, BusyDays, period_factors
 from macrorep.sims.inputs.inference.priors import Marginal
 from macrorep.sims.inputs.inference.problem import Evidence
 

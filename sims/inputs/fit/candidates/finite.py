@@ -11,8 +11,8 @@ from scipy import special
 from macrorep.errors import InputError
 from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.finite import SEEDS, Categorical, Empirical, seeds_from
-from macrorep.sims.inputs.families.masses import Turnbull, coarsened, masses_of
+from macrorep.sims.inputs.families.tables.finite import SEEDS, Categorical, Empirical, seeds_from
+from macrorep.sims.inputs.families.tables.masses import Turnbull, coarsened, masses_of
 from macrorep.sims.inputs.inference.posteriors import NO_EVIDENCE
 from macrorep.sims.inputs.inference.problem import Evidence
 from macrorep.sims.inputs.inference.solvers.sampling import dirichlet_draws

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI, Normal
-from macrorep.sims.inputs.families.line import Line
+from macrorep.sims.inputs.families.parametric.continuous import LOG_ROOT_TWO_PI, Normal
+from macrorep.sims.inputs.families.parametric.line import Line
 from macrorep.sims.inputs.inference import adequacy
 from macrorep.sims.inputs.inference.problem import Evidence
 from macrorep.sims.inputs.sample import Sample

@@ -10,13 +10,13 @@ import numpy as np
 
 from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.families.derived.modified import Truncated
 from macrorep.sims.inputs.families.distribution import (
     Distribution,
     full_log_likelihood,
     ignore_float_errors,
     log_likelihood,
 )
-from macrorep.sims.inputs.families.modified import Truncated
 from macrorep.sims.inputs.generation import random_values
 from macrorep.sims.inputs.inference import adequacy
 from macrorep.sims.inputs.inference.posteriors import prior_as_posterior

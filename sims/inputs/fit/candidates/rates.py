@@ -14,7 +14,7 @@ from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.arrivals.table import FEWEST_REPEATS, DayTable
 from macrorep.sims.inputs.arrivals.weekdays import WeekdayShapes
-from macrorep.sims.inputs.families.rates import PiecewiseRate, WeeklyRate
+from macrorep.sims.inputs.families.arrivals.rates import PiecewiseRate, WeeklyRate
 from macrorep.sims.inputs.inference.problem import Evidence
 from macrorep.sims.inputs.observations import WEEKDAYS
 from macrorep.sims.streams.coordinates import generator

@@ -8,7 +8,7 @@ from scipy import special
 
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.family import Family
-from macrorep.sims.inputs.families.finite import Categorical
+from macrorep.sims.inputs.families.tables.finite import Categorical
 from macrorep.sims.inputs.inference.groups.odd_groups import split_draws
 from macrorep.sims.inputs.inference.groups.route_table import RouteTable, log_marginals
 from macrorep.sims.inputs.inference.posteriors import NO_EVIDENCE

@@ -7,10 +7,10 @@ import numpy as np
 
 from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
+from macrorep.sims.inputs.families.derived.modified import Truncated
 from macrorep.sims.inputs.families.distribution import Distribution
-from macrorep.sims.inputs.families.finite import seeds_from
-from macrorep.sims.inputs.families.modified import Truncated
-from macrorep.sims.inputs.families.spliced import GeneralisedPareto, Spliced
+from macrorep.sims.inputs.families.tables.finite import seeds_from
+from macrorep.sims.inputs.families.tables.spliced import GeneralisedPareto, Spliced
 from macrorep.sims.inputs.fit.data import Data
 from macrorep.sims.inputs.inference.tails import ExcessPosterior, PowerLaw
 from macrorep.sims.streams.coordinates import generator

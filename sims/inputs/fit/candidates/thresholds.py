@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.masses import Masses, masses_of
+from macrorep.sims.inputs.families.tables.masses import Masses, masses_of
 from macrorep.sims.inputs.fit.data import Data
 from macrorep.sims.inputs.inference.priors import CannotFitError
 from macrorep.sims.inputs.sample import Sample

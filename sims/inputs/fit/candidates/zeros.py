@@ -9,9 +9,9 @@ from scipy import special
 
 from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.bounded import Beta
+from macrorep.sims.inputs.families.derived.modified import WithZeros
 from macrorep.sims.inputs.families.distribution import Distribution
-from macrorep.sims.inputs.families.modified import WithZeros
+from macrorep.sims.inputs.families.parametric.bounded import Beta
 from macrorep.sims.streams.coordinates import generator
 
 from .candidate import Candidate

@@ -19,9 +19,9 @@ from macrorep.sims.inputs.families.dependent.weightings import (
     with_numbers,
 )
 from macrorep.sims.inputs.families.family import Draws, Family
-from macrorep.sims.inputs.families.finite import Empirical
-from macrorep.sims.inputs.families.masses import Masses
-from macrorep.sims.inputs.families.spliced import Spliced
+from macrorep.sims.inputs.families.tables.finite import Empirical
+from macrorep.sims.inputs.families.tables.masses import Masses
+from macrorep.sims.inputs.families.tables.spliced import Spliced
 from macrorep.sims.inputs.inference.scores import NormalScores
 
 from .candidate import MarginalPosterior

@@ -25,8 +25,8 @@ from macrorep.sims.inputs.families.dependent.blocks import MatchedBlocks, divisi
 from macrorep.sims.inputs.families.dependent.family import ONLY
 from macrorep.sims.inputs.families.dependent.marginal import Marginal
 from macrorep.sims.inputs.families.family import Draws
-from macrorep.sims.inputs.families.finite import seeds_from
-from macrorep.sims.inputs.families.standard import STANDARD
+from macrorep.sims.inputs.families.parametric.standard import STANDARD
+from macrorep.sims.inputs.families.tables.finite import seeds_from
 from macrorep.sims.inputs.fit.warnings.data import is_sorted
 from macrorep.sims.inputs.inference.adequacy import anderson_darling_tail
 from macrorep.sims.inputs.inference.autoregression import AutoregressionPosterior

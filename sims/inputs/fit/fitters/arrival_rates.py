@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from macrorep.sims.inputs.arrivals.table import FEWEST_REPEATS
-from macrorep.sims.inputs.families.busy_days import BusyDays
-from macrorep.sims.inputs.families.rates import PiecewiseRate, WeeklyRate
+from macrorep.sims.inputs.families.arrivals.busy_days import BusyDays
+from macrorep.sims.inputs.families.arrivals.rates import PiecewiseRate, WeeklyRate
 from macrorep.sims.inputs.fit.candidates.busy_days import BusyRates
 from macrorep.sims.inputs.fit.candidates.rates import Rates, WeekdayRates
 from macrorep.sims.inputs.fit.data import Data

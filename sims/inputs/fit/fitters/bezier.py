@@ -8,7 +8,7 @@ import numpy as np
 
 from macrorep.errors import InputError
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.bezier import MAX_DEGREE
+from macrorep.sims.inputs.families.bezier.family import MAX_DEGREE
 from macrorep.sims.inputs.families.distribution import Role
 from macrorep.sims.inputs.fit.candidates.bezier import FittedBezier
 from macrorep.sims.inputs.fit.candidates.parametric import is_too_small

@@ -3,7 +3,7 @@
 import numpy as np
 
 from macrorep.sims.inputs.families.distribution import Role, ignore_float_errors
-from macrorep.sims.inputs.families.from_scipy import ScipyFamily
+from macrorep.sims.inputs.families.parametric.from_scipy import ScipyFamily
 from macrorep.sims.inputs.fit.candidates.parametric import Fitted
 from macrorep.sims.inputs.inference.priors import CannotFitError
 

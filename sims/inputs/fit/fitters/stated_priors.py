@@ -10,11 +10,11 @@ import numpy as np
 from macrorep.errors import InputError
 from macrorep.messages import suggest
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.continuous import Gamma
+from macrorep.sims.inputs.families.derived.mixture import Mixture
+from macrorep.sims.inputs.families.derived.modified import Shifted, Truncated, WithZeros
 from macrorep.sims.inputs.families.distribution import Distribution, Role
-from macrorep.sims.inputs.families.finite import Categorical
-from macrorep.sims.inputs.families.mixture import Mixture
-from macrorep.sims.inputs.families.modified import Shifted, Truncated, WithZeros
+from macrorep.sims.inputs.families.parametric.continuous import Gamma
+from macrorep.sims.inputs.families.tables.finite import Categorical
 from macrorep.sims.inputs.fit.options import is_family_table
 from macrorep.sims.inputs.inference.priors import Marginal, Stated
 from macrorep.sims.inputs.known import known_distribution, refuse_unknown_keys

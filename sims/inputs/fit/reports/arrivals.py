@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.rates import WeeklyRate
+from macrorep.sims.inputs.families.arrivals.rates import WeeklyRate
 from macrorep.sims.inputs.fit.candidates.busy_days import BusyRates
 from macrorep.sims.inputs.fit.candidates.candidate import Candidate
 from macrorep.sims.inputs.fit.candidates.rates import Rates

@@ -9,8 +9,8 @@ from scipy import special
 
 from macrorep.sims.arrays import Floats
 from macrorep.sims.inputs.families.distribution import Distribution, ignore_float_errors
-from macrorep.sims.inputs.families.finite import Finite
-from macrorep.sims.inputs.families.masses import Masses
+from macrorep.sims.inputs.families.tables.finite import Finite
+from macrorep.sims.inputs.families.tables.masses import Masses
 from macrorep.sims.inputs.fit.candidates.busy_days import BusyRates
 from macrorep.sims.inputs.fit.candidates.candidate import Candidate
 from macrorep.sims.inputs.fit.candidates.line import FittedLine

@@ -10,7 +10,7 @@ from scipy import special
 from macrorep.messages import CodedWarning
 from macrorep.sims.arrays import Floats, Ints
 from macrorep.sims.inputs.arrivals.table import FEWEST_REPEATS
-from macrorep.sims.inputs.families.busy_days import BusyDays
+from macrorep.sims.inputs.families.arrivals.busy_days import BusyDays
 from macrorep.sims.inputs.fit.data import Data
 from macrorep.sims.inputs.observations import WEEKDAYS, Days
 

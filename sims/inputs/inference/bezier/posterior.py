@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.bernstein import beta_cdfs, beta_densities
+from macrorep.sims.inputs.families.bezier.bernstein import beta_cdfs, beta_densities
 from macrorep.sims.inputs.inference.problem import Evidence
 from macrorep.sims.inputs.inference.solvers.sampling import resample
 from macrorep.sims.inputs.sample import Sample

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import special
 
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families import continuous, counts
-from macrorep.sims.inputs.families.bounded import Beta
-from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI, log_mean_gap
+from macrorep.sims.inputs.families.parametric import continuous, counts
+from macrorep.sims.inputs.families.parametric.bounded import Beta
+from macrorep.sims.inputs.families.parametric.continuous import LOG_ROOT_TWO_PI, log_mean_gap
 from macrorep.sims.inputs.inference.priors import Marginal, log_location_height, log_shape_prior
 from macrorep.sims.inputs.inference.problem import Evidence, Posterior, Problem
 from macrorep.sims.inputs.sample import Sample

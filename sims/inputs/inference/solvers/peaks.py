@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from macrorep.sims.arrays import Floats
-from macrorep.sims.inputs.families.continuous import LOG_ROOT_TWO_PI
 from macrorep.sims.inputs.families.distribution import ignore_float_errors, log_likelihood
+from macrorep.sims.inputs.families.parametric.continuous import LOG_ROOT_TWO_PI
 from macrorep.sims.inputs.inference.coordinates import Coordinates
 from macrorep.sims.inputs.inference.priors import CannotFitError, lattice
 from macrorep.sims.inputs.inference.problem import Problem

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from macrorep.sims.inputs.arrivals.table import DayTable
-from macrorep.sims.inputs.families.rates import PiecewiseRate
+from macrorep.sims.inputs.families.arrivals.rates import PiecewiseRate
 
 
 @pytest.fixture(scope="session")

@@ -5,8 +5,8 @@ import pytest
 from scipy import integrate, stats
 
 from macrorep.sims.inputs.arrivals.variation import Variation, period_log_likelihood
-from macrorep.sims.inputs.families.busy_days import BusyDays
-from macrorep.sims.inputs.families.rates import PiecewiseRate
+from macrorep.sims.inputs.families.arrivals.busy_days import BusyDays
+from macrorep.sims.inputs.families.arrivals.rates import PiecewiseRate
 
 TOTALS = np.array([83, 121, 97, 140, 102, 76])
 

@@ -15,7 +15,7 @@ from macrorep.sims.inputs import (
 )
 from macrorep.sims.inputs.changes.cautions import cautions
 from macrorep.sims.inputs.changes.change import InputChange, changed_inputs
-from macrorep.sims.inputs.families.continuous import Exponential
+from macrorep.sims.inputs.families.parametric.continuous import Exponential
 from macrorep.sims.protocol.command import describe_draw
 
 GAMMA = {"family": "gamma", "shape": 2, "scale": 1.5}

@@ -5,8 +5,8 @@ import pytest
 from scipy import integrate, stats
 
 from macrorep.sims.inputs import Sample
-from macrorep.sims.inputs.families.modified import Truncated
-from macrorep.sims.inputs.families.spliced import GeneralisedPareto
+from macrorep.sims.inputs.families.derived.modified import Truncated
+from macrorep.sims.inputs.families.tables.spliced import GeneralisedPareto
 from macrorep.sims.inputs.inference.priors import lattice
 from macrorep.sims.inputs.inference.tails import MAX_SHAPE, SHAPE_SD, ExcessPosterior, PowerLaw
 

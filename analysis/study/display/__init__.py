@@ -1,0 +1,1 @@
+"""A study's results and fits, as tables and in words."""

@@ -1,0 +1,1 @@
+"""Drivers, which turn a planner's plans into tasks."""

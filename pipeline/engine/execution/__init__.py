@@ -1,0 +1,1 @@
+"""Running tasks: in this process, on its threads, or on a cluster."""

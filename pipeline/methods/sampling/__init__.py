@@ -1,0 +1,1 @@
+"""Input models, and how draws are taken from their posteriors."""

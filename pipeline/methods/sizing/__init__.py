@@ -1,0 +1,1 @@
+"""How many draws and replications to run."""

@@ -1,0 +1,1 @@
+"""The groups and arrays of a store: writing them, and reading runs back."""

@@ -1,0 +1,1 @@
+"""Arrivals that follow a clock."""

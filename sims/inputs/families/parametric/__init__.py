@@ -1,0 +1,1 @@
+"""Families that a formula and a few parameters give."""

@@ -1,0 +1,1 @@
+"""Families that are a table of values and weights."""

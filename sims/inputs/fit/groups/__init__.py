@@ -1,0 +1,1 @@
+"""Fitting an input for each of its groups."""

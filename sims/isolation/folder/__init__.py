@@ -1,0 +1,1 @@
+"""A working folder for each process, and what a model writes in it."""

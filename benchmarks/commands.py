@@ -15,6 +15,7 @@ import simpy
 MACROREP = str(Path(sys.executable).with_name("macrorep"))
 #: Two processes take half of the total.
 MODEL_SECONDS, TOTAL_SECONDS, REPLICATIONS = 0.010, 60, 4
+REPEATS = 3
 
 
 def queue(inputs, customers):
@@ -83,12 +84,12 @@ def measure_simpy(folder):
         with multiprocessing.Pool(2) as pool:
             pool.map(bare, [customers] * runs)
 
-    ours = run_seconds(folder, "simpy", study)
-    pool, loop = seconds(pooled), seconds(lambda: [bare(customers) for _ in range(runs)])
+    times = [[run_seconds(folder, f"simpy{i}", study), seconds(pooled)] for i in range(REPEATS)]
+    ours, pool = np.median(times, axis=0)
+    ratios = ", ".join(f"{own / rival:.3f}" for own, rival in times)
     print(
-        f"{runs:,} SimPy runs of {loop / runs * 1e3:.1f} ms: run {ours:.1f} s, bare loop "
-        f"{loop:.1f} s, Pool {pool:.1f} s. {loop / ours:.2f} times the loop (target 1.8), and "
-        f"{ours / pool - 1:+.0%} on the Pool (target 10%), itself {loop / pool:.2f} times the loop."
+        f"{runs:,} SimPy runs: {ours:.1f} s, Pool {pool:.1f} s: {ours / pool:.3f} times (target at "
+        f"most 1.10). Each pair: {ratios}."
     )
     return customers
 

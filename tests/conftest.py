@@ -16,6 +16,12 @@ import psutil
 import pytest
 
 ON_LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+#: An idle cluster would spend a tenth of a core on watching itself.
+QUIET = {
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+}
 
 
 def pytest_collection_finish():
@@ -99,7 +105,7 @@ class DaskCluster:
             process = subprocess.Popen(
                 [*command, "--scheduler-file", self.scheduler_file],
                 cwd=self.folder,
-                env=os.environ | self.environment | (environment or {}),
+                env=os.environ | QUIET | self.environment | (environment or {}),
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

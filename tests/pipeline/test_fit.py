@@ -42,3 +42,11 @@ def test_a_fit_describes_its_tail(project, cli):
     printed = " ".join(cli("fit", "service.csv").out.split())
     assert f"up to {tail['threshold']:.5g}, and a Pareto tail fitted to the 11 values" in printed
     assert "tail_shape" in printed
+
+
+def test_the_heading_gives_no_mean_of_censored_values(project):
+    with open("bins.csv", "w") as file:
+        file.write("low,high\n" + "0,10\n10,20\n20,30\n" * 5)
+    found = macrorep.fit("bins.csv", column="low", upper="high", families=["gamma"])
+    assert "15 censored" in found.sentence()
+    assert "mean" not in found.sentence()

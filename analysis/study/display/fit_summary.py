@@ -46,7 +46,9 @@ class FitSummary(Shown):
         fit = self._fit
         facts = [f"{fit.source or fit.name}: {fit.n:,} values ({fit.kind})"]
         moments = {"mean": fit.mean, "sd": fit.sd}
-        facts += [f"{name} {value:.5g}" for name, value in moments.items() if value is not None]
+        # Those of censored values' lower bounds would pass for the real ones.
+        if not fit.censored:
+            facts += [f"{name} {value:.5g}" for name, value in moments.items() if value is not None]
         if fit.arrivals and fit.arrivals.interval:
             facts[0] = f"{fit.source or fit.name}: {fit.n:,} counts of arrivals"
         counts = {"zeros": fit.zeros, "censored": fit.censored, "missing": fit.missing}

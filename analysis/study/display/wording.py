@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from macrorep.analysis.display.numbers import level_text, listed, rounded, span, with_error
-from macrorep.analysis.stats.intervals import CREDIBLE, Target
+from macrorep.analysis.stats.intervals import CREDIBLE, Interval, Target
 from macrorep.analysis.stats.outlook import Help
 from macrorep.analysis.store.warnings import share_text
 from macrorep.analysis.study.results import Result
@@ -97,8 +97,18 @@ def _remarks(result: Result) -> Iterator[str]:
             "draws far out in one tail pull the mean away."
         )
     if result.naive is not None:
-        claimed = span(result.naive.lower, result.naive.upper)
-        yield f"Ignoring input uncertainty would have claimed about {claimed}."
+        yield _naive_sentence(result.naive, result.upper - result.lower)
+
+
+def _naive_sentence(naive: Interval, real_length: float) -> str:
+    """Its centre comes from the few runs at the fit, and can be far out in a small study."""
+    start, error = "Ignoring input uncertainty would have claimed", naive.diagnostics["centre_se"]
+    if naive.length == 0:
+        return f"{start} {rounded(naive.lower)}, with no error."
+    claimed = f"{start} about {span(naive.lower, naive.upper)}"
+    if error > _LARGE_ERROR * real_length:
+        return f"{claimed}, though its centre is known only to ± {_two_digits(error)}."
+    return f"{claimed}."
 
 
 def advice(result: Result) -> str:

@@ -38,7 +38,7 @@ def strict(value: Any) -> Any:
 
 @ignore_float_errors
 def data_report(data: Data | None, options: FitOptions) -> dict[str, Any]:
-    """The mean and sd are of the values on record, censored or not."""
+    """In the mean and sd, a censored value counts as its lower bound."""
     if data is None:
         given = options.statistics
         return {

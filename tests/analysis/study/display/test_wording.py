@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from macrorep.analysis.stats.intervals import Interval
 from macrorep.analysis.study.display import wording
 from macrorep.analysis.study.display.output_tables import outputs_by_scenario
 from macrorep.analysis.study.display.tables import results_table
@@ -31,6 +32,20 @@ def test_data_that_a_few_values_carry_get_no_plain_probability(normal_result):
     text = wording.answer(found, 0.9, named=False)
     assert "90% probability" not in text
     assert 'may well lie outside it: a few large values carry the data of "x"' in text
+
+
+@pytest.mark.parametrize(
+    ("lower", "error", "ending"),
+    [
+        (1.0, 0.05, "about 1.00 to 2.00."),
+        (1.0, 0.5, "about 1.00 to 2.00, though its centre is known only to ± 0.5."),
+        (2.0, 0.0, "claimed 2, with no error."),
+    ],
+)
+def test_the_naive_claim_says_when_its_centre_is_rough(normal_result, lower, error, ending):
+    naive = Interval(lower, 2.0, {"centre_se": error})
+    found = replace(normal_result(lambda x, z: x + z / 10), lower=0.0, upper=3.0, naive=naive)
+    assert wording.answer(found, 0.9, named=False).endswith(ending)
 
 
 def test_an_interval_for_the_estimate_narrows_with_runs(normal_result):

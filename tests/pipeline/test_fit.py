@@ -48,5 +48,6 @@ def test_the_heading_gives_no_mean_of_censored_values(project):
     with open("bins.csv", "w") as file:
         file.write("low,high\n" + "0,10\n10,20\n20,30\n" * 5)
     found = macrorep.fit("bins.csv", column="low", upper="high", families=["gamma"])
-    assert "15 censored" in found.sentence()
-    assert "mean" not in found.sentence()
+    heading = repr(found).splitlines()[0]
+    assert "15 censored" in heading
+    assert "mean" not in heading

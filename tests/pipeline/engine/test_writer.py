@@ -75,7 +75,7 @@ def test_a_kill_at_any_write_loses_nothing(project, finish, seed):
         f"""\
         import os, signal
         from macrorep.pipeline import Study, run
-        from macrorep.pipeline.engine import study_driver
+        from macrorep.pipeline.engine.drivers import study_driver
         study_driver.chunk_shape = lambda *_: (9, 2)
         left, replace = {random.Random(seed).randrange(10, 130)}, os.replace
         def dying(*paths):

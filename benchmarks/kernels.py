@@ -18,7 +18,7 @@ from macrorep.sims.inputs import Draws, FitOptions, Observations, fit_input
 from macrorep.sims.inputs.known import known_distribution
 from macrorep.sims.models.topology import MILES, RING, TRAFFIC
 
-ROUNDS = 5
+ROUNDS = 15
 LOAD = 0.7
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 #: Between two pieces of a block, a child's memory is looked at and its files are saved.
-PIECE_SECONDS = 0.25
+PIECE_SECONDS = 1.0
 #: A child is replaced once it has grown by this much, and to twice its size after its first runs.
 LEAK_BYTES = 300_000_000
 #: It must have grown at so many looks. Fewer are more likely data that is loaded once.

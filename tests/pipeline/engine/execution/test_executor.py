@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings, strategies as st
 
 from macrorep.analysis.store.storage.location import Location
+from macrorep.cluster.size import allocation_of
 from macrorep.pipeline.engine.execution.executor import Executor, Parallel
 from macrorep.pipeline.engine.simulation import TaskReport
 from macrorep.pipeline.store.lock import Claim, lock
@@ -148,6 +149,7 @@ def test_only_a_few_tasks_are_made_ahead_of_the_workers(claim, square, dask_clus
         yield Parallel(tasks())
 
     with dask_cluster.client() as client:
+        allocation_of(client).most_threads = 2  # Or a slow task would ask the cluster to grow.
         Executor(lambda: client, claim, lambda *_: ahead.append(len(made) - len(ahead))).run(
             driver()
         )

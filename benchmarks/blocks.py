@@ -11,7 +11,9 @@ from macrorep.analysis.store.storage.location import Location
 from macrorep.analysis.store.storage.node import Node
 from macrorep.cluster import connect
 from macrorep.pipeline import Study
+from macrorep.pipeline.engine import pilot
 from macrorep.pipeline.engine.drivers import study_driver
+from macrorep.pipeline.engine.execution import in_flight
 from macrorep.pipeline.engine.execution.compute import Compute
 from macrorep.pipeline.engine.writer import Destination
 from macrorep.pipeline.store.layout.runs import ensure_runs, read_runs, write_runs
@@ -23,8 +25,14 @@ def dispatch_seconds(folder):
     """CPU time of this process, which holds the local cluster's scheduler too."""
     inputs = {"interarrival": {"fixed": {"family": "exponential", "mean": 2}}}
     inputs["service"] = {"fixed": {"family": "exponential", "mean": 1}}
-    times = []
-    with connect(workers=2) as client, patch.object(study_driver, "chunk_shape", lambda *_: (1, 4)):
+    times, calls = [], []
+    with (
+        connect(workers=2) as client,
+        patch.object(study_driver, "chunk_shape", lambda *_: (1, 4)),
+        patch.object(in_flight, "submit", wraps=in_flight.submit) as submit,
+    ):
+        # So quick a model would otherwise finish the whole study within its pilot.
+        client.run(setattr, pilot, "_RUN_PILOT_SECONDS", -1)
         for draws in (10, 200, 200 + BLOCKS):
             study = Study(model="mm1", inputs=inputs, design={"draws": draws})
             start = time.process_time()
@@ -32,6 +40,10 @@ def dispatch_seconds(folder):
                 study, Destination(Location.of(folder / str(draws))), Compute(client=client)
             )
             times.append(time.process_time() - start)
+            calls.append(submit.call_count)
+            submit.reset_mock()
+    if (more := calls[2] - calls[1]) != BLOCKS:
+        raise SystemExit(f"The largest study had {more} more tasks, and not {BLOCKS}.")
     return (times[2] - times[1]) / BLOCKS
 
 

@@ -22,8 +22,8 @@ from macrorep.pipeline.store.layout.runs import (
 from .read_back import read_back
 from .simulation import PartSlice, Simulation, TaskReport, run_pending
 
-#: A block costs the scheduler and the client this long, one after another. Blocks are made long
-#: enough that all the workers together keep them no more than half busy.
+#: A block costs the scheduler and the client about this long, one after another. Blocks are made
+#: long enough that all the workers together keep them about half busy.
 SECONDS_TO_DISPATCH = 0.005
 MAX_BLOCK_RUNS = 2**16
 #: The most responses in a block, which bounds a worker's memory where there are many outputs.

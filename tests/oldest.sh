@@ -39,4 +39,5 @@ macrorep report results.zarr --out report.html
 
 cd "$root"
 pytest -q tests/test_docstrings.py tests/sims/inputs/reading/test_files.py tests/sims/test_adapters.py \
-    tests/cluster/test_jobqueue.py tests/pipeline/engine/test_compute.py tests/test_model_examples.py
+    tests/cluster/test_jobqueue.py tests/pipeline/engine/execution/test_compute.py \
+    tests/test_model_examples.py
